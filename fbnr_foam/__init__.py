@@ -1,0 +1,1 @@
+"""Interface geometry from OpenFOAM volume fractions."""

@@ -1,0 +1,70 @@
+"""Three-component vectors as plain tuples, which compiled code keeps in registers."""
+
+import math
+
+from fbnr_foam.arrays import Floats
+from fbnr_foam.jit import inline
+
+Vector = tuple[float, float, float]
+
+ZERO: Vector = (0.0, 0.0, 0.0)
+
+
+@inline
+def row(array: Floats, i: int) -> Vector:
+    return (array[i, 0], array[i, 1], array[i, 2])
+
+
+@inline
+def put(array: Floats, i: int, a: Vector) -> None:
+    array[i, 0], array[i, 1], array[i, 2] = a
+
+
+@inline
+def add(a: Vector, b: Vector) -> Vector:
+    return (a[0] + b[0], a[1] + b[1], a[2] + b[2])
+
+
+@inline
+def sub(a: Vector, b: Vector) -> Vector:
+    return (a[0] - b[0], a[1] - b[1], a[2] - b[2])
+
+
+@inline
+def scale(t: float, a: Vector) -> Vector:
+    return (t * a[0], t * a[1], t * a[2])
+
+
+@inline
+def along(a: Vector, t: float, b: Vector) -> Vector:
+    """a + t b"""
+    return (a[0] + t * b[0], a[1] + t * b[1], a[2] + t * b[2])
+
+
+@inline
+def dot(a: Vector, b: Vector) -> float:
+    return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
+
+
+@inline
+def cross(a: Vector, b: Vector) -> Vector:
+    return (a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0])
+
+
+@inline
+def norm(a: Vector) -> float:
+    return math.sqrt(dot(a, a))
+
+
+@inline
+def unit(a: Vector) -> Vector:
+    """a / |a|, or zero if a has no direction."""
+    length = norm(a)
+    return scale(1.0 / length, a) if 0.0 < length < math.inf else ZERO
+
+
+@inline
+def tangents(n: Vector) -> tuple[Vector, Vector]:
+    """Two unit vectors that make a right-handed frame with the unit vector n."""
+    t = unit((-n[1], n[0], 0.0) if abs(n[0]) > abs(n[2]) else (0.0, -n[2], n[1]))
+    return t, cross(n, t)

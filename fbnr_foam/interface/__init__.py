@@ -1,0 +1,1 @@
+"""What follows from the planes: distance, polygons, drops and sharpened fractions."""

@@ -1,0 +1,1 @@
+"""Exact shapes, test meshes and error measures."""
