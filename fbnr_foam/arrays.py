@@ -1,5 +1,7 @@
 """Array types. Each kernel is compiled for exactly these, so callers convert once, at the edge."""
 
+from typing import NamedTuple
+
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
@@ -36,9 +38,34 @@ def ranges(starts: ArrayLike, sizes: ArrayLike) -> Labels:
     return np.repeat(labels(starts) - offsets[:-1], labels(sizes)) + np.arange(offsets[-1], dtype=np.int32)
 
 
-def take_rows(offsets: Labels, rows: ArrayLike) -> tuple[Labels, Labels]:
-    """For some rows of a ragged array: their own offsets, and the places of their items in the original."""
-    rows = np.asarray(rows)
-    starts = offsets[rows]
-    sizes = offsets[rows + 1] - starts
-    return offsets_of(sizes), ranges(starts, sizes)
+class Ragged(NamedTuple):
+    """Rows of labels of differing lengths: row i is `items[offsets[i]:offsets[i + 1]]`."""
+
+    offsets: Labels
+    items: Labels
+
+    def sizes(self, rows: Labels | None = None) -> Labels:
+        return np.diff(self.offsets) if rows is None else self.offsets[rows + 1] - self.offsets[rows]
+
+    def places(self, rows: Labels) -> Labels:
+        """Where the items of some rows lie in `items`."""
+        return ranges(self.offsets[rows], self.sizes(rows))
+
+    def take(self, rows: Labels) -> "Ragged":
+        return Ragged(offsets_of(self.sizes(rows)), self.items[self.places(rows)])
+
+
+def unique_rows(table: np.ndarray) -> tuple[Counts, Counts]:
+    """The first of each distinct row of whole numbers, in sorted order, and which of them each row is."""
+    order = np.lexsort(table.T[::-1])
+    new = np.ones(len(table), bool)
+    new[1:] = (table[order[1:]] != table[order[:-1]]).any(axis=1)
+    which = np.empty(len(table), np.int64)
+    which[order] = np.cumsum(new) - 1
+    return order[new], which
+
+
+def distinct(values: Labels) -> Labels:
+    """`np.unique`, by sorting: its own hashing is slower for labels, and it imports a good deal."""
+    values = np.sort(values)
+    return values[np.append(True, values[1:] != values[:-1])] if len(values) else values

@@ -1,6 +1,6 @@
 """A polyhedral mesh in OpenFOAM's terms: points, faces, and the cells on either side of each face."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -31,8 +31,8 @@ class Mesh:
 
     Face f has the points `face_points[face_offsets[f]:face_offsets[f + 1]]`, anticlockwise as seen from
     outside its `owner`. Internal faces come first and have a `neighbour`; `patches` share out the rest,
-    which form one wall if none are given. `name` starts every error message. Arrays that already have the
-    right type are kept, not copied: do not change them afterwards.
+    which form one wall if none are given. Arrays that already have the right type are kept, not copied:
+    do not change them afterwards.
     """
 
     def __init__(
@@ -44,11 +44,12 @@ class Mesh:
         neighbour: ArrayLike,
         patches: Sequence[Patch] | None = None,
         *,
-        name: str = "mesh",
+        _files: Mapping[str, str] | None = None,
     ) -> None:
-        self.name = name
-        self.points: Floats = checked_points(points, f"{name}/points")
-        self.face_points: Labels = self._labels(face_points, "faces", len(self.points))[0]
+        self._files = _files or {}
+        self.points: Floats = _checked_points(points, self.file("points"))
+        reason = f": {self.file('points')} has {len(self.points)} points"
+        self.face_points: Labels = self._labels(face_points, "faces", len(self.points), reason)[0]
         self.face_offsets: Labels = self._labels(face_offsets, "faces", len(self.face_points) + 1)[0]
         # A cell has four faces or more and a face two cells at most, which bounds the cell labels.
         limit = len(self.face_offsets) // 2
@@ -62,49 +63,53 @@ class Mesh:
         self._check_patches()
 
     def __repr__(self) -> str:
-        return f"<Mesh {self.name!r}: {self.n_cells} cells, {len(self.patches)} patches>"
+        return f"<Mesh: {self.n_cells} cells, {len(self.patches)} patches>"
 
-    def _labels(self, values: ArrayLike, file: str, limit: int) -> tuple[Labels, int]:
+    def file(self, name: str) -> str:
+        """Where `points`, `faces`, `owner`, `neighbour` or `boundary` came from, for messages."""
+        return self._files.get(name, f"mesh {name}")
+
+    def _labels(self, values: ArrayLike, file: str, limit: int, reason: str = "") -> tuple[Labels, int]:
         """`values` as labels below `limit`, and the largest of them."""
         array = np.asarray(values)
         if array.ndim != 1 or (array.size and array.dtype.kind not in "iu"):
-            raise FbnrError(f"{self.name}/{file}: expected a flat list of whole numbers")
+            raise FbnrError(f"{self.file(file)}: expected a flat list of whole numbers")
         if array.size == 0:
             return labels(array), -1
         # Read as unsigned, a negative label is a huge one: a single pass finds both faults.
         largest = int(array.view(array.dtype.str.replace("i", "u")).max())
         if largest >= min(limit, MAX_LABEL) or (array.itemsize < 4 and array.min() < 0):
             at = int(np.argmax((array < 0) | (array >= min(limit, MAX_LABEL))))
-            raise FbnrError(f"{self.name}/{file}: label {array[at]} at position {at} is out of range")
+            raise FbnrError(f"{self.file(file)}: label {array[at]} at position {at} is out of range{reason}")
         return labels(array), largest
 
     def _check_faces(self) -> None:
         offsets, count = self.face_offsets, len(self.owner)
         if len(offsets) != count + 1:
-            raise FbnrError(f"{self.name}/owner: {count} entries for {max(len(offsets) - 1, 0)} faces")
+            raise FbnrError(f"{self.file('owner')}: {count} entries for {max(len(offsets) - 1, 0)} faces")
         if len(self.neighbour) > count:
-            raise FbnrError(f"{self.name}/neighbour: {len(self.neighbour)} entries for only {count} faces")
+            raise FbnrError(f"{self.file('neighbour')}: {len(self.neighbour)} entries for only {count} faces")
         if offsets[0] != 0 or offsets[-1] != len(self.face_points):
-            raise FbnrError(f"{self.name}/faces: the offsets do not span the list of point labels")
+            raise FbnrError(f"{self.file('faces')}: the offsets do not span the list of point labels")
         for start in range(0, count, 1 << 16):
             sizes = np.diff(offsets[start : start + (1 << 16) + 1])
             if sizes.min() < 3:
-                raise FbnrError(f"{self.name}/faces: face {start + sizes.argmin()} has fewer than 3 points")
+                raise FbnrError(f"{self.file('faces')}: face {start + sizes.argmin()} has fewer than 3 points")
 
     def _check_patches(self) -> None:
         end = len(self.neighbour)
         for patch in self.patches:
             if patch.size < 0 or (patch.size and patch.start != end):
                 raise FbnrError(
-                    f"{self.name}/boundary: patch {patch.name} has {patch.size} faces from {patch.start}, "
+                    f"{self.file('boundary')}: patch {patch.name} has {patch.size} faces from {patch.start}, "
                     f"but the faces before it end at {end}"
                 )
             end += patch.size
         if end != len(self.owner):
-            raise FbnrError(f"{self.name}/boundary: the patches end at face {end} of {len(self.owner)}")
+            raise FbnrError(f"{self.file('boundary')}: the patches end at face {end} of {len(self.owner)}")
 
 
-def checked_points(values: ArrayLike, file: str) -> Floats:
+def _checked_points(values: ArrayLike, file: str) -> Floats:
     """`values` as an (n, 3) array of coordinates whose fourth powers are finite."""
     points = floats(values)
     if points.ndim != 2 or points.shape[1] != 3:

@@ -1,0 +1,154 @@
+"""Where a case keeps its files: whole, in processorN folders, or collated. One case may do all three."""
+
+import os
+import re
+from collections import defaultdict
+from pathlib import Path
+from typing import NamedTuple
+
+from fbnr_foam.errors import FbnrError, IncompleteError
+from fbnr_foam.foam.read_mesh import MeshFiles
+from fbnr_foam.foam.source import Source, count_blocks, find
+from fbnr_foam.foam.times import in_order, names_in, times_in
+
+_PHASE_FRACTION = re.compile(r"alpha|alpha1|alpha\.[^.\s]+(\.\d+)*")
+_NOT_A_PHASE = re.compile(r".*(_0|~|\.orig|\.org|\.bak|\.BAK|\.old|\.save|Mean|Prime2Mean)")
+
+
+class Store(NamedTuple):
+    """Where one subdomain keeps its files."""
+
+    folder: Path
+    block: int | None = None
+
+
+class Layout:
+    """One way in which a case lies. It remembers what it has seen: make a new one to see changes."""
+
+    def __init__(self, case: Path, region: str, stores: list[Store]) -> None:
+        self.case, self.region, self.stores = case, region, stores
+        self.folders = list(dict.fromkeys(store.folder for store in stores))
+        self.whole = self.folders == [case]
+        self.name = self.folders[0].name if self.stores[0].block is not None else "processor*"
+        self._times = {folder: set(times_in(folder)) for folder in self.folders}
+        self.times = in_order([time for times in self._times.values() for time in times])
+        self.siblings = [self]
+        """Layouts of the same decomposition: a solver may write collated on an uncollated mesh."""
+        self._mesh_instances: list[str] | None = None
+
+    def directory(self, folder: Path, instance: str) -> Path:
+        return folder / instance / self.region
+
+    def source(self, part: int, instance: str, name: str) -> Source | None:
+        folder, block = self.stores[part]
+        path = find(self.directory(folder, instance) / name)
+        return Source(path, block, self.case) if path else None
+
+    def sources(self, time: str, name: str) -> list[Source]:
+        """A field of every subdomain."""
+        sources = [self.source(part, time, name) for part in range(len(self.stores))]
+        if None in sources:
+            folder = self.stores[sources.index(None)].folder
+            path = self.directory(folder, time) / name if time in self._times[folder] else folder / time
+            others = ", though other subdomains have it" if any(sources) else ""
+            raise IncompleteError(f"{path}: missing{others}")
+        return [source for source in sources if source]
+
+    def fields(self, time: str) -> set[str]:
+        """The names of the files that any subdomain has at this time."""
+        folders = (self.directory(folder, time) for folder in self.folders)
+        return {name.removesuffix(".gz") for folder in folders for name in names_in(folder)}
+
+    def phase_fractions(self, time: str) -> list[str]:
+        names = self.fields(time)
+        return sorted(name for name in names if _PHASE_FRACTION.fullmatch(name) and not _NOT_A_PHASE.fullmatch(name))
+
+    def mesh_instances(self) -> list[str]:
+        """Where there is a polyMesh folder, earliest first."""
+        if self._mesh_instances is None:
+            found = [
+                time
+                for layout in self.siblings
+                for folder in layout.folders
+                for time in layout._times[folder]
+                if os.path.isdir(self.directory(folder, time) / "polyMesh")
+            ]
+            self._mesh_instances = ["constant", *in_order(found)]
+        return self._mesh_instances
+
+    def mesh_files(self, time: str) -> list[MeshFiles]:
+        """The mesh of every subdomain. Points and faces are each the latest that are not after `time`."""
+        instances = [i for i in reversed(self.mesh_instances()) if i == "constant" or float(i) <= float(time)]
+        parts = range(len(self.stores))
+
+        def latest(*names: str) -> str:
+            for instance in instances:
+                if any(self._mesh_source(part, instance, name) for name in names for part in parts):
+                    return instance
+            return "constant"
+
+        faces = latest("faces", "owner", "neighbour")
+        where = {"points": latest("points"), "boundary": latest("boundary", "faces")}
+        return [
+            MeshFiles(*(self._required(part, where.get(name, faces), name) for name in MeshFiles._fields))
+            for part in parts
+        ]
+
+    def _mesh_source(self, part: int, instance: str, name: str) -> Source | None:
+        sources = (layout.source(part, instance, f"polyMesh/{name}") for layout in (self, *self.siblings))
+        return next(filter(None, sources), None)
+
+    def _required(self, part: int, instance: str, name: str) -> Source:
+        source = self._mesh_source(part, instance, name)
+        if source is None:
+            folder = self.directory(self.stores[part].folder, instance) / "polyMesh"
+            raise IncompleteError(f"{folder / name}: missing{'' if folder.is_dir() else ': there is no mesh'}")
+        return source
+
+
+def layouts(case: Path, region: str = "") -> tuple[list[Layout], list[FbnrError]]:
+    """Every way in which the case lies, the whole one last, and what is wrong with any others."""
+    if not os.path.isdir(case):
+        raise FbnrError(f"{case}: no such folder")
+    ranks: list[int] = []
+    groups: dict[int, dict[int, Store]] = defaultdict(dict)
+    found: list[list[Store]] = []
+    faults: list[FbnrError] = []
+    for name in sorted(names_in(case)):
+        if not name.startswith("processor") or not os.path.isdir(case / name):
+            continue
+        if match := re.fullmatch(r"processor(0|[1-9]\d{0,5})", name):
+            ranks.append(int(match[1]))
+        elif match := re.fullmatch(r"processors(\d{1,6})?(?:_(\d{1,6})-(\d{1,6}))?", name):
+            try:
+                count = int(match[1]) if match[1] else _count_subdomains(case / name, region)
+            except FbnrError as error:
+                faults.append(error)
+                continue
+            first, last = (int(match[2]), int(match[3])) if match[2] else (0, count - 1)
+            for rank in range(first, min(last + 1, count)):
+                groups[count][rank] = Store(case / name, rank - first)
+    if ranks and max(ranks) >= len(ranks):
+        missing = min(set(range(len(ranks) + 1)) - set(ranks))
+        faults.append(FbnrError(f"{case / f'processor{missing}'}: missing, though processor{max(ranks)} is there"))
+    elif ranks:
+        found.append([Store(case / f"processor{rank}") for rank in range(len(ranks))])
+    for count, stores in groups.items():
+        if len(stores) < count:
+            missing = min(set(range(count)) - set(stores))
+            last = min((rank for rank in stores if rank > missing), default=count) - 1
+            faults.append(FbnrError(f"{case / f'processors{count}_{missing}-{last}'}: missing"))
+        else:
+            found.append([stores[rank] for rank in range(count)])
+    decomposed = [Layout(case, region, stores) for stores in found]
+    for layout in decomposed:
+        layout.siblings = [other for other in decomposed if len(other.stores) == len(layout.stores)]
+    return [*decomposed, Layout(case, region, [Store(case)])], faults
+
+
+def _count_subdomains(folder: Path, region: str) -> int:
+    """OpenFOAM 5 does not put the count in the folder's name."""
+    for instance in ("constant", *times_in(folder)):
+        if path := find(folder / instance / region / "polyMesh" / "boundary"):
+            return count_blocks(path)
+    return sum(bool(re.fullmatch(r"processor\d+", name)) for name in names_in(folder.parent))

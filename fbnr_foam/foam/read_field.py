@@ -1,0 +1,70 @@
+"""Reading the cell values of a field."""
+
+import re
+from typing import NamedTuple
+
+import numpy as np
+
+from fbnr_foam.arrays import Floats
+from fbnr_foam.errors import FbnrError, IncompleteError
+from fbnr_foam.foam import lists
+from fbnr_foam.foam.dictionary import Bulk, Dictionary, Entry, Parser
+from fbnr_foam.foam.header import open_text
+from fbnr_foam.foam.source import Source
+from fbnr_foam.foam.tokens import Style, Text
+
+SCALAR, VECTOR = "volScalarField", "volVectorField"
+
+_SIGNED_OFF = re.compile(rb"\}\s*// \*{20,} //\s*\Z")
+
+
+class Field(NamedTuple):
+    values: Floats
+    style: Style
+
+
+def parse_field(text: Text, whole: bool = False) -> Dictionary:
+    """The entries of a field file, which must be complete. Unless `whole`, those after the values may lack."""
+    # OpenFOAM's closing line vouches for the rest, which may hold binary data that only its owner can parse.
+    signed_off = not whole and _SIGNED_OFF.search(text.view, max(text.size - 256, 0))
+    entries = Parser(verbatim=("boundaryField",)).read(text, stop_at="internalField" if signed_off else "")
+    for key in ("internalField",) if signed_off else ("internalField", "boundaryField"):
+        if key not in entries:
+            raise IncompleteError(f"{text.source}: no {key} entry; the file may be truncated")
+    return entries
+
+
+def load_field(source: Source, n_cells: int, classes: tuple[str, ...] = (SCALAR,)) -> Field:
+    text, kind = open_text(source, classes, expected=400 * n_cells)
+    width = 3 if kind == VECTOR else 1
+    values = _values(parse_field(text)["internalField"], n_cells, width)
+    if len(values) != n_cells:
+        raise FbnrError(f"{source}: {len(values)} values for a mesh of {n_cells} cells")
+    return Field(values if width > 1 else values.reshape(-1), text.style)
+
+
+def _values(entry: Entry, n_cells: int, width: int) -> Floats:
+    entry.require_plain()
+    items = list(entry.items)
+    if "[" in items and "]" in items:
+        unit = slice(items.index("["), items.index("]") + 1)
+        if not all(item in ("0", "-") for item in items[unit][1:-1]):
+            raise entry.error("internalField carries a unit, which is not supported; give it in SI units")
+        del items[unit]
+    if items[:1] == ["nonuniform"] and isinstance(items[-1], Bulk):
+        text, start, _ = items[-1]
+        text.at = start
+        return lists.read_scalars(text, width, n_cells)
+    if items[:1] in (["uniform"], ["nonuniform"]) and all(isinstance(item, str) for item in items):
+        spelt = " ".join(str(item) for item in items[1:] if not str(item).startswith("List<"))
+        text = Text.of(entry.text.source, spelt.encode(errors="surrogateescape") + b" ;")
+        try:
+            if items[0] == "uniform":
+                values = np.tile(lists.read_value(text, width), (n_cells, 1))
+            else:
+                values = lists.read_scalars(text, width, n_cells)
+            text.expect(";")
+        except FbnrError:
+            raise entry.error(f"internalField is not a valid value: {items[0]} {spelt[:40]!a}") from None
+        return values
+    raise entry.error("internalField should be 'uniform <value>' or 'nonuniform List<...> <list>'")

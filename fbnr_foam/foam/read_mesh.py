@@ -1,0 +1,88 @@
+"""Reading a polyMesh folder."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fbnr_foam import threads
+from fbnr_foam.arrays import Floats, Labels
+from fbnr_foam.errors import FbnrError
+from fbnr_foam.foam import lists
+from fbnr_foam.foam.dictionary import Entry, Parser, word
+from fbnr_foam.foam.header import open_text
+from fbnr_foam.foam.source import Source
+from fbnr_foam.foam.tokens import is_count
+from fbnr_foam.mesh.polymesh import Mesh, Patch
+
+_MAX_REPEATS = 1 << 20
+"""A list of equal labels in a mesh is the faces of one cell."""
+
+
+class MeshFiles(NamedTuple):
+    faces: Source
+    points: Source
+    owner: Source
+    neighbour: Source
+    boundary: Source
+
+
+def load_mesh(files: MeshFiles, like: Mesh | None = None) -> tuple[Mesh, int]:
+    """The mesh, and the width of its binary scalars or 0. With `like`, only the points are read anew."""
+    names = {name: str(source) for name, source in files._asdict().items()}
+    if like is not None:
+        points, width = _points(files.points)
+        topology = like.face_offsets, like.face_points, like.owner, like.neighbour
+        return Mesh(points, *topology, like.patches, _files=names), width
+    readers = list(zip((_faces, _points, _labels, _labels, _patches), files, strict=True))
+    faces, (points, width), owner, neighbour, patches = threads.each(lambda job: job[0](job[1]), readers)
+    offsets, face_points = faces
+    if len(neighbour) and neighbour[-1] == -1:  # old meshes pad it to the length of owner
+        neighbour = neighbour[: len(neighbour) - int(np.argmax(np.append(neighbour[::-1], 0) != -1))]
+    used = max((patch.start + patch.size for patch in patches), default=0)
+    if used == len(owner) < len(offsets) - 1 and 0 <= offsets[used] <= len(face_points):
+        offsets, face_points = offsets[: used + 1], face_points[: offsets[used]]  # foam-extend keeps spares
+    return Mesh(points, offsets, face_points, owner, neighbour, patches, _files=names), width
+
+
+def _points(source: Source) -> tuple[Floats, int]:
+    text, _ = open_text(source, ("vectorField", "pointField"))
+    return lists.read_scalars(text, 3, 1), text.style.scalar if text.style.binary else 0
+
+
+def _labels(source: Source) -> Labels:
+    return lists.read_labels(open_text(source, ("labelList",))[0], _MAX_REPEATS)
+
+
+def _faces(source: Source) -> tuple[Labels, Labels]:
+    text, kind = open_text(source, ("faceList", "faceCompactList"))
+    if kind == "faceList":
+        return lists.read_face_list(text)
+    offsets = lists.read_labels(text, 1)
+    return offsets if len(offsets) else np.zeros(1, np.int32), lists.read_labels(text, 1)
+
+
+def _patches(source: Source) -> list[Patch]:
+    text, _ = open_text(source, ("polyBoundaryMesh",))
+    count = int(text.next().text) if is_count(text.peek().text) else None
+    text.expect("(")
+    entries = Parser().read(text, ")")
+    if count not in (None, len(entries)):
+        raise FbnrError(f"{source}: the list claims {count} patches but names {len(entries)}")
+    return [_patch(name, entry) for name, entry in entries.items()]
+
+
+def _patch(name: str, entry: Entry) -> Patch:
+    entries = entry.entries or {}
+
+    def number(key: str) -> int:
+        value = word(entries, key) or ""
+        if not is_count(value):
+            raise entry.error(f"patch {name} needs a whole number for {key}")
+        return int(value)
+
+    kind = word(entries, "type")
+    if kind is None:
+        raise entry.error(f"patch {name} has no type")
+    rank = number("neighbProcNo") if kind in ("processor", "processorCyclic") else None
+    partner, refer = word(entries, "neighbourPatch"), word(entries, "referPatch")
+    return Patch(name, kind, number("startFace"), number("nFaces"), partner, rank, refer)

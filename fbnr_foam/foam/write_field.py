@@ -1,0 +1,84 @@
+"""Writing a cell field, with an entry for every patch that both lines of OpenFOAM accept."""
+
+from collections.abc import Iterator, Mapping, Sequence
+
+import numpy as np
+
+from fbnr_foam.arrays import Floats
+from fbnr_foam.foam.header import header
+from fbnr_foam.foam.read_field import SCALAR, VECTOR
+from fbnr_foam.foam.tokens import Style
+from fbnr_foam.mesh.polymesh import Patch
+from fbnr_foam.mesh.sparse import Sparse
+
+# Patch types that dictate the field's type. All others get zeroGradient, which needs no values.
+_COMPUTED = {"empty", "wedge", "symmetry", "symmetryPlane", "cyclic", "cyclicSlip", "internal"}
+_COMPUTED |= {"nonConformalError", "nonuniformTransformCyclic"}
+_WITH_VALUE = {"processor", "processorCyclic", "cyclicAMI", "cyclicACMI", "overset"}
+_WITH_VALUE |= {"nonConformalCyclic", "nonConformalProcessorCyclic"}
+_WITH_VALUE |= {"ggi", "cyclicGgi", "overlapGgi", "mixingPlane"}  # foam-extend
+_RENAMED = {"cyclicPeriodicAMI": "cyclicAMI", "regionCouple": "regionCoupling"}
+
+_CHUNK = 1 << 15
+_SIGN_OFF = b"\n// " + b"*" * 73 + b" //\n"
+
+
+def field_text(
+    name: str,
+    field: Sparse,
+    length_power: int,
+    patches: Sequence[Patch],
+    patch_values: Mapping[str, Floats],
+    style: Style,
+    with_header: bool = True,
+) -> Iterator[bytes | memoryview]:
+    """The file, piece by piece. Its unit is a power of length; `patch_values` are for coupled patches."""
+    if with_header:
+        yield header(class_of(field), name, style)
+    yield f"dimensions      [0 {length_power} 0 0 0 0 0];\n\ninternalField   ".encode()
+    yield from value_text(field, style)
+    yield b";\n\nboundaryField\n{\n"
+    for patch in patches:
+        kind = _RENAMED.get(patch.type, patch.type)
+        valued = kind in _WITH_VALUE or patch.type in _RENAMED
+        kind = kind if valued or kind in _COMPUTED else "zeroGradient"
+        yield f"    {patch.name}\n    {{\n        type            {kind};\n".encode(errors="surrogateescape")
+        if valued:
+            yield b"        value           "
+            if patch.name in patch_values:
+                yield from value_text(Sparse.of(patch_values[patch.name]), style)
+            else:  # a non-conformal patch has more faces than the mesh shows, so only this is safe
+                yield b"uniform (0 0 0)" if class_of(field) == VECTOR else b"uniform 0"
+            yield b";\n"
+        yield b"    }\n"
+    yield b"}\n" + _SIGN_OFF
+
+
+def class_of(field: Sparse) -> str:
+    return VECTOR if field.values.ndim == 2 else SCALAR
+
+
+def value_text(field: Sparse, style: Style, digits: int = 15) -> Iterator[bytes | memoryview]:
+    """What stands between a keyword and its semicolon."""
+    vector = class_of(field) == VECTOR
+    zero = "(0 0 0)" if vector else "0"
+    if not field.far and not field.values.any():
+        yield f"uniform {zero}".encode()
+        return
+    yield f"nonuniform List<{'vector' if vector else 'scalar'}>\n{field.size}\n(".encode()
+    number = f"%.{digits}g"
+    # A cell's line is one of these. Only the stored values need formatting, and they get it in one call.
+    plain = [number % -field.far, number % field.far] if field.far else [zero, zero]
+    lines = np.array([f"\n{line}" for line in (*plain, f"({number} {number} {number})" if vector else number)], object)
+    for start in range(0, field.size, _CHUNK):
+        stop = min(start + _CHUNK, field.size)
+        if style.binary:
+            yield field.dense(start, stop).astype(f"{style.byte_order}f{style.scalar or 8}", copy=False).data.cast("B")
+            continue
+        cells, values = field.within(start, stop)
+        which = np.zeros(stop - start, np.uint8)
+        if field.alpha is not None:
+            which[:] = field.alpha[start:stop] > 0.5
+        which[cells] = 2
+        yield ("".join(lines[which].tolist()) % tuple((values.ravel() + 0.0).tolist())).encode()
+    yield b")" if style.binary else b"\n)\n"

@@ -1,0 +1,143 @@
+"""Turning a smeared fraction field into a sharp one that has a single sheet and the same bodies.
+
+A body is a connected region above a half, with the tail that runs downhill from it for a few layers. Its
+new surface is a contour of a smooth function of alpha, at the level that encloses the body's volume. What
+belongs to no body is a wisp, and is left out.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from fbnr_foam.arrays import Floats, Labels, Ragged, labels
+from fbnr_foam.interface.bodies import Bodies, find_bodies
+from fbnr_foam.interface.level_set import LevelSet, fraction_above, interpolate
+from fbnr_foam.interface.smear import SMEARED, buried, extremes
+from fbnr_foam.jit import kernel
+from fbnr_foam.mesh.band import interface_cells
+from fbnr_foam.mesh.domain import Domain
+from fbnr_foam.mesh.layers import grow, touching
+from fbnr_foam.mesh.part import Part
+
+TAIL_LAYERS = 5
+TRACE = 0.01
+"""Fractions this near to 0 or 1 say little about where the interface is."""
+BISECTIONS = 20
+
+
+def sharpen(domain: Domain, alphas: Sequence[Floats]) -> list[Floats]:
+    """From the fractions of each part's cells and ghosts, the sharp ones of its cells."""
+
+    def count(part: Part, alpha: Floats) -> tuple[int, int]:
+        cells = interface_cells(alpha[: part.n_cells], TRACE)
+        low, high = extremes(part, alpha, cells)
+        return int(buried(high - low).sum()), len(cells)
+
+    n_buried, n_mixed = np.sum(domain.team.pool(domain.each(count, alphas)), axis=0)
+    if n_buried <= 0.5 * SMEARED * n_mixed:
+        return domain.each(lambda part, alpha: domain.keep(_without_wisps(part, alpha)), alphas)
+    return _contoured(domain, alphas)
+
+
+def _without_wisps(part: Part, alpha: Floats) -> Floats:
+    sharp = alpha[: part.n_cells].clip(0.0, 1.0)
+    cells = interface_cells(sharp, 0.0)
+    low, high = extremes(part, alpha, cells)
+    sharp[cells[(sharp[cells] < TRACE) & (high < 10.0 * TRACE)]] = 0.0
+    sharp[cells[(sharp[cells] > 1.0 - TRACE) & (low > 1.0 - 10.0 * TRACE)]] = 1.0
+    return sharp
+
+
+def _logit(alpha: Floats) -> Floats:
+    """For the tanh profile that interface compression tends to, this is linear in the distance."""
+    return np.log((np.clip(alpha, 0.0, 1.0) + TRACE) / (1.0 - np.clip(alpha, 0.0, 1.0) + TRACE))
+
+
+def _contoured(domain: Domain, alphas: Sequence[Floats]) -> list[Floats]:
+    bodies = find_bodies(domain, alphas, lambda alpha: alpha >= 0.5)
+    owners = _with_tails(domain, alphas, bodies)
+
+    def rim(part: Part, alpha: Floats, owner: Labels) -> Labels:
+        """A body's cells, less those deep inside."""
+        return labels(np.flatnonzero(((alpha < 1.0 - TRACE) & (owner >= 0))[: part.n_cells]))
+
+    def function_of(part: Part, alpha: Floats, owner: Labels, cells: Labels) -> LevelSet:
+        return domain.keep(interpolate(part, cells[owner[cells] >= 0], _logit(alpha)))
+
+    functions = domain.each(function_of, alphas, owners, grow(domain, domain.each(rim, alphas, owners), 2))
+
+    def total(per_part: list[Floats]) -> Floats:
+        return np.sum(domain.team.share(np.sum(per_part, axis=0)), axis=0)
+
+    def to_enclose(part: Part, alpha: Floats, owner: Labels, function: LevelSet) -> Floats:
+        amount = alpha[: part.n_cells] - 1.0
+        amount[function.cells] += 1.0
+        cells = np.flatnonzero(owner[: part.n_cells] >= 0)
+        return np.bincount(owner[cells], amount[cells] * part.tables.volume[cells], bodies.count)
+
+    def enclosed(level: Floats) -> Floats:
+        def by(part: Part, owner: Labels, function: LevelSet) -> Floats:
+            body = owner[function.cells]
+            volume = fraction_above(part, function, level[body]) * part.tables.volume[function.cells]
+            return np.bincount(body, volume, bodies.count)
+
+        return total(domain.each(by, owners, functions))
+
+    target = total(domain.each(to_enclose, alphas, owners, functions))
+    low, high = np.full(bodies.count, 1.01 * np.log(TRACE) - 0.1), np.full(bodies.count, -np.log(TRACE) + 0.1)
+    for _ in range(BISECTIONS):
+        middle = 0.5 * (low + high)
+        enough = enclosed(middle) >= target
+        low, high = np.where(enough, middle, low), np.where(enough, high, middle)
+    # Blending the fractions at the bracket's ends makes the volume exact, even where the function is flat.
+    most, least = enclosed(low), enclosed(high)
+    blend = np.clip((target - least) / np.where(most > least, most - least, 1.0), 0.0, 1.0)
+
+    def sharp(part: Part, owner: Labels, function: LevelSet) -> Floats:
+        alpha, body = 1.0 * (owner[: part.n_cells] >= 0), owner[function.cells]
+        outer, inner = fraction_above(part, function, low[body]), fraction_above(part, function, high[body])
+        alpha[function.cells] = inner + blend[body] * (outer - inner)
+        return domain.keep(alpha)
+
+    return domain.each(sharp, owners, functions)
+
+
+def _with_tails(domain: Domain, alphas: Sequence[Floats], bodies: Bodies) -> list[Labels]:
+    """For each cell and ghost, its body or -1. Bodies are renumbered by size, which then breaks ties."""
+
+    def sizes(part: Part, alpha: Floats, piece: Labels) -> Floats:
+        cells = np.flatnonzero(piece >= 0)
+        return np.bincount(bodies.body[piece[cells]], alpha[cells] * part.tables.volume[cells], bodies.count)
+
+    size = np.sum(domain.team.share(np.sum(domain.each(sizes, alphas, bodies.piece), axis=0)), axis=0)
+    rank = labels(np.append(np.argsort(np.argsort(size))[bodies.body], -1))
+    owners = domain.extended(domain.each(lambda _, piece: domain.keep(rank[piece]), bodies.piece))
+
+    def extend(part: Part, alpha: Floats, owner: Labels, front: Labels) -> Labels:
+        near = touching(part, front)
+        if part.ghosts:
+            points = part.ghosts.touch_point[owner[part.ghosts.touch_cell] >= 0]
+            near = labels(np.union1d(near, part.tables.point_cells.take(points).items))
+        near = near[(near < part.n_cells) & (owner[near] < 0)]
+        found = np.empty(len(near), np.int32)
+        _uphill(part.tables.cell_points, part.tables.point_cells, alpha, owner, near, found)
+        owner[near] = found
+        return near[found >= 0]
+
+    fronts = domain.each(lambda _, piece: domain.keep(labels(np.flatnonzero(piece >= 0))), bodies.piece)
+    for _ in range(TAIL_LAYERS):
+        fronts = domain.each(extend, alphas, owners, fronts)
+        domain.update_ghosts(owners)
+    return owners
+
+
+@kernel
+def _uphill(cell_points: Ragged, point_cells: Ragged, alpha: Floats, owner: Labels, cells: Labels, found: Labels) -> None:
+    """The body of the fullest neighbour that has one, unless that is clearly emptier than the cell."""
+    for i in range(len(cells)):
+        fullest, found[i] = alpha[cells[i]] - 0.1 * TRACE, -1
+        for k in range(cell_points.offsets[cells[i]], cell_points.offsets[cells[i] + 1]):
+            p = cell_points.items[k]
+            for c in point_cells.items[point_cells.offsets[p] : point_cells.offsets[p + 1]]:
+                if owner[c] >= 0 and (alpha[c] > fullest or (alpha[c] == fullest and owner[c] > found[i])):
+                    fullest, found[i] = alpha[c], owner[c]

@@ -1,0 +1,64 @@
+"""Keeping stencils from seeing through thin walls.
+
+The cells on the two sides of a baffle share its points but no face. Each group of cells that faces
+connect around such a point gets a copy of the point to itself.
+"""
+
+import numpy as np
+
+from fbnr_foam.arrays import Labels, Ragged, distinct, unique_rows
+from fbnr_foam.jit import inline, kernel
+from fbnr_foam.mesh.faces import points_of
+from fbnr_foam.mesh.polymesh import Mesh
+from fbnr_foam.mesh.tables import Tables, tabulate
+
+
+def tabulate_apart(mesh: Mesh) -> Tables:
+    """The mesh's tables, in which two cells share a point only if faces connect them around it."""
+    tables = tabulate(mesh, mesh.points, Ragged(mesh.face_offsets, mesh.face_points))
+    sides = [points_of(tables.faces, p.start, p.size) for p in mesh.patches if p.type not in ("empty", "wedge")]
+    points = distinct(np.concatenate([np.empty(0, np.int32), *sides]))
+    around = tables.point_cells.take(points)
+    group = np.empty(len(around.items), np.int32)
+    _group(tables.faces, tables.cell_faces, mesh.neighbour, points, around, group)
+    apart = np.flatnonzero(group)
+    if not len(apart):
+        return tables
+    point, cell = np.repeat(points, around.sizes())[apart], around.items[apart]
+    first, copy = unique_rows(np.stack([point, group[apart]], axis=1))
+    listed = tables.cell_faces.take(cell)
+    face = np.maximum(listed.items, ~listed.items)
+    places = tables.faces.places(face)
+    which = np.repeat(np.repeat(np.arange(len(cell)), listed.sizes()), tables.faces.sizes(face))
+    hit = mesh.face_points[places] == point[which]
+    face_points = mesh.face_points.copy()
+    face_points[places[hit]] = len(mesh.points) + copy[which[hit]]
+    del tables
+    return tabulate(mesh, np.concatenate([mesh.points, mesh.points[point[first]]]), Ragged(mesh.face_offsets, face_points))
+
+
+@inline
+def holds(rows: Ragged, i: int, item: int) -> bool:
+    for k in range(rows.offsets[i], rows.offsets[i + 1]):  # noqa: SIM110
+        if rows.items[k] == item:
+            return True
+    return False
+
+
+@kernel
+def _group(faces: Ragged, cell_faces: Ragged, neighbour: Labels, points: Labels, around: Ragged, group: Labels) -> None:
+    """For each cell around each point: the position, in that row, of the first cell connected to it."""
+    for i in range(len(points)):
+        first, stop = around.offsets[i], around.offsets[i + 1]
+        for k in range(first, stop):
+            group[k] = k - first
+        for k in range(first, stop):
+            for j in range(cell_faces.offsets[around.items[k]], cell_faces.offsets[around.items[k] + 1]):
+                f = cell_faces.items[j]
+                if 0 <= f < len(neighbour) and holds(faces, f, points[i]):
+                    other = first
+                    while other < stop - 1 and around.items[other] != neighbour[f]:
+                        other += 1
+                    low, high = min(group[k], group[other]), max(group[k], group[other])
+                    for m in range(first, stop):
+                        group[m] = low if group[m] == high else group[m]

@@ -1,0 +1,164 @@
+"""Joining processor and cyclic patches to their partners, by the order of their faces.
+
+A cyclic's transform comes from its paired faces, not from the boundary file: every line of OpenFOAM spells
+it differently there, and most leave it out.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from fbnr_foam.arrays import Floats, Labels, Ragged, offsets_of, unique_rows
+from fbnr_foam.errors import FbnrError
+from fbnr_foam.geometry.transform import affine, inverse, moved
+from fbnr_foam.mesh.faces import measure_faces, points_of
+from fbnr_foam.mesh.part import Coupling, Link, Part
+from fbnr_foam.mesh.team import Mail, Team
+
+
+class Side(NamedTuple):
+    """The faces of one coupling."""
+
+    faces: Ragged
+    corners: Floats
+    area: Floats
+
+
+class Moments(NamedTuple):
+    """What a fit of x = R y + t needs from paired corners."""
+
+    count: int
+    x: Floats
+    y: Floats
+    covariance: Floats
+    turn: float
+    """Σ |S_x + S_y| over the faces' area vectors: nothing, if the halves are parallel."""
+    area: float
+
+
+def couplings_of(part: Part, n_parts: int) -> list[Coupling]:
+    mesh, found = part.mesh, []
+    partners = {patch.name: patch.neighbour_patch for patch in mesh.patches}
+    for patch in mesh.patches:
+        run, rank = (patch.name, patch.start, patch.size), patch.neighbour_rank
+        if patch.size and rank is not None:
+            if rank >= n_parts:
+                raise FbnrError(
+                    f"{mesh.file('boundary')}: patch {patch.name} leads to processor{rank}, which is missing"
+                )
+            cyclic = patch.refer_patch or ""
+            found.append(Coupling(*run, (rank, cyclic), partners.get(cyclic) or ""))
+        elif patch.size and patch.type in ("cyclic", "cyclicSlip"):
+            if patch.neighbour_patch:
+                found.append(Coupling(*run, (part.number, patch.name), patch.neighbour_patch))
+            else:  # foam-extend keeps both halves in one patch
+                half, one, two = patch.size // 2, f"{patch.name} (first half)", f"{patch.name} (second half)"
+                found.append(Coupling(one, patch.start, half, (part.number, one), two))
+                found.append(Coupling(two, patch.start + half, patch.size - half, (part.number, two), one))
+    return found
+
+
+def side_of(part: Part, coupling: Coupling) -> Side:
+    points, faces = part.tables.points, part.tables.faces
+    offsets = faces.offsets[coupling.start : coupling.start + coupling.size + 1]
+    labels = points_of(faces, coupling.start, coupling.size).copy()
+    area = measure_faces(points, faces, coupling.start, coupling.size)[0]
+    return Side(Ragged(offsets - offsets[0], labels), points[labels], area)
+
+
+def join(parts: Iterable[Part], team: Team, n_parts: int) -> tuple[dict[int, list[Link]], dict[str, Floats], set[str]]:
+    """Set each part's couplings. Returns the links, each cyclic's transform, and the cyclics that fit badly."""
+    outbox: Mail[dict[str, Side]] = defaultdict(dict)
+    seen = []
+    for part in parts:
+        seen.append(part)
+        part.couplings = couplings_of(part, n_parts)
+        for coupling in part.couplings:
+            outbox[part.number, coupling.key[0]][coupling.key[1]] = side_of(part, coupling)
+    inbox = team.post(outbox, n_parts)
+
+    pairs, moments = [], []
+    for part in seen:
+        for i, coupling in enumerate(part.couplings):
+            target, cyclic = coupling.key
+            ours = outbox[part.number, target][cyclic]
+            theirs = inbox.get((target, part.number), {}).get(coupling.partner)
+            if theirs is None or not np.array_equal(ours.faces.offsets, theirs.faces.offsets):
+                raise _mismatch(part, coupling, "has other faces than its partner")
+            pairs.append((part, i, ours, theirs))
+            if cyclic and cyclic < coupling.partner:
+                moments.append((cyclic, coupling.partner, _moments(ours, theirs)))
+    transforms = _fit_all(team.pool(moments))
+
+    links: dict[int, list[Link]] = {part.number: [] for part in seen}
+    misfits = set()
+    for part, i, ours, theirs in pairs:
+        coupling = part.couplings[i]
+        transform = transforms.get(coupling.key[1])
+        part.couplings[i] = coupling._replace(transform=transform)
+        match = _match(ours, theirs.corners if transform is None else moved(transform, theirs.corners))
+        if match.min() < 0 and transform is None:
+            raise _mismatch(part, coupling, "does not lie where its partner does")
+        if match.min() < 0:
+            misfits.add(coupling.key[1])
+        both = np.stack([ours.faces.items, theirs.faces.items[match]], axis=1)[match >= 0]
+        both = both[unique_rows(both)[0]]
+        back = None if transform is None else inverse(transform)
+        links[part.number].append(Link(coupling.key[0], both[:, 0], both[:, 1], back))
+    return links, transforms, misfits
+
+
+def _mismatch(part: Part, coupling: Coupling, cause: str) -> FbnrError:
+    where = f" in subdomain {coupling.key[0]}" if coupling.key[0] != part.number else ""
+    return FbnrError(f"{part.mesh.file('boundary')}: patch {coupling.patch} {cause}{where}")
+
+
+def _backwards(faces: Ragged) -> Labels:
+    """OpenFOAM's pairing: corner 0 meets corner 0, and the others run backwards."""
+    sizes = faces.sizes()
+    first, size = np.repeat(faces.offsets[:-1], sizes), np.repeat(sizes, sizes)
+    return first + (first - np.arange(len(first), dtype=np.int32)) % size
+
+
+def _match(ours: Side, corners: Floats) -> Labels:
+    """For each of our corners, the one of theirs in the same place, or -1."""
+    sizes, offsets = ours.faces.sizes(), ours.faces.offsets
+    match = _backwards(ours.faces)
+    reach = np.linalg.norm(ours.corners - np.repeat(ours.corners[offsets[:-1]], sizes, axis=0), axis=1)
+    width = np.linalg.norm(ours.area, axis=1) / np.maximum(np.maximum.reduceat(reach, offsets[:-1]), 1e-300)
+    tolerance = np.repeat(0.2 * width, sizes)
+    lost = np.flatnonzero(np.linalg.norm(ours.corners - corners[match], axis=1) > tolerance)
+    if len(lost):  # some meshers start a face at another corner
+        face = offsets.searchsorted(lost, side="right") - 1
+        candidates = ours.faces.places(face)
+        owner = np.repeat(lost, sizes[face])
+        distance = np.linalg.norm(ours.corners[owner] - corners[candidates], axis=1)
+        best = np.lexsort((distance, owner))[offsets_of(sizes[face])[:-1]]
+        match[lost] = np.where(distance[best] <= tolerance[lost], candidates[best], -1)
+    return match
+
+
+def _moments(ours: Side, theirs: Side) -> Moments:
+    x, y = ours.corners, theirs.corners[_backwards(ours.faces)]
+    # Summed along contiguous rows, which NumPy does pairwise and so with next to no round-off.
+    mean_x, mean_y = np.ascontiguousarray(x.T).mean(axis=1), np.ascontiguousarray(y.T).mean(axis=1)
+    turn, area = (float(np.linalg.norm(a, axis=1).sum()) for a in (ours.area + theirs.area, ours.area))
+    return Moments(len(x), mean_x, mean_y, (x - mean_x).T @ (y - mean_y), turn, area)
+
+
+def _fit_all(pieces: list[tuple[str, str, Moments]]) -> dict[str, Floats]:
+    """Each cyclic's transform from its partner's side, fitted to its pieces on all parts (Kabsch's method)."""
+    transforms = {}
+    for name, partner in sorted({piece[:2] for piece in pieces}):
+        moments = [piece[2] for piece in pieces if piece[0] == name]
+        count = sum(m.count for m in moments)
+        x, y = sum(m.count * m.x for m in moments) / count, sum(m.count * m.y for m in moments) / count
+        rotation = np.eye(3)
+        if sum(m.turn for m in moments) > 2e-3 * sum(m.area for m in moments):
+            u, _, vt = np.linalg.svd(sum(m.covariance + m.count * np.outer(m.x - x, m.y - y) for m in moments))
+            rotation = u @ np.diag([1.0, 1.0, np.sign(np.linalg.det(u @ vt))]) @ vt
+        transforms[name] = affine(rotation, x - rotation @ y)
+        transforms[partner] = inverse(transforms[name])
+    return transforms

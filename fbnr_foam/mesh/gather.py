@@ -1,0 +1,165 @@
+"""Copying some cells of a mesh into a compact table, each relative to OpenFOAM's centre for it."""
+
+import math
+
+import numpy as np
+
+from fbnr_foam import threads
+from fbnr_foam.arrays import Floats, Labels
+from fbnr_foam.geometry.cells import BOX, POLYHEDRON, TETRAHEDRON, Cells
+from fbnr_foam.geometry.vector import ZERO, Vector, add, along, cross, dot, norm, put, row, scale, sub
+from fbnr_foam.jit import inline, kernel, routine
+from fbnr_foam.mesh.faces import face_measures
+from fbnr_foam.mesh.tables import Tables, face_and_sign
+
+_CHUNK = 1 << 13
+
+
+def centres(tables: Tables, chosen: Labels) -> tuple[Floats, Floats]:
+    """The centres of the chosen cells, and their radii."""
+    centre, radius = np.empty((len(chosen), 3)), np.empty(len(chosen))
+    threads.in_chunks(lambda i, j: _centres(tables, chosen[i:j], centre[i:j], radius[i:j]), len(chosen), _CHUNK)
+    return centre, radius
+
+
+def gather(tables: Tables, chosen: Labels) -> Cells:
+    span = np.empty((len(chosen), 4), np.int32)
+    n_vertices, n_triangles = _reserve(tables, chosen, span)
+    centre, radius = centres(tables, chosen)
+    vertices, triangles = np.empty((n_vertices, 3)), np.empty((n_triangles, 3), np.int32)
+    cells = Cells(tables.kind[chosen], centre, tables.volume[chosen], radius, span, vertices, triangles)
+    threads.in_chunks(lambda i, j: _fill(tables, chosen, i, j, cells), len(chosen), _CHUNK)
+    return cells
+
+
+@routine
+def _openfoam_centre(tables: Tables, c: int, origin: Vector) -> Vector:
+    """The centre as OpenFOAM finds it: from pyramids on the faces' centres. Exact if the faces are flat."""
+    points, faces, cell_faces = tables.points, tables.faces, tables.cell_faces
+    apex = centre = ZERO
+    weight = 0.0
+    for second_pass in range(2):
+        for j in range(cell_faces.offsets[c], cell_faces.offsets[c + 1]):
+            f, sign = face_and_sign(cell_faces.items[j])
+            area, mean = face_measures(points, faces, f, origin)
+            shift, total = ZERO, 0.0
+            a = sub(sub(row(points, faces.items[faces.offsets[f + 1] - 1]), origin), mean)
+            for k in range(faces.offsets[f], faces.offsets[f + 1]):
+                b = sub(sub(row(points, faces.items[k]), origin), mean)
+                piece = norm(cross(a, b))
+                shift, total, a = along(shift, piece, add(a, b)), total + piece, b
+            middle = along(mean, 1.0 / (3.0 * total), shift) if total > 0.0 else mean
+            if second_pass:
+                pyramid = sign * dot(area, sub(middle, apex))
+                centre, weight = along(centre, pyramid, sub(middle, apex)), weight + pyramid
+            else:
+                apex = along(apex, 1.0 / (cell_faces.offsets[c + 1] - cell_faces.offsets[c]), middle)
+    return along(apex, 0.75 / weight, centre) if weight > 0.0 else apex
+
+
+@inline
+def _box_edges(points: Floats, corners: Labels) -> tuple[Vector, Vector, Vector]:
+    origin = row(points, corners[0])
+    return (
+        sub(row(points, corners[1]), origin),
+        sub(row(points, corners[3]), origin),
+        sub(row(points, corners[4]), origin),
+    )
+
+
+@kernel
+def _centres(tables: Tables, chosen: Labels, centre: Floats, radius: Floats) -> None:
+    points = tables.points
+    for i in range(len(chosen)):
+        c = chosen[i]
+        corners = tables.cell_points.items[tables.cell_points.offsets[c] : tables.cell_points.offsets[c + 1]]
+        origin, middle = row(points, corners[0]), ZERO
+        if tables.kind[c] == BOX:
+            a, b, d = _box_edges(points, corners)
+            put(centre, i, along(origin, 0.5, add(a, add(b, d))))
+            skew = abs(dot(a, b)) + abs(dot(b, d)) + abs(dot(d, a))
+            radius[i] = 0.5 * math.sqrt(dot(a, a) + dot(b, b) + dot(d, d) + 2.0 * skew)
+            continue
+        if tables.kind[c] == TETRAHEDRON:
+            for k in range(1, 4):
+                middle = along(middle, 0.25, sub(row(points, corners[k]), origin))
+        else:
+            middle = _openfoam_centre(tables, c, origin)
+        middle, furthest = add(origin, middle), 0.0
+        for k in range(len(corners)):
+            arm = sub(row(points, corners[k]), middle)
+            furthest = max(furthest, dot(arm, arm))
+        put(centre, i, middle)
+        radius[i] = math.sqrt(furthest)
+
+
+@kernel
+def _reserve(tables: Tables, chosen: Labels, span: Labels) -> tuple[int, int]:
+    """Give each cell room for the most vertices and triangles that it may need."""
+    vertices = triangles = 0
+    for i in range(len(chosen)):
+        c = chosen[i]
+        span[i, 0], span[i, 2] = vertices, triangles
+        if tables.kind[c] == POLYHEDRON:
+            vertices += tables.cell_points.offsets[c + 1] - tables.cell_points.offsets[c]
+            for j in range(tables.cell_faces.offsets[c], tables.cell_faces.offsets[c + 1]):
+                f = face_and_sign(tables.cell_faces.items[j])[0]
+                vertices += 1
+                triangles += tables.faces.offsets[f + 1] - tables.faces.offsets[f]
+        else:
+            vertices += 3 if tables.kind[c] == BOX else 4
+        span[i, 1], span[i, 3] = vertices, triangles
+    return vertices, triangles
+
+
+@inline
+def _position(corners: Labels, point: int) -> int:
+    k = 0
+    while corners[k] != point:
+        k += 1
+    return k
+
+
+@inline
+def _triangulate(tables: Tables, c: int, corners: Labels, centre: Vector, vertices: Floats, triangles: Labels) -> tuple[int, int]:
+    """Fan each face: about its mean if it is warped, and about a corner, which is cheaper, if it is flat."""
+    points, faces = tables.points, tables.faces
+    n_vertices, n_triangles = len(corners), 0
+    for j in range(tables.cell_faces.offsets[c], tables.cell_faces.offsets[c + 1]):
+        f, sign = face_and_sign(tables.cell_faces.items[j])
+        start, stop = faces.offsets[f], faces.offsets[f + 1]
+        area, mean = face_measures(points, faces, f, centre)
+        warp = 0.0
+        for k in range(start, stop):
+            warp = max(warp, abs(dot(area, sub(sub(row(points, faces.items[k]), centre), mean))))
+        if stop - start == 3 or warp <= 1e-12 * tables.volume[c]:
+            hub, before, start = _position(corners, faces.items[start]), faces.items[start + 1], start + 2
+        else:
+            hub, before = n_vertices, faces.items[stop - 1]
+            put(vertices, hub, mean)
+            n_vertices += 1
+        a = _position(corners, before)
+        for k in range(start, stop):
+            b = _position(corners, faces.items[k])
+            triangles[n_triangles, 0] = hub
+            triangles[n_triangles, 1], triangles[n_triangles, 2] = (a, b) if sign > 0.0 else (b, a)
+            a, n_triangles = b, n_triangles + 1
+    return n_vertices, n_triangles
+
+
+@kernel
+def _fill(tables: Tables, chosen: Labels, start: int, stop: int, cells: Cells) -> None:
+    for i in range(start, stop):
+        c, span, centre = chosen[i], cells.span[i], row(cells.centre, i)
+        corners = tables.cell_points.items[tables.cell_points.offsets[c] : tables.cell_points.offsets[c + 1]]
+        vertices = cells.vertices[span[0] : span[1]]
+        if tables.kind[c] == BOX:
+            edges = _box_edges(tables.points, corners)
+            for k in range(3):
+                put(vertices, k, edges[k])
+            continue
+        for k in range(len(corners)):
+            put(vertices, k, sub(row(tables.points, corners[k]), centre))
+        if tables.kind[c] == POLYHEDRON:
+            used = _triangulate(tables, c, corners, centre, vertices, cells.triangles[span[2] : span[3]])
+            span[1], span[3] = span[0] + used[0], span[2] + used[1]

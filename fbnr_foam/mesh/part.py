@@ -1,0 +1,72 @@
+"""One subdomain. A whole mesh is a case of one."""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from fbnr_foam.arrays import Floats, Labels
+from fbnr_foam.geometry.cells import Cells
+from fbnr_foam.mesh.polymesh import Mesh
+from fbnr_foam.mesh.tables import Tables
+
+
+class Link(NamedTuple):
+    """Points of a part that are also points of another, or of the same part once it is moved."""
+
+    target: int
+    ours: Labels
+    theirs: Labels
+    transform: Floats | None
+    """From our side to theirs; None across a processor patch."""
+
+
+class Coupling(NamedTuple):
+    """A run of boundary faces that are, in order, the faces of another run."""
+
+    patch: str
+    start: int
+    size: int
+    key: tuple[int, str]
+    """The part across, and the cyclic that we are on, if any."""
+    partner: str
+    """The cyclic that they are on."""
+    transform: Floats | None = None
+    """From their side to ours."""
+
+
+class Ghosts(NamedTuple):
+    """Cells of any part, moved to where they touch ours. Ghost g has the label n_cells + g."""
+
+    cells: Cells
+    transform: Labels
+    pick: Labels
+    """Each one's place among the values that the parts send, laid end to end."""
+    touch_point: Labels
+    touch_cell: Labels
+    """These two list what `point_cells` holds beyond the part's own incidence."""
+
+
+@dataclass
+class Part:
+    number: int
+    mesh: Mesh
+    tables: Tables
+    couplings: list[Coupling] = field(default_factory=list)
+    ghosts: Ghosts | None = None
+    transforms: Floats = field(default_factory=lambda: np.eye(4)[None])
+    """The matrices that `Ghosts.transform` numbers."""
+    wanted: dict[int, Labels] = field(default_factory=dict)
+    """Which of our cells each part has ghosts of."""
+
+    @property
+    def n_cells(self) -> int:
+        return self.mesh.n_cells
+
+    @property
+    def n_all(self) -> int:
+        """Cells and ghosts."""
+        return self.n_cells + (len(self.ghosts.pick) if self.ghosts else 0)
+
+    def cells_on(self, coupling: Coupling) -> Labels:
+        return self.mesh.owner[coupling.start : coupling.start + coupling.size]

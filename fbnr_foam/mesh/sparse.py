@@ -1,0 +1,47 @@
+"""A cell field that is stored only where it says something."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fbnr_foam.arrays import Floats, Labels
+
+
+@dataclass(frozen=True)
+class Sparse:
+    size: int
+    cells: Labels
+    """In ascending order."""
+    values: Floats
+    far: float = 0.0
+    alpha: Floats | None = None
+    """If given, the other cells hold `far` where it is above a half and `-far` elsewhere; if not, zero."""
+
+    @classmethod
+    def of(cls, values: Floats) -> "Sparse":
+        return cls(len(values), np.arange(len(values), dtype=np.int32), values)
+
+    def within(self, start: int, stop: int) -> tuple[Labels, Floats]:
+        """The stored cells of a range, counted from its start, and their values."""
+        i, j = self.cells.searchsorted(np.array([start, stop], np.int32))
+        return self.cells[i:j] - np.int32(start), self.values[i:j]
+
+    def dense(self, start: int = 0, stop: int | None = None) -> Floats:
+        stop = self.size if stop is None else stop
+        if self.alpha is None or not self.far:
+            out = np.zeros((stop - start, *self.values.shape[1:]))
+        else:
+            out = np.where(self.alpha[start:stop] > 0.5, self.far, -self.far)
+        cells, values = self.within(start, stop)
+        out[cells] = values
+        return out
+
+    def at(self, cells: Labels) -> Floats:
+        out = np.zeros((len(cells), *self.values.shape[1:]))
+        if self.alpha is not None and self.far:
+            out[:] = np.where(self.alpha[cells] > 0.5, self.far, -self.far)
+        if len(self.cells):
+            places = np.minimum(self.cells.searchsorted(cells), len(self.cells) - 1)
+            stored = self.cells[places] == cells
+            out[stored] = self.values[places[stored]]
+        return out

@@ -1,0 +1,157 @@
+"""One cell's stencil, laid out for fitting, and the frame in which that stencil is round.
+
+Angles mean little on a stretched mesh: at aspect ratio 1000, nearly all that a plane can do happens
+within a tenth of a degree. Normals are therefore stepped as unit vectors m of a frame in which the
+stencil's second moment is the identity. That makes the fit independent of the mesh's size and stretch.
+A direction that a 2D case lacks is simply left out of the frame.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from fbnr_foam.arrays import Floats, Labels
+from fbnr_foam.geometry.cells import TETRAHEDRON
+from fbnr_foam.geometry.vector import ZERO, Vector, along, dot, put, row, scale, sub
+from fbnr_foam.jit import inline
+from fbnr_foam.mesh.band import EDGE, FACE, VERTEX, Band
+
+AUTO = 0
+STENCILS = {"auto": AUTO, "vertex": VERTEX, "edge": EDGE, "face": FACE}
+
+Matrix = tuple[Vector, Vector, Vector]
+
+
+class Rules(NamedTuple):
+    """How stencils are chosen and weighted."""
+
+    contact: int
+    tolerance: float
+    bulk_weight: float
+    dimensions: int
+    axes: Matrix
+    """The directions that a normal may have, filled up with zeros."""
+
+
+class Stencil(NamedTuple):
+    """Scratch space; a count says how much of it is in use."""
+
+    rows: Labels
+    offset: Floats
+    """From the cell's centre to the neighbour's."""
+    alpha: Floats
+    weight: Floats
+
+
+class Frame(NamedTuple):
+    basis: Matrix
+    """n is parallel to Σ m_i basis_i."""
+    dual: Matrix
+    """m is parallel to (dual_i · n)."""
+
+
+def make_rules(stencil: str, tolerance: float, bulk_weight: float | None, axes: Floats) -> Rules:
+    a, b, c = ((x, y, z) for x, y, z in np.vstack([axes, np.zeros((3, 3))])[:3].tolist())
+    weight = bulk_weight or (1e9 if stencil == "face" else 1.0)
+    return Rules(STENCILS[stencil], float(tolerance), float(weight), len(axes), (a, b, c))
+
+
+def make_stencil(band: Band, start: int, stop: int) -> Stencil:
+    room = int(np.diff(band.neighbours.offsets[start : stop + 1]).max(initial=0)) + 1
+    return Stencil(np.empty(room, np.int32), np.empty((room, 3)), np.empty(room), np.empty(room))
+
+
+@inline
+def is_bulk(alpha: float, tolerance: float) -> bool:
+    return (alpha <= tolerance) | (alpha >= 1.0 - tolerance)
+
+
+@inline
+def load(band: Band, i: int, rules: Rules, extend: bool, stencil: Stencil) -> tuple[int, float]:
+    """Fill the stencil of interface cell i. Returns its size, and the range of all the neighbours' fractions.
+
+    A stencil that is too small to fix a normal, or in which nothing varies, is widened. With `extend`, one
+    without a bulk cell gets the nearest of the vertex neighbourhood, or all that are equally near.
+    """
+    c, first, stop = band.rows[i], band.neighbours.offsets[i], band.neighbours.offsets[i + 1]
+    contact = rules.contact
+    if contact == AUTO:
+        contact = EDGE if band.cells.kind[c] == TETRAHEDRON else VERTEX
+    least, greatest = 1.0, 0.0
+    for k in range(first, stop):
+        alpha = band.alpha[np.uint64(band.neighbours.items[k])]
+        least, greatest = min(least, alpha), max(greatest, alpha)
+    while True:
+        count, low, high = 0, 1.0, 0.0
+        for k in range(first, stop):
+            stencil.rows[count] = band.neighbours.items[k]
+            count += int(band.contact[k] >= contact)
+        if contact == VERTEX:
+            break
+        for k in range(count):
+            low, high = min(low, band.alpha[stencil.rows[k]]), max(high, band.alpha[stencil.rows[k]])
+        if count >= rules.dimensions and high - low > 1e-12:
+            break
+        contact -= 1
+    centre = row(band.cells.centre, c)
+    if extend and contact > VERTEX and not (is_bulk(low, rules.tolerance) or is_bulk(high, rules.tolerance)):
+        nearest = math.inf
+        for taking in range(2):
+            for k in range(first, stop):
+                other = band.neighbours.items[k]
+                if is_bulk(band.alpha[other], rules.tolerance):
+                    arm = sub(row(band.cells.centre, other), centre)
+                    nearest = min(nearest, dot(arm, arm))
+                    if taking and dot(arm, arm) <= 1.001 * nearest:
+                        stencil.rows[count] = other
+                        count += 1
+    for k in range(count):
+        other = stencil.rows[k]
+        put(stencil.offset, k, sub(row(band.cells.centre, other), centre))
+        stencil.alpha[k] = band.alpha[other]
+        stencil.weight[k] = rules.bulk_weight if is_bulk(band.alpha[other], rules.tolerance) else 1.0
+    return count, max(greatest - least, 0.0)
+
+
+@inline
+def times(matrix: Matrix, a: Vector) -> Vector:
+    return (dot(matrix[0], a), dot(matrix[1], a), dot(matrix[2], a))
+
+
+@inline
+def combination(matrix: Matrix, a: Vector) -> Vector:
+    """Σ a_i matrix_i"""
+    return along(along(scale(a[0], matrix[0]), a[1], matrix[1]), a[2], matrix[2])
+
+
+@inline
+def add_outer(matrix: Matrix, weight: float, a: Vector) -> Matrix:
+    """matrix + weight a aᵀ"""
+    x, y, z = along(matrix[0], weight * a[0], a), along(matrix[1], weight * a[1], a), along(matrix[2], weight * a[2], a)
+    return (x, (x[1], y[1], y[2]), (x[2], y[2], z[2]))
+
+
+@inline
+def round_frame(band: Band, c: int, rules: Rules, stencil: Stencil, count: int) -> Frame:
+    """Gram-Schmidt on the allowed axes, in the inner product of the stencil's second moment."""
+    moment = (ZERO, ZERO, ZERO)
+    for k in range(count):
+        moment = add_outer(moment, 1.0, row(stencil.offset, k))
+    # A trace of the cell's own size stands in wherever the stencil is flat, as in a one-layer mesh.
+    floor = 1e-3 * (band.cells.volume[c] / band.cells.radius[c] ** 2) ** 2
+    floor += 1e-13 * (moment[0][0] + moment[1][1] + moment[2][2])
+    for axis in rules.axes:
+        moment = add_outer(moment, floor, axis)
+    a, dual_a = _normalised(moment, rules.axes[0])
+    b, dual_b = _normalised(moment, along(rules.axes[1], -dot(dual_a, rules.axes[1]), a))
+    d = along(along(rules.axes[2], -dot(dual_a, rules.axes[2]), a), -dot(dual_b, rules.axes[2]), b)
+    d, dual_d = _normalised(moment, d)
+    return Frame((a, b, d), (dual_a, dual_b, dual_d))
+
+
+@inline
+def _normalised(moment: Matrix, a: Vector) -> tuple[Vector, Vector]:
+    image = times(moment, a)
+    factor = 1.0 / math.sqrt(dot(a, image)) if dot(a, image) > 0.0 else 0.0
+    return scale(factor, a), scale(factor, image)
