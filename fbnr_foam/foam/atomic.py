@@ -40,7 +40,9 @@ def write(path: Path, chunks: Chunks) -> None:
         with writing(path):
             with open(draft, "xb") as file:
                 with contextlib.suppress(OSError):
-                    os.fchmod(file.fileno(), stat.S_IMODE(path.stat().st_mode))
+                    old = path.stat()
+                    os.fchmod(file.fileno(), stat.S_IMODE(old.st_mode))
+                    os.fchown(file.fileno(), old.st_uid, old.st_gid)
                 if path.suffix == ".gz":
                     with gzip.GzipFile("", "wb", 3, file, mtime=0) as packed:
                         packed.writelines(chunks)

@@ -43,6 +43,8 @@ class Entry:
     """Where the value is written, without its semicolon."""
     items: list[str | Bulk] = field(default_factory=list)
     entries: "Dictionary | None" = None
+    used: bool = False
+    """Whether a macro has referred to it."""
 
     def error(self, cause: str) -> FbnrError:
         return self.text.error(cause, self.start)
@@ -205,6 +207,8 @@ class Parser:
         name = name.removeprefix("./").removeprefix(".")
         for path in ([name], name.split("/"), name.split(".")):
             found = next((scope[path[0]] for scope in reversed(scopes) if path[0] in scope), None)
+            if found is not None:
+                found.used = True
             for key in path[1:]:
                 found = found.entries.get(key) if found and found.entries else None
             if found is not None:

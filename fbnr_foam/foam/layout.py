@@ -29,7 +29,7 @@ class Layout:
         self.case, self.region, self.stores = case, region, stores
         self.folders = list(dict.fromkeys(store.folder for store in stores))
         self.whole = self.folders == [case]
-        self.name = self.folders[0].name if self.stores[0].block is not None else "processor*"
+        self.name = "" if self.whole else "processor*" if stores[0].block is None else self.folders[0].name
         self._times = {folder: set(times_in(folder)) for folder in self.folders}
         self.times = in_order([time for times in self._times.values() for time in times])
         self.siblings = [self]
@@ -75,6 +75,9 @@ class Layout:
             ]
             self._mesh_instances = ["constant", *in_order(found)]
         return self._mesh_instances
+
+    def has_mesh(self) -> bool:
+        return any(self._mesh_source(0, instance, "faces") for instance in self.mesh_instances())
 
     def mesh_files(self, time: str) -> list[MeshFiles]:
         """The mesh of every subdomain. Points and faces are each the latest that are not after `time`."""

@@ -38,8 +38,8 @@ def load_field(source: Source, n_cells: int, classes: tuple[str, ...] = (SCALAR,
     text, kind = open_text(source, classes, expected=400 * n_cells)
     width = 3 if kind == VECTOR else 1
     values = _values(parse_field(text)["internalField"], n_cells, width)
-    if len(values) != n_cells:
-        raise FbnrError(f"{source}: {len(values)} values for a mesh of {n_cells} cells")
+    if len(values) != n_cells:  # in a running case, the mesh that it belongs to may be still to come
+        raise IncompleteError(f"{source}: {len(values)} values for a mesh of {n_cells} cells")
     return Field(values if width > 1 else values.reshape(-1), text.style)
 
 

@@ -11,7 +11,7 @@ from fbnr_foam.foam import lists
 from fbnr_foam.foam.dictionary import Entry, Parser, word
 from fbnr_foam.foam.header import open_text
 from fbnr_foam.foam.source import Source
-from fbnr_foam.foam.tokens import is_count
+from fbnr_foam.foam.tokens import Style, is_count
 from fbnr_foam.mesh.polymesh import Mesh, Patch
 
 _MAX_REPEATS = 1 << 20
@@ -26,27 +26,27 @@ class MeshFiles(NamedTuple):
     boundary: Source
 
 
-def load_mesh(files: MeshFiles, like: Mesh | None = None) -> tuple[Mesh, int]:
-    """The mesh, and the width of its binary scalars or 0. With `like`, only the points are read anew."""
+def load_mesh(files: MeshFiles, like: Mesh | None = None) -> tuple[Mesh, Style]:
+    """The mesh, and the style of its points. With `like`, only the points are read anew."""
     names = {name: str(source) for name, source in files._asdict().items()}
     if like is not None:
-        points, width = _points(files.points)
+        points, style = _points(files.points)
         topology = like.face_offsets, like.face_points, like.owner, like.neighbour
-        return Mesh(points, *topology, like.patches, _files=names), width
+        return Mesh(points, *topology, like.patches, _files=names), style
     readers = list(zip((_faces, _points, _labels, _labels, _patches), files, strict=True))
-    faces, (points, width), owner, neighbour, patches = threads.each(lambda job: job[0](job[1]), readers)
+    faces, (points, style), owner, neighbour, patches = threads.each(lambda job: job[0](job[1]), readers)
     offsets, face_points = faces
     if len(neighbour) and neighbour[-1] == -1:  # old meshes pad it to the length of owner
         neighbour = neighbour[: len(neighbour) - int(np.argmax(np.append(neighbour[::-1], 0) != -1))]
     used = max((patch.start + patch.size for patch in patches), default=0)
     if used == len(owner) < len(offsets) - 1 and 0 <= offsets[used] <= len(face_points):
         offsets, face_points = offsets[: used + 1], face_points[: offsets[used]]  # foam-extend keeps spares
-    return Mesh(points, offsets, face_points, owner, neighbour, patches, _files=names), width
+    return Mesh(points, offsets, face_points, owner, neighbour, patches, _files=names), style
 
 
-def _points(source: Source) -> tuple[Floats, int]:
+def _points(source: Source) -> tuple[Floats, Style]:
     text, _ = open_text(source, ("vectorField", "pointField"))
-    return lists.read_scalars(text, 3, 1), text.style.scalar if text.style.binary else 0
+    return lists.read_scalars(text, 3, 1), text.style
 
 
 def _labels(source: Source) -> Labels:

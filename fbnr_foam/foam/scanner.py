@@ -51,7 +51,7 @@ def _skip(text: Bytes, at: int) -> int:
 
 @inline
 def _ends_number(byte: int) -> bool:
-    return byte <= SPACE or byte == CLOSE or byte == OPEN or byte == SLASH  # noqa: SIM109
+    return byte <= SPACE or byte == CLOSE or byte == OPEN or byte == SLASH
 
 
 @inline

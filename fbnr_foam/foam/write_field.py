@@ -58,7 +58,7 @@ def class_of(field: Sparse) -> str:
     return VECTOR if field.values.ndim == 2 else SCALAR
 
 
-def value_text(field: Sparse, style: Style, digits: int = 15) -> Iterator[bytes | memoryview]:
+def value_text(field: Sparse, style: Style) -> Iterator[bytes | memoryview]:
     """What stands between a keyword and its semicolon."""
     vector = class_of(field) == VECTOR
     zero = "(0 0 0)" if vector else "0"
@@ -66,14 +66,16 @@ def value_text(field: Sparse, style: Style, digits: int = 15) -> Iterator[bytes 
         yield f"uniform {zero}".encode()
         return
     yield f"nonuniform List<{'vector' if vector else 'scalar'}>\n{field.size}\n(".encode()
-    number = f"%.{digits}g"
+    number = "%.15g"
     # A cell's line is one of these. Only the stored values need formatting, and they get it in one call.
     plain = [number % -field.far, number % field.far] if field.far else [zero, zero]
     lines = np.array([f"\n{line}" for line in (*plain, f"({number} {number} {number})" if vector else number)], object)
     for start in range(0, field.size, _CHUNK):
         stop = min(start + _CHUNK, field.size)
         if style.binary:
-            yield field.dense(start, stop).astype(f"{style.byte_order}f{style.scalar or 8}", copy=False).data.cast("B")
+            yield (
+                field.dense(start, stop).astype(f"{style.byte_order}f{style.scalar or 8}", copy=False).data.cast("B")
+            )
             continue
         cells, values = field.within(start, stop)
         which = np.zeros(stop - start, np.uint8)

@@ -18,9 +18,7 @@ from fbnr_foam.geometry.vector import Vector, add, along, cross, dot, put, row, 
 from fbnr_foam.jit import inline, kernel
 
 # Corner i of a box lies at ±a/2 ± b/2 ± c/2 by the bits of i. Both tables are for right-handed cells.
-BOX_FACES = np.array(
-    [[0, 2, 3, 1], [4, 5, 7, 6], [0, 1, 5, 4], [2, 6, 7, 3], [0, 4, 6, 2], [1, 3, 7, 5]], np.int32
-)
+BOX_FACES = np.array([[0, 2, 3, 1], [4, 5, 7, 6], [0, 1, 5, 4], [2, 6, 7, 3], [0, 4, 6, 2], [1, 3, 7, 5]], np.int32)
 TETRAHEDRON_FACES = np.array([[0, 2, 1], [0, 1, 3], [0, 3, 2], [1, 2, 3]], np.int32)
 
 

@@ -26,18 +26,12 @@ from fbnr_foam.jit import inline, routine
 
 
 @inline
-def _integrate(
-    vertices: Floats, triangles: Labels, n: Vector, s: float
-) -> tuple[float, float, float, float, Vector]:
+def _integrate(vertices: Floats, triangles: Labels, n: Vector, s: float) -> tuple[float, float, float, float, Vector]:
     """The wet volume, its first three derivatives by s (the first is the area), and area × centroid."""
     volume = area = second = third = 0.0
     moment = ZERO
     for t in range(len(triangles)):
-        a, b, c = (
-            row(vertices, triangles[t, 0]),
-            row(vertices, triangles[t, 1]),
-            row(vertices, triangles[t, 2]),
-        )
+        a, b, c = (row(vertices, triangles[t, 0]), row(vertices, triangles[t, 1]), row(vertices, triangles[t, 2]))
         ha, hb, hc = dot(n, a) - s, dot(n, b) - s, dot(n, c) - s
         wet = int(ha < 0.0) + int(hb < 0.0) + int(hc < 0.0)
         if wet == 0:

@@ -15,11 +15,7 @@ from fbnr_foam.jit import inline
 
 # For each set of wet corners, as bits: the corners, with the lone one or the two wet ones first.
 _ORDER = np.array(
-    [
-        sorted(range(4), key=lambda i: bool(wet >> i & 1) == (wet.bit_count() == 3))  # noqa: B023
-        for wet in range(16)
-    ],
-    np.uint8,
+    [sorted(range(4), key=lambda i: bool(wet >> i & 1) == (wet.bit_count() == 3)) for wet in range(16)], np.uint8
 )
 
 

@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from fbnr_foam.arrays import Floats
 from fbnr_foam.jit import inline
 
@@ -12,12 +14,14 @@ ZERO: Vector = (0.0, 0.0, 0.0)
 
 @inline
 def row(array: Floats, i: int) -> Vector:
-    return (array[i, 0], array[i, 1], array[i, 2])
+    k = np.uint64(i)  # unsigned, which spares a test for Python's negative indices
+    return (array[k, 0], array[k, 1], array[k, 2])
 
 
 @inline
 def put(array: Floats, i: int, a: Vector) -> None:
-    array[i, 0], array[i, 1], array[i, 2] = a
+    k = np.uint64(i)
+    array[k, 0], array[k, 1], array[k, 2] = a
 
 
 @inline

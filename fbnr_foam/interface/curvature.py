@@ -41,11 +41,13 @@ def refine(domain: Domain, bands: Sequence[Band], rules: Rules, first: Sequence[
             radius = (band.cells.centre[band.rows] + plane.centroid - wedge.origin) @ wedge.radial
             curvature += plane.normal @ wedge.radial / np.where(radius > 0.0, radius, np.inf)
         record = np.zeros((len(sound), 2, 3))
-        record[:, AREA, 0], record[:, AREA, 1], record[:, NORMAL] = sound * plane.area, curvature, plane.normal
+        record[:, AREA, 0], record[:, AREA, 1], record[:, NORMAL] = (sound * plane.area, curvature, plane.normal)
         known.append(record)
     return [
         Refined(plane, _filled(band, record, sound), sound)
-        for band, plane, record, (_, _, sound) in zip(bands, planes, _for_all_rows(domain, bands, known), fits, strict=True)
+        for band, plane, record, (_, _, sound) in zip(
+            bands, planes, _for_all_rows(domain, bands, known), fits, strict=True
+        )
     ]
 
 
@@ -90,5 +92,7 @@ def _filled(band: Band, record: Floats, sound: Mask) -> Floats:
     facing = (record[other, NORMAL] * record[band.rows[lacking], NORMAL][cell]).sum(axis=1) > FACING
     weight = record[other, AREA, 0] * facing
     total = np.bincount(cell, weight, len(lacking))
-    curvature[lacking] = np.bincount(cell, weight * record[other, AREA, 1], len(lacking)) / np.where(total > 0, total, 1)
+    curvature[lacking] = np.bincount(cell, weight * record[other, AREA, 1], len(lacking)) / np.where(
+        total > 0, total, 1
+    )
     return curvature

@@ -17,7 +17,9 @@ from fbnr_foam.mesh.sparse import Sparse
 from fbnr_foam.mesh.team import Mail
 
 
-def signed_distance(domain: Domain, sheets: Sequence[Sheet], alphas: Sequence[Floats], layers: int | None) -> list[Sparse]:
+def signed_distance(
+    domain: Domain, sheets: Sequence[Sheet], alphas: Sequence[Floats], layers: int | None
+) -> list[Sparse]:
     """With `layers` None, the band is the whole mesh."""
     if layers is None and any(domain.team.share(any(len(sheet.cells) for sheet in sheets))):
         bands = domain.each(lambda part: domain.keep(np.arange(part.n_cells, dtype=np.int32)))
@@ -72,7 +74,11 @@ def _within_reach(domain: Domain, own: Sequence[Facets], bands: Sequence[Labels]
                     continue
                 near = np.flatnonzero(((high >= box[0] - reach) & (low <= box[1] + reach)).all(axis=1))
                 sizes = np.diff(facets.offsets)[near]
-                sent = Facets(offsets_of(sizes), corners[ranges(facets.offsets[near], sizes)], turned(transform, facets.normal[near]))
+                sent = Facets(
+                    offsets_of(sizes),
+                    corners[ranges(facets.offsets[near], sizes)],
+                    turned(transform, facets.normal[near]),
+                )
                 outbox[part.number, target].append(sent)
     received = {part.number: [Facets(offsets_of([]), np.empty((0, 3)), np.empty((0, 3)))] for part in domain.parts}
     for (_, number), pieces in domain.team.post(outbox, domain.n_parts).items():

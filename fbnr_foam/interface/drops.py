@@ -67,7 +67,9 @@ def measure_drops(
 
     bodies = find_bodies(domain, alphas, lambda alpha: phase(alpha) > tolerance)
 
-    def sums_of(part: Part, sheet: Sheet, alpha: Floats, piece: Labels, velocity: Floats | None, across: list[Floats]) -> Floats:
+    def sums_of(
+        part: Part, sheet: Sheet, alpha: Floats, piece: Labels, velocity: Floats | None, across: list[Floats]
+    ) -> Floats:
         alpha, cells = phase(alpha[: part.n_cells]), labels(np.flatnonzero(piece >= 0))
         first = piece[cells].min() if len(cells) else 0
         sums = np.zeros((piece[cells].max(initial=-1) + 1 - first, COLUMNS))
@@ -167,7 +169,7 @@ def _wet_areas(
             b, share = sub(row(points, items[k]), origin), 1.0
             if p >= 0:
                 n = row(normal, p)
-                h0, h1, h2 = side * (dot(n, mean) - s[p]), side * (dot(n, a) - s[p]), side * (dot(n, b) - s[p])
+                h0, h1, h2 = (side * (dot(n, mean) - s[p]), side * (dot(n, a) - s[p]), side * (dot(n, b) - s[p]))
                 low, middle, high = min(h0, h1, h2), max(min(h0, h1), min(max(h0, h1), h2)), max(h0, h1, h2)
                 if low >= 0.0:
                     share = 0.0

@@ -36,8 +36,12 @@ def interpolate(part: Part, cells: Labels, values: Floats) -> LevelSet:
     row_of[members] = np.arange(len(members))
     corners, at_point = part.tables.cell_points.take(cells), np.zeros(len(part.tables.points))
     points = distinct(corners.items)
-    threads.in_chunks(lambda i, j: _fit_points(part.tables, points[i:j], row_of, centre, values, at_point), len(points), 8192)
-    low, high = (extreme.reduceat(at_point[corners.items], corners.offsets[:-1]) for extreme in (np.minimum, np.maximum))
+    threads.in_chunks(
+        lambda i, j: _fit_points(part.tables, points[i:j], row_of, centre, values, at_point), len(points), 8192
+    )
+    low, high = (
+        extreme.reduceat(at_point[corners.items], corners.offsets[:-1]) for extreme in (np.minimum, np.maximum)
+    )
     return LevelSet(cells, at_point, low, high)
 
 
@@ -46,13 +50,17 @@ def fraction_above(part: Part, function: LevelSet, level: Floats) -> Floats:
     fraction = 1.0 * (function.low >= level)
     crossed = np.flatnonzero((function.low < level) & (level < function.high))
     cells, level, found = function.cells[crossed], level[crossed], np.empty(len(crossed))
-    threads.in_chunks(lambda i, j: _fractions(part.tables, function.at_point, cells[i:j], level[i:j], found[i:j]), len(cells), 4096)
+    threads.in_chunks(
+        lambda i, j: _fractions(part.tables, function.at_point, cells[i:j], level[i:j], found[i:j]), len(cells), 4096
+    )
     fraction[crossed] = found.clip(0.0, 1.0)
     return fraction
 
 
 @kernel
-def _fit_points(tables: Tables, points: Labels, row_of: Labels, centre: Floats, values: Floats, at_point: Floats) -> None:
+def _fit_points(
+    tables: Tables, points: Labels, row_of: Labels, centre: Floats, values: Floats, at_point: Floats
+) -> None:
     for p in points:
         around = tables.point_cells.items[tables.point_cells.offsets[p] : tables.point_cells.offsets[p + 1]]
         middle, mean, low, high = ZERO, 0.0, math.inf, -math.inf
@@ -100,16 +108,21 @@ def _fractions(tables: Tables, at_point: Floats, cells: Labels, level: Floats, o
         corners = tables.cell_points.items[tables.cell_points.offsets[c] : tables.cell_points.offsets[c + 1]]
         origin, apex, h_apex = row(points, corners[0]), ZERO, level[i]
         for p in corners:
-            apex, h_apex = along(apex, 1.0 / len(corners), sub(row(points, p), origin)), h_apex - at_point[p] / len(corners)
+            apex, h_apex = (
+                along(apex, 1.0 / len(corners), sub(row(points, p), origin)),
+                h_apex - at_point[p] / len(corners),
+            )
         above = whole = 0.0
         for j in range(tables.cell_faces.offsets[c], tables.cell_faces.offsets[c + 1]):
             f, sign = face_and_sign(tables.cell_faces.items[j])
             face = faces.items[faces.offsets[f] : faces.offsets[f + 1]]
             hub, h_hub, a = scale(-1.0, apex), level[i], face[len(face) - 1]
             for p in face:
-                hub, h_hub = along(hub, 1.0 / len(face), sub(row(points, p), origin)), h_hub - at_point[p] / len(face)
+                hub, h_hub = (along(hub, 1.0 / len(face), sub(row(points, p), origin)), h_hub - at_point[p] / len(face))
             for b in face:
-                volume = sign * dot(hub, cross(sub(sub(row(points, a), origin), apex), sub(sub(row(points, b), origin), apex)))
+                volume = sign * dot(
+                    hub, cross(sub(sub(row(points, a), origin), apex), sub(sub(row(points, b), origin), apex))
+                )
                 above += volume * _share_below(h_apex, h_hub, level[i] - at_point[a], level[i] - at_point[b])
                 whole, a = whole + volume, b
         out[i] = above / whole

@@ -90,7 +90,7 @@ def _build(facets: Facets, tree: Tree) -> None:
             if middle == first or middle == stop or node[i, 3] > MAX_DEPTH - 34:  # noqa: SIM109
                 middle = (first + stop) // 2
             node[i, 2] = count
-            node[count, 0], node[count, 1], node[count + 1, 0], node[count + 1, 1] = first, middle, middle, stop
+            node[count, 0], node[count, 1], node[count + 1, 0], node[count + 1, 1] = (first, middle, middle, stop)
             node[count, 3] = node[count + 1, 3] = node[i, 3] + 1
             count += 2
         i += 1

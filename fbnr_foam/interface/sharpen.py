@@ -132,7 +132,9 @@ def _with_tails(domain: Domain, alphas: Sequence[Floats], bodies: Bodies) -> lis
 
 
 @kernel
-def _uphill(cell_points: Ragged, point_cells: Ragged, alpha: Floats, owner: Labels, cells: Labels, found: Labels) -> None:
+def _uphill(
+    cell_points: Ragged, point_cells: Ragged, alpha: Floats, owner: Labels, cells: Labels, found: Labels
+) -> None:
     """The body of the fullest neighbour that has one, unless that is clearly emptier than the cell."""
     for i in range(len(cells)):
         fullest, found[i] = alpha[cells[i]] - 0.1 * TRACE, -1

@@ -27,7 +27,9 @@ def buried(contrast: Floats) -> Mask:
 
 
 @kernel
-def _extremes(cell_points: Ragged, point_cells: Ragged, alpha: Floats, cells: Labels, low: Floats, high: Floats) -> None:
+def _extremes(
+    cell_points: Ragged, point_cells: Ragged, alpha: Floats, cells: Labels, low: Floats, high: Floats
+) -> None:
     for i in range(len(cells)):
         least = greatest = alpha[cells[i]]
         for k in range(cell_points.offsets[cells[i]], cell_points.offsets[cells[i] + 1]):

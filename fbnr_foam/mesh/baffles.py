@@ -34,7 +34,9 @@ def tabulate_apart(mesh: Mesh) -> Tables:
     face_points = mesh.face_points.copy()
     face_points[places[hit]] = len(mesh.points) + copy[which[hit]]
     del tables
-    return tabulate(mesh, np.concatenate([mesh.points, mesh.points[point[first]]]), Ragged(mesh.face_offsets, face_points))
+    return tabulate(
+        mesh, np.concatenate([mesh.points, mesh.points[point[first]]]), Ragged(mesh.face_offsets, face_points)
+    )
 
 
 @inline

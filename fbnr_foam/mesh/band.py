@@ -55,7 +55,7 @@ def band_around(part: Part, alpha: Floats, chosen: Labels, with_faces: bool) -> 
 
     def connect(start: int, stop: int) -> tuple[Labels, Labels, Bytes]:
         room = _count_visits(part.tables, chosen[start:stop]) + 1
-        sizes, rows, contact = np.empty(stop - start, np.int32), np.empty(room, np.int32), np.empty(room, np.uint8)
+        sizes, rows, contact = (np.empty(stop - start, np.int32), np.empty(room, np.int32), np.empty(room, np.uint8))
         shared = np.zeros(len(members), np.int32)
         used = _connect(part.tables, chosen[start:stop], row_of, with_faces, shared, sizes, rows, contact)
         return sizes, rows[:used], contact[:used]
@@ -77,7 +77,14 @@ def _count_visits(tables: Tables, chosen: Labels) -> int:
 
 @kernel
 def _connect(
-    tables: Tables, chosen: Labels, row_of: Labels, with_faces: bool, shared: Labels, sizes: Labels, rows: Labels, contact: Bytes
+    tables: Tables,
+    chosen: Labels,
+    row_of: Labels,
+    with_faces: bool,
+    shared: Labels,
+    sizes: Labels,
+    rows: Labels,
+    contact: Bytes,
 ) -> int:
     """`shared` counts, for each row, the points that it shares with the present cell. It is left at zero."""
     cell_points, point_cells, faces = tables.cell_points, tables.point_cells, tables.faces

@@ -115,7 +115,9 @@ class Domain:
     def extended(self, arrays: Sequence[np.ndarray]) -> list[np.ndarray]:
         """Cell values, followed by those of the ghosts."""
         ghosts = self.ghost_values([array.__getitem__ for array in arrays])
-        return self.each(lambda _, own, more: self.keep(np.concatenate([own, more])) if len(more) else own, arrays, ghosts)
+        return self.each(
+            lambda _, own, more: self.keep(np.concatenate([own, more])) if len(more) else own, arrays, ghosts
+        )
 
     def across(self, at: Sequence[Callable[[Labels], np.ndarray]]) -> list[list[np.ndarray]]:
         """For each coupling of each part, the values in the cells on the other side of its faces."""

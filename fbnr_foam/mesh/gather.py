@@ -7,7 +7,7 @@ import numpy as np
 from fbnr_foam import threads
 from fbnr_foam.arrays import Floats, Labels
 from fbnr_foam.geometry.cells import BOX, POLYHEDRON, TETRAHEDRON, Cells
-from fbnr_foam.geometry.vector import ZERO, Vector, add, along, cross, dot, norm, put, row, scale, sub
+from fbnr_foam.geometry.vector import ZERO, Vector, add, along, cross, dot, norm, put, row, sub
 from fbnr_foam.jit import inline, kernel, routine
 from fbnr_foam.mesh.faces import face_measures
 from fbnr_foam.mesh.tables import Tables, face_and_sign
@@ -121,7 +121,9 @@ def _position(corners: Labels, point: int) -> int:
 
 
 @inline
-def _triangulate(tables: Tables, c: int, corners: Labels, centre: Vector, vertices: Floats, triangles: Labels) -> tuple[int, int]:
+def _triangulate(
+    tables: Tables, c: int, corners: Labels, centre: Vector, vertices: Floats, triangles: Labels
+) -> tuple[int, int]:
     """Fan each face: about its mean if it is warped, and about a corner, which is cheaper, if it is flat."""
     points, faces = tables.points, tables.faces
     n_vertices, n_triangles = len(corners), 0

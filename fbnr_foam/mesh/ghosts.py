@@ -31,7 +31,12 @@ Images = dict[int, Labels]
 
 
 def add_ghosts(
-    parts: Callable[[], Iterable[Part]], links: dict[int, list[Link]], team: Team, n_parts: int, tolerance: float, shelf: Shelf
+    parts: Callable[[], Iterable[Part]],
+    links: dict[int, list[Link]],
+    team: Team,
+    n_parts: int,
+    tolerance: float,
+    shelf: Shelf,
 ) -> None:
     known = {number: Transforms(tolerance) for number in links}
     images = _Search(links, known, team, n_parts).run()

@@ -130,7 +130,9 @@ def _merge(pieces: list[_Piece]) -> list[_Piece]:
             continue
         old, weight = planes[i], planes[i].weight + piece.weight
         centre = old.centre + piece.weight / weight * (piece.centre - old.centre)
-        planes[i] = old._replace(area=old.area + piece.area, weight=weight, centre=centre, count=old.count + piece.count)
+        planes[i] = old._replace(
+            area=old.area + piece.area, weight=weight, centre=centre, count=old.count + piece.count
+        )
     return planes
 
 

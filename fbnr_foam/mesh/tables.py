@@ -159,7 +159,7 @@ def _measure(
         for j in range(first, last):
             f, sign = face_and_sign(cell_faces.items[j])
             area, mean = face_measures(points, faces, f, origin)
-            gap, surface, total = along(gap, sign, area), surface + dot(area, area), total + sign * dot(area, mean)
+            gap, surface, total = (along(gap, sign, area), surface + dot(area, area), total + sign * dot(area, mean))
             quads += int(faces.offsets[f + 1] - faces.offsets[f] == 4)
             for k in range(faces.offsets[f], faces.offsets[f + 1]):
                 found[used + count] = faces.items[k]

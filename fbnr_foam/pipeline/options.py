@@ -91,7 +91,9 @@ def words(value: Any, what: str) -> tuple[str, ...]:
 def _checked(key: str, value: Any, what: str) -> Any:
     match key:
         case "scheme" | "stencil" | "start":
-            return one_of(value, {"scheme": SCHEMES, "stencil": STENCILS, "start": STARTS}[key], f"{what}: unknown value")
+            return one_of(
+                value, {"scheme": SCHEMES, "stencil": STENCILS, "start": STARTS}[key], f"{what}: unknown value"
+            )
         case "alpha":
             names = words(value, what)
             if any("/" in name or "\0" in name for name in names):

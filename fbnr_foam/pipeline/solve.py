@@ -15,8 +15,9 @@ from fbnr_foam.mesh.band import Band, band_around, interface_cells
 from fbnr_foam.mesh.domain import Domain
 from fbnr_foam.mesh.part import Part
 from fbnr_foam.mesh.sparse import Sparse
-from fbnr_foam.pipeline.options import Options
-from fbnr_foam.schemes.planes import CONVERGED, ILL_POSED, Fit, fit_normals, positioned
+from fbnr_foam.pipeline.options import STARTS, Options
+from fbnr_foam.schemes.planes import Fit, fit_normals, positioned
+from fbnr_foam.schemes.status import CONVERGED, ILL_POSED, WIDENED
 from fbnr_foam.schemes.stencil import Rules, make_rules
 
 MAX_OVERSHOOT = 0.25
@@ -54,7 +55,11 @@ def check_fractions(alpha: Floats, file: object) -> None:
 
 
 def rules_for(domain: Domain, options: Options) -> Rules:
-    return make_rules(options.stencil, options.tolerance, options.bulk_weight, domain.flatness.axes)
+    # A gradient is always best on the widest stencil.
+    wide = options.stencil == "auto" and options.scheme in STARTS
+    return make_rules(
+        "vertex" if wide else options.stencil, options.tolerance, options.bulk_weight, domain.flatness.axes
+    )
 
 
 def fit_band(part: Part, band: Band, rules: Rules, options: Options, path: Floats | None = None) -> Fit:
@@ -85,7 +90,7 @@ def solve(
     rules, bands = rules_for(domain, options), domain.each(band_of, alphas)
     fits = domain.each(lambda part, band: fit_band(part, band, rules, options), bands)
     planes = [positioned(band, fit.normal) for band, fit in zip(bands, fits, strict=True)]
-    n_unsettled = sum(int((fit.status != CONVERGED).sum()) for fit in fits)
+    n_unsettled = sum(int(((fit.status != CONVERGED) & (fit.status != WIDENED)).sum()) for fit in fits)
     curvatures: Sequence[Floats | None] = [None] * len(bands)
     if options.scheme == "paraboloid" or options.surface or "curvature" in options.fields:
         from fbnr_foam.interface.curvature import refine
@@ -110,7 +115,9 @@ def solve(
         kept = float(np.einsum("i,i", alpha[: part.n_cells], part.tables.volume)) if options.sharpen else volume
         return [kept, volume - kept, sheet.planes.area.sum(), len(sheet.cells), buried(fit.contrast).sum()]
 
-    volume, wisps, area, n_cells, n_buried = np.sum(domain.team.pool(domain.each(sums, given, alphas, sheets, fits)), axis=0).tolist()
+    volume, wisps, area, n_cells, n_buried = np.sum(
+        domain.team.pool(domain.each(sums, given, alphas, sheets, fits)), axis=0
+    ).tolist()
     turn = domain.turn_factor
     totals = Totals(
         turn * volume,

@@ -18,11 +18,13 @@ from fbnr_foam.geometry.cells import Cells
 from fbnr_foam.geometry.cut import centroid_of, cut, place
 from fbnr_foam.geometry.vector import ZERO, Vector, along, dot, norm, put, row, scale, sub, tangents, unit
 from fbnr_foam.jit import inline, routine
-from fbnr_foam.schemes.stencil import Frame, Stencil, combination
+from fbnr_foam.schemes.status import CONVERGED, ITERATION_LIMIT
+from fbnr_foam.schemes.stencil import Frame, Stencil, combination, is_bulk
 
 MAX_ITERATIONS = 20
 MAX_HALVINGS = 6
 MAX_STEP = 1.0  # tan(π/4)
+NOWHERE = (math.nan, 0.0, 0.0)
 
 
 class Problem(NamedTuple):
@@ -31,6 +33,9 @@ class Problem(NamedTuple):
     row: int
     alpha: float
     count: int
+    """How many of the laid out neighbours take part."""
+    bulk_weight: float
+    tolerance: float
     dimensions: int
     frame: Frame
 
@@ -41,11 +46,19 @@ class Trial(NamedTuple):
     m: Vector
     error: float
     misfit: float
-    """The error without weights."""
+    """The error without weights, over the number of neighbours."""
     pivot: Vector
     """The centroid of the cell's own polygon."""
     cut_cells: int
     """How many rows of the linear system are filled."""
+
+
+class Minimum(NamedTuple):
+    m: Vector
+    error: float
+    misfit: float
+    iterations: int
+    status: int
 
 
 @inline
@@ -63,7 +76,10 @@ def evaluate(cells: Cells, stencil: Stencil, problem: Problem, m: Vector, pivot:
     shrink = 1.0 / norm(raw)
     n = scale(shrink, raw)
     one, two = directions(m, problem.dimensions)
-    one, two = combination(problem.frame.basis, scale(shrink, one)), combination(problem.frame.basis, scale(shrink, two))
+    one, two = (
+        combination(problem.frame.basis, scale(shrink, one)),
+        combination(problem.frame.basis, scale(shrink, two)),
+    )
 
     s = place(cells, problem.row, n, problem.alpha, dot(n, pivot))
     _, density, moment = cut(cells, problem.row, n, s)
@@ -74,6 +90,7 @@ def evaluate(cells: Cells, stencil: Stencil, problem: Problem, m: Vector, pivot:
     for k in range(problem.count):
         offset, other = row(stencil.offset, k), stencil.rows[k]
         height = s - dot(n, offset)
+        weight = problem.bulk_weight if is_bulk(stencil.alpha[k], problem.tolerance) else 1.0
         if abs(height) >= cells.radius[other]:
             residual = (1.0 if height > 0.0 else 0.0) - stencil.alpha[k]
         else:
@@ -81,11 +98,11 @@ def evaluate(cells: Cells, stencil: Stencil, problem: Problem, m: Vector, pivot:
             residual = fraction - stencil.alpha[k]
             lever = along(moment, density, sub(offset, pivot))
             put(system, used, (-dot(lever, one), -dot(lever, two), residual))
-            system[used, 3] = stencil.weight[k]
+            system[used, 3] = weight
             used += int(density > 0.0)
-        error += stencil.weight[k] * residual * residual
+        error += weight * residual * residual
         misfit += residual * residual
-    return Trial(m, 0.5 * error, 0.5 * misfit, pivot, used)
+    return Trial(m, 0.5 * error, 0.5 * misfit / max(problem.count, 1), pivot, used)
 
 
 @inline
@@ -107,7 +124,7 @@ def _steps(system: Floats, rows: int) -> tuple[tuple[float, float], tuple[float,
     for k in range(rows):
         a, b = x * system[k, 0] + y * system[k, 1], x * system[k, 1] - y * system[k, 0]
         strong, weak = strong + system[k, 3] * a * a, weak + system[k, 3] * b * b
-        g_strong, g_weak = g_strong + system[k, 3] * a * system[k, 2], g_weak + system[k, 3] * b * system[k, 2]
+        g_strong, g_weak = (g_strong + system[k, 3] * a * system[k, 2], g_weak + system[k, 3] * b * system[k, 2])
     p = -g_strong / strong if strong > 0.0 else 0.0
     q = -g_weak / weak if weak > 1e-18 * strong else 0.0
     bend = strong * g_strong * g_strong + weak * g_weak * g_weak
@@ -124,24 +141,18 @@ def _turned(m: Vector, dimensions: int, step: tuple[float, float], share: float)
 
 
 @routine
-def descend(
-    cells: Cells, stencil: Stencil, problem: Problem, m: Vector, system: Floats, path: Floats
-) -> tuple[Trial, int, bool]:
-    """From m down to a minimum. Returns it, the iterations, and whether it converged.
-
-    `path` gets each iterate's m and error, if it has rows.
-    """
-    best = evaluate(cells, stencil, problem, m, (math.nan, 0.0, 0.0), system)
+def descend(cells: Cells, stencil: Stencil, problem: Problem, m: Vector, system: Floats, path: Floats) -> Minimum:
+    """From m downhill. `path` gets each iterate's normal, if it has rows."""
+    best = evaluate(cells, stencil, problem, m, NOWHERE, system)
     for iteration in range(MAX_ITERATIONS + 1):
         if len(path):
-            put(path, iteration, best.m)
-            path[iteration, 3] = best.error
+            put(path, iteration, unit(combination(problem.frame.basis, best.m)))
         newton, downhill, gain = _steps(system, best.cut_cells)
         size = math.sqrt(newton[0] ** 2 + newton[1] ** 2)
         # A step that is small, and far smaller than the data can resolve, is taken unchecked and is the last.
         if size < 1e-8 or (size < 2e-3 and gain < 1e-3 * best.error):
             m = _turned(best.m, problem.dimensions, newton, 1.0)
-            return Trial(m, best.error, best.misfit, best.pivot, 0), min(iteration + 1, MAX_ITERATIONS), True
+            return Minimum(m, best.error, best.misfit, min(iteration + 1, MAX_ITERATIONS), CONVERGED)
         if iteration == MAX_ITERATIONS:
             break
         for attempt in range(2 * MAX_HALVINGS + 2):
@@ -152,5 +163,7 @@ def descend(
                 best = trial
                 break
         else:
-            return best, iteration, True  # no way down: a minimum on a kink of E
-    return best, MAX_ITERATIONS, False
+            return Minimum(
+                best.m, best.error, best.misfit, iteration, CONVERGED
+            )  # no way down: a minimum on a kink of E
+    return Minimum(best.m, best.error, best.misfit, MAX_ITERATIONS, ITERATION_LIMIT)

@@ -10,13 +10,16 @@ principal curvature. That term costs no unknown, and makes the surface exact for
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from fbnr_foam import threads
 from fbnr_foam.arrays import Floats, Mask
+from fbnr_foam.geometry.cells import Cells
+from fbnr_foam.geometry.cut import centroid_of, cut, place
 from fbnr_foam.geometry.vector import ZERO, Vector, along, cross, dot, norm, put, row, scale, sub, tangents, unit
-from fbnr_foam.jit import inline, kernel
+from fbnr_foam.jit import inline, kernel, routine
 from fbnr_foam.mesh.band import Band
 from fbnr_foam.schemes.stencil import Matrix, Rules, combination, times
 
@@ -39,9 +42,60 @@ def fit_paraboloids(band: Band, rules: Rules, polygons: Floats) -> tuple[Floats,
     n = len(band.rows)
     normal, curvature, sound = np.zeros((n, 3)), np.zeros(n), np.zeros(n, bool)
     threads.in_chunks(
-        lambda i, j: _fit(band, rules, polygons, i, j, np.empty((8, 8)), np.empty((6, 8)), normal, curvature, sound), n, 2048
+        lambda i, j: _fit(band, rules, polygons, i, j, np.empty((8, 8)), np.empty((6, 8)), normal, curvature, sound),
+        n,
+        2048,
     )
     return normal, curvature, sound
+
+
+class Surface(NamedTuple):
+    origin: Vector
+    """Relative to the cell's centre."""
+    axes: Matrix
+    linear: Vector
+    """c1, c2 and κ."""
+    quadratic: Vector
+
+
+@inline
+def _normal_at(surface: Surface, point: Vector) -> Vector:
+    x, y, z = times(surface.axes, sub(point, surface.origin))
+    (c1, c2, kappa), (c3, c4, c5) = surface.linear, surface.quadratic
+    return unit(combination(surface.axes, (-c1 - 2.0 * c3 * x - c4 * y, -c2 - c4 * x - 2.0 * c5 * y, 1.0 + kappa * z)))
+
+
+@routine
+def _mismatch(cells: Cells, c: int, alpha: float, surface: Surface, n: Vector) -> Vector:
+    """From n to the surface's normal at the centroid of the polygon that n gives."""
+    s = place(cells, c, n, alpha, dot(n, surface.origin))
+    _, density, moment = cut(cells, c, n, s)
+    return sub(_normal_at(surface, centroid_of(n, s, density, moment)), n)
+
+
+@inline
+def _settle(cells: Cells, c: int, alpha: float, surface: Surface) -> Vector:
+    """The normal that the surface has at the centroid of the polygon which that normal gives.
+
+    Where a sliver is a cap that pokes through a face, the slightest tilt sends the polygon to the far
+    corner, and plain iteration would go to and fro for ever. A step that overshoots is bisected.
+    """
+    n = _normal_at(surface, surface.origin)
+    step = _mismatch(cells, c, alpha, surface, n)
+    for _ in range(8):
+        if norm(step) < 2e-3:
+            break
+        low, high, share = 0.0, 1.0, 1.0
+        for _ in range(30):
+            trial = unit(along(n, share, step))
+            left = _mismatch(cells, c, alpha, surface, trial)
+            ahead = dot(left, step) / dot(step, step)
+            if abs(ahead) < 0.1 or (ahead > 0.0 and share == 1.0):
+                break
+            low, high = (share, high) if ahead > 0.0 else (low, share)
+            share = 0.5 * (low + high)
+        n, step = trial, left
+    return n
 
 
 @inline
@@ -165,7 +219,14 @@ def _fit(
             solution[p, 6] += 0.5 * kappa * solution[p, 7]
             misfit -= solution[p, 6] * (sums[p, 6] + 0.5 * kappa * sums[p, 7])
             gain = max(gain, solution[p, p] * sums[0, 0] if p else 0.0)
-        c0, c1, c2, c3, c4, c5 = solution[0, 6], solution[1, 6], solution[2, 6], solution[3, 6], solution[4, 6], solution[5, 6]
+        c0, c1, c2, c3, c4, c5 = (
+            solution[0, 6],
+            solution[1, 6],
+            solution[2, 6],
+            solution[3, 6],
+            solution[4, 6],
+            solution[5, 6],
+        )
 
         slope = along(scale(c1, x), c2, y)
         gradient = along(scale(-1.0, slope), 1.0 + kappa * c0, z)
@@ -173,10 +234,12 @@ def _fit(
         nx, ny, nz = dot(n, x), dot(n, y), dot(n, z)
         bend = c3 * (xx - nx * nx) + c4 * (xy - nx * ny) + c5 * (yy - ny * ny)
         curvature[i] = (kappa * (1.0 - nz * nz) - 2.0 * bend) / norm(gradient)
-        put(normal, i, unit(sub(z, slope)))
         sound[i] = (
             gain < MAX_GAIN
             and misfit < sums[0, 0] * (MAX_MISFIT * width) ** 2
             and abs(kappa) * width < MAX_BEND
             and dot(slope, slope) < 1.0
         )
+        if sound[i]:
+            surface = Surface(row(polygons[c], CENTROID), (x, y, z), (c1, c2, kappa), (c3, c4, c5))
+            put(normal, i, _settle(band.cells, c, band.alpha[c], surface))

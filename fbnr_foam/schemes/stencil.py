@@ -41,7 +41,6 @@ class Stencil(NamedTuple):
     offset: Floats
     """From the cell's centre to the neighbour's."""
     alpha: Floats
-    weight: Floats
 
 
 class Frame(NamedTuple):
@@ -59,7 +58,7 @@ def make_rules(stencil: str, tolerance: float, bulk_weight: float | None, axes: 
 
 def make_stencil(band: Band, start: int, stop: int) -> Stencil:
     room = int(np.diff(band.neighbours.offsets[start : stop + 1]).max(initial=0)) + 1
-    return Stencil(np.empty(room, np.int32), np.empty((room, 3)), np.empty(room), np.empty(room))
+    return Stencil(np.empty(room, np.int32), np.empty((room, 3)), np.empty(room))
 
 
 @inline
@@ -68,50 +67,56 @@ def is_bulk(alpha: float, tolerance: float) -> bool:
 
 
 @inline
-def load(band: Band, i: int, rules: Rules, extend: bool, stencil: Stencil) -> tuple[int, float]:
-    """Fill the stencil of interface cell i. Returns its size, and the range of all the neighbours' fractions.
+def load(band: Band, i: int, rules: Rules, extend: bool, stencil: Stencil) -> tuple[int, int, float]:
+    """Lay out the neighbours of interface cell i, those of its stencil first.
 
-    A stencil that is too small to fix a normal, or in which nothing varies, is widened. With `extend`, one
-    without a bulk cell gets the nearest of the vertex neighbourhood, or all that are equally near.
+    Returns the size of the stencil, the number of neighbours, and the range of their fractions. A stencil
+    that is too small to fix a normal, or in which nothing varies, is widened. With `extend`, one without a
+    bulk cell gets the nearest, or all that are equally near.
     """
-    c, first, stop = band.rows[i], band.neighbours.offsets[i], band.neighbours.offsets[i + 1]
+    c, first = band.rows[i], band.neighbours.offsets[i]
+    total, centre = band.neighbours.offsets[i + 1] - first, row(band.cells.centre, c)
     contact = rules.contact
     if contact == AUTO:
         contact = EDGE if band.cells.kind[c] == TETRAHEDRON else VERTEX
-    least, greatest = 1.0, 0.0
-    for k in range(first, stop):
-        alpha = band.alpha[np.uint64(band.neighbours.items[k])]
-        least, greatest = min(least, alpha), max(greatest, alpha)
     while True:
-        count, low, high = 0, 1.0, 0.0
-        for k in range(first, stop):
-            stencil.rows[count] = band.neighbours.items[k]
-            count += int(band.contact[k] >= contact)
-        if contact == VERTEX:
-            break
-        for k in range(count):
-            low, high = min(low, band.alpha[stencil.rows[k]]), max(high, band.alpha[stencil.rows[k]])
-        if count >= rules.dimensions and high - low > 1e-12:
+        count, rest = 0, total - 1
+        for k in range(first, first + total):
+            inside = band.contact[k] >= contact
+            stencil.rows[np.uint64(count if inside else rest)] = band.neighbours.items[k]
+            count, rest = count + int(inside), rest - int(not inside)
+        low, high = _fill(band, centre, stencil, 0, count)
+        if count == total or (count >= rules.dimensions and high - low > 1e-12):
             break
         contact -= 1
-    centre = row(band.cells.centre, c)
-    if extend and contact > VERTEX and not (is_bulk(low, rules.tolerance) or is_bulk(high, rules.tolerance)):
+    least, greatest = _fill(band, centre, stencil, count, total)
+    if extend and not (is_bulk(low, rules.tolerance) or is_bulk(high, rules.tolerance)):
         nearest = math.inf
-        for taking in range(2):
-            for k in range(first, stop):
-                other = band.neighbours.items[k]
-                if is_bulk(band.alpha[other], rules.tolerance):
-                    arm = sub(row(band.cells.centre, other), centre)
-                    nearest = min(nearest, dot(arm, arm))
-                    if taking and dot(arm, arm) <= 1.001 * nearest:
-                        stencil.rows[count] = other
-                        count += 1
-    for k in range(count):
+        for k in range(count, total):
+            if is_bulk(stencil.alpha[k], rules.tolerance):
+                nearest = min(nearest, dot(row(stencil.offset, k), row(stencil.offset, k)))
+        for k in range(count, total):
+            if (
+                is_bulk(stencil.alpha[k], rules.tolerance)
+                and dot(row(stencil.offset, k), row(stencil.offset, k)) <= 1.001 * nearest
+            ):
+                stencil.rows[k], stencil.rows[count] = stencil.rows[count], stencil.rows[k]
+                _fill(band, centre, stencil, k, k + 1)
+                _fill(band, centre, stencil, count, count + 1)
+                count += 1
+    return count, total, max(max(high, greatest) - min(low, least), 0.0)
+
+
+@inline
+def _fill(band: Band, centre: Vector, stencil: Stencil, start: int, stop: int) -> tuple[float, float]:
+    """Complete some entries from their rows. Returns their least and greatest fraction."""
+    low, high = 1.0, 0.0
+    for k in range(start, stop):
         other = stencil.rows[k]
         put(stencil.offset, k, sub(row(band.cells.centre, other), centre))
-        stencil.alpha[k] = band.alpha[other]
-        stencil.weight[k] = rules.bulk_weight if is_bulk(band.alpha[other], rules.tolerance) else 1.0
-    return count, max(greatest - least, 0.0)
+        stencil.alpha[k] = band.alpha[np.uint64(other)]
+        low, high = min(low, stencil.alpha[k]), max(high, stencil.alpha[k])
+    return low, high
 
 
 @inline
@@ -128,7 +133,11 @@ def combination(matrix: Matrix, a: Vector) -> Vector:
 @inline
 def add_outer(matrix: Matrix, weight: float, a: Vector) -> Matrix:
     """matrix + weight a aᵀ"""
-    x, y, z = along(matrix[0], weight * a[0], a), along(matrix[1], weight * a[1], a), along(matrix[2], weight * a[2], a)
+    x, y, z = (
+        along(matrix[0], weight * a[0], a),
+        along(matrix[1], weight * a[1], a),
+        along(matrix[2], weight * a[2], a),
+    )
     return (x, (x[1], y[1], y[2]), (x[2], y[2], z[2]))
 
 

@@ -111,7 +111,7 @@ class _Integration:
         origin = self.cells.centre[solids.cell] + middle
         values = _evaluate(self.shape, origin[:, None] + _PROBES @ stretch.mT)
         slope = (values[:, 1:4] - values[:, 4:7]) / 2.0
-        rise, bend = np.linalg.norm(slope, axis=1), abs(values - values[:, :1] - slope @ _PROBES.T).max(axis=1)
+        rise, bend = (np.linalg.norm(slope, axis=1), abs(values - values[:, :1] - slope @ _PROBES.T).max(axis=1))
 
         allowed = TOLERANCE * self.cells.volume[solids.cell] / 2.0**splits
         wet = volume * (values[:, 0] < 0.0)
@@ -126,7 +126,9 @@ class _Integration:
             good = smooth[found]
             local = Solids(solids.cell, solids.offsets, arms).take(good)
             triangles = floats(local.triangles @ local.spread(np.linalg.inv(frame[found])).mT)
-            wet[good] = scale[found] * volume_under(local.offsets, triangles, polynomial[found], allowed[good] / scale[found])
+            wet[good] = scale[found] * volume_under(
+                local.offsets, triangles, polynomial[found], allowed[good] / scale[found]
+            )
             done[good] = True
         self.wet += np.bincount(solids.cell[done], wet[done], len(self.wet))
         self.dry += np.bincount(solids.cell[done], (volume - wet)[done], len(self.wet))
@@ -138,7 +140,7 @@ class _Integration:
         """Where the surface lies over each node, by the secant method, and whether it was found over all."""
         base, up = origin[:, None] + _NODES @ frame[:, :, :2].mT, frame[:, None, :, 2]
         z = np.repeat((-value / rise)[:, None], len(_NODES), axis=1)
-        slope, level = np.repeat(rise[:, None], len(_NODES), axis=1), _evaluate(self.shape, base + z[..., None] * up)
+        slope, level = (np.repeat(rise[:, None], len(_NODES), axis=1), _evaluate(self.shape, base + z[..., None] * up))
         found, busy = np.zeros(len(z), bool), np.arange(len(z))
         for _ in range(12):
             step = -level[busy] / slope[busy]

@@ -39,7 +39,9 @@ class Comparison(NamedTuple):
     exact_curvature: Floats | None
 
 
-def compare(shape: Shape, cells: Cells, alpha: Floats, normal: Floats, s: Floats, curvature: Floats | None) -> Comparison:
+def compare(
+    shape: Shape, cells: Cells, alpha: Floats, normal: Floats, s: Floats, curvature: Floats | None
+) -> Comparison:
     held, area, centroid = np.empty(len(s)), np.empty(len(s)), np.empty((len(s), 3))
     _cut_all(cells, normal, s, held, area, centroid)
     exact = shape.normal(cells.centre + centroid)
@@ -52,7 +54,9 @@ def compare(shape: Shape, cells: Cells, alpha: Floats, normal: Floats, s: Floats
     return Comparison(area, chord, abs(difference), abs(held - alpha), curvature, exact_curvature)
 
 
-def summarise(pieces: Sequence[Comparison], phase_volume: float, outlier_angle: float = OUTLIER_ANGLE) -> dict[str, float]:
+def summarise(
+    pieces: Sequence[Comparison], phase_volume: float, outlier_angle: float = OUTLIER_ANGLE
+) -> dict[str, float]:
     """The measures of `DESCRIPTIONS`; the last only where there is curvature to compare."""
     area, chord, difference, volume_error = (np.concatenate([piece[k] for piece in pieces]) for k in range(4))  # type: ignore[misc]
     weight = area / area.sum() if area.sum() > 0.0 else np.full(len(area), 1.0 / len(area))
@@ -91,7 +95,14 @@ def _cone_above(apex: Vector, a: Vector, b: Vector, c: Vector, n: Vector, s: flo
 
 @kernel
 def _between(
-    offsets: Labels, triangles: Floats, normal: Floats, s: Floats, other: Floats, other_s: Floats, room: Floats, out: Floats
+    offsets: Labels,
+    triangles: Floats,
+    normal: Floats,
+    s: Floats,
+    other: Floats,
+    other_s: Floats,
+    room: Floats,
+    out: Floats,
 ) -> None:
     """The volume under one plane and above the other: cones from a point of the first to the wet surface."""
     for i in range(len(out)):
@@ -103,7 +114,7 @@ def _between(
             wet = int(ha < 0.0) + int(hb < 0.0) + int(hc < 0.0)
             if wet > 1:
                 out[i] += _cone_above(apex, a, b, c, row(other, i), other_s[i], room)
-            if wet == 1 or wet == 2:  # noqa: SIM109
+            if wet == 1 or wet == 2:
                 while (ha < 0.0) != (wet == 1):
                     a, b, c, ha, hb, hc = b, c, a, hb, hc, ha
                 b, c = along(a, ha / (ha - hb), sub(b, a)), along(a, ha / (ha - hc), sub(c, a))

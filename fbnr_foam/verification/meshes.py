@@ -34,8 +34,10 @@ def _lattice(n: int, shift: float = 0.0) -> Floats:
 
 def _hexahedra(n: int, points: Floats) -> Mesh:
     k, j, i = np.indices((n, n, n), np.int32).reshape(3, -1)
-    cell, corner, step = np.arange(n**3, dtype=np.int32), i + (n + 1) * (j + (n + 1) * k), (n + 1) ** np.arange(3)
-    upper = labels([step[a] + np.array([0, step[b], step[b] + step[c], step[c]]) for a, b, c in ((0, 1, 2), (1, 2, 0), (2, 0, 1))])
+    cell, corner, step = (np.arange(n**3, dtype=np.int32), i + (n + 1) * (j + (n + 1) * k), (n + 1) ** np.arange(3))
+    upper = labels(
+        [step[a] + np.array([0, step[b], step[b] + step[c], step[c]]) for a, b, c in ((0, 1, 2), (1, 2, 0), (2, 0, 1))]
+    )
     inner, axis = (labels(a) for a in np.nonzero(np.stack([i, j, k], axis=1) < n - 1))
     quads, owners = [corner[inner, None] + upper[axis]], [inner]
     for a, index in enumerate((i, j, k)):

@@ -100,10 +100,14 @@ class PerturbedSphere(Shape):
     from its radius of 0.8. Whatever they are, the volume is that of the sphere.
     """
 
-    def __init__(self, centre: ArrayLike, radius: float, order: int = 3, variance: float | None = None, seed: int = 0) -> None:
+    def __init__(
+        self, centre: ArrayLike, radius: float, order: int = 3, variance: float | None = None, seed: int = 0
+    ) -> None:
         self._centre, self._radius = _vector(centre, "centre"), _length(radius, "radius")
         order, seed = whole_number(order, "order", 0, 50), whole_number(seed, "seed", 0, 2**32 - 1)
-        variance = 5e-4 * (self._radius / 0.8) ** 6 if variance is None else number(variance, "variance", "0 or more", 0.0)
+        variance = (
+            5e-4 * (self._radius / 0.8) ** 6 if variance is None else number(variance, "variance", "0 or more", 0.0)
+        )
         # RandomState, because NumPy promises that its stream never changes.
         self._coefficients = np.random.RandomState(seed).normal(0.0, math.sqrt(variance), (order + 1) ** 2)
         self._coefficients[0] = math.sqrt(4.0 * math.pi) * self._radius**3

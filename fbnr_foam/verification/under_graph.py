@@ -79,7 +79,7 @@ def _volumes(
             top = _push(stack, 0, row(triangles[t], 0), row(triangles[t], 1), row(triangles[t], 2), 0.0)
             while top:
                 top -= 1
-                a, b, c, halvings = row(stack[top], 0), row(stack[top], 1), row(stack[top], 2), stack[top, 3, 0]
+                a, b, c, halvings = (row(stack[top], 0), row(stack[top], 1), row(stack[top], 2), stack[top, 3, 0])
                 ab, bc, ca = scale(0.5, add(a, b)), scale(0.5, add(b, c)), scale(0.5, add(c, a))
                 ga, gb, gc = _gap(h, a), _gap(h, b), _gap(h, c)
                 bulge = max(
@@ -98,7 +98,7 @@ def _volumes(
                 wet = int(ga < 0.0) + int(gb < 0.0) + int(gc < 0.0)
                 if wet > 1:
                     out[i] += _flux(h, rule, a, b, c)
-                if wet == 1 or wet == 2:  # noqa: SIM109
+                if wet == 1 or wet == 2:
                     while (ga < 0.0) != (wet == 1):
                         a, b, c, ga, gb, gc = b, c, a, gb, gc, ga
                     corner = _flux(h, rule, a, along(a, ga / (ga - gb), sub(b, a)), along(a, ga / (ga - gc), sub(c, a)))

@@ -1,0 +1,3 @@
+from fbnr_foam.cli.main import run
+
+run()

@@ -1,0 +1,125 @@
+"""The commands and their options. Nothing heavy is imported, so that -help answers at once."""
+
+import argparse
+import difflib
+from collections.abc import Sequence
+from typing import Any, NoReturn
+
+from fbnr_foam.pipeline.options import FIELDS, SCHEMES, STARTS, STENCILS
+
+_SWITCH: dict[str, Any] = {"action": "store_true"}
+_SETTING: dict[str, Any] = {"action": "store_const", "const": True}  # left out, it leaves fbnrDict's value
+
+# name: (the attribute that it sets, its value's name or how it is stored, help)
+_OPTIONS: dict[str, tuple[str, str | dict[str, Any], str]] = {
+    "case": ("case", {"metavar": "DIR", "default": "."}, "the case (default: the current folder)"),
+    "region": ("region", "NAME", "the mesh region"),
+    "dict": ("dictionary", "FILE", "read this instead of system/fbnrDict"),
+    "time": ("time", "RANGES", "times and ranges, such as '0.1,0.5:' (default: all)"),
+    "latestTime": ("latest_time", _SWITCH, "the last time"),
+    "noZero": ("no_zero", _SWITCH, "leave out time 0"),
+    "newTimes": ("new_times", _SWITCH, "only times whose results are missing or older than their input"),
+    "watch": ("watch", _SWITCH, "follow a running case until Ctrl-C"),
+    "wait": ("wait", "SECONDS", "for files that are being written (default: 20 with -newTimes or -watch, else 0)"),
+    "parallel": ("parallel", _SWITCH, "share the subdomains among the ranks of mpirun"),
+    "alpha": ("alpha", "NAME", "the field, or several with commas (default: every phase fraction)"),
+    "scheme": ("scheme", "|".join(SCHEMES), "(default: fbnr)"),
+    "stencil": ("stencil", "|".join(STENCILS), "(default: auto)"),
+    "start": ("start", "|".join(STARTS), "the gradient that the fit starts from (default: lse)"),
+    "bulkWeight": ("bulk_weight", "W", "of full and empty neighbours (default: 1e9 on the face stencil, else 1)"),
+    "tolerance": ("tolerance", "T", "interface cells have T < alpha < 1 - T (default: 1e-6)"),
+    "sharpen": ("sharpen", _SETTING, "make a single sheet of a smeared interface"),
+    "fields": ("fields", "LIST", f"more fields to write, with commas: {', '.join(FIELDS)}, or all"),
+    "band": ("band", "N|all", "the layers of cells that get a signed distance (default: 2)"),
+    "surface": ("surface", _SETTING, "write the polygons for ParaView"),
+    "drops": ("drops", _SETTING, "write a table of the connected bodies of the phase"),
+    "bubbles": ("bubbles", _SETTING, "and of the other phase"),
+    "threads": ("threads", "N", "(default: one for each core; one with -parallel)"),
+    "cell": ("cell", {"metavar": "N", "type": int, "required": True}, "the cell's label"),
+    "processor": ("processor", {"metavar": "N", "type": int}, "its subdomain, in a decomposed case"),
+    "output": ("output", "PATH", "where to write"),
+    "type": ("type", "KIND", "cubes, distorted, tetrahedra, polyhedra or gmsh (default: cubes)"),
+    "cells": ("cells", "N", "along each side (default: 20)"),
+    "seed": ("seed", "N", "of the random shifts (default: 0)"),
+    "ascii": ("ascii", _SWITCH, "write text, not binary"),
+    "quick": ("quick", _SWITCH, "fewer shapes and smaller meshes: about a minute"),
+    "shapes": (
+        "shapes",
+        "LIST",
+        "of halfSpace, sphere, oblate, prolate, ellipsoid, perturbed3, perturbed6, perturbed9",
+    ),
+    "meshes": ("meshes", "LIST", "of cubes, distorted, tetrahedra, polyhedra, gmsh"),
+    "schemes": ("schemes", "LIST", f"of {', '.join(SCHEMES)}"),
+    "stencils": ("stencils", "LIST", f"of {', '.join(STENCILS)}"),
+    "sizes": ("sizes", "LIST", "cells along each side"),
+}
+_WHERE, _WHEN = "case region dict alpha", "time latestTime noZero"
+_HOW = "scheme stencil start bulkWeight tolerance sharpen"
+_COMMANDS = {
+    "reconstruct": (
+        "fit a plane to each interface cell, and write the results as fields",
+        f"{_WHERE} {_WHEN} newTimes watch wait parallel {_HOW} fields band surface drops bubbles threads",
+    ),
+    "init": ("write the volume fractions of the shape in system/fbnrDict", f"{_WHERE} time threads"),
+    "verify": (
+        "measure the planes against that shape; fails past the limits in fbnrDict",
+        f"{_WHERE} {_WHEN} {_HOW} threads",
+    ),
+    "study": (
+        "tables and plots of convergence, in the folder `study`",
+        "quick output shapes meshes schemes stencils sizes threads",
+    ),
+    "inspect": ("show one cell's stencil, iterations and error map", f"cell processor output {_WHERE} {_WHEN} {_HOW}"),
+    "mesh": ("make a test mesh of the cube [-1, 1]^3 in a case that has none", "case dict type cells seed ascii"),
+    "hook": ("have the solver reconstruct at every write time, or stop that", "case region"),
+    "tutorial": ("copy a tutorial case; without a name, list them", ""),
+}
+_OTHER_HELP = {
+    ("init", "time"): ("TIME", "the time to write (default: 0)"),
+    ("init", "alpha"): ("NAME", "the field to write"),
+}
+
+
+class _Parser(argparse.ArgumentParser):
+    def __init__(self, **settings: Any) -> None:
+        super().__init__(add_help=False, allow_abbrev=False, **settings)
+        self.add_argument("-help", "--help", "-h", action="help", help="show this and stop")
+
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"{self.prog}: error: {message} (see -help)\n")
+
+    def _get_option_tuples(self, option_string: str) -> list[Any]:
+        """No abbreviations, which argparse allows after one dash: a new option would break them."""
+        return []
+
+
+def parse(arguments: Sequence[str] | None) -> dict[str, Any]:
+    about = "Interface geometry from OpenFOAM volume fractions. Options take one dash or two."
+    parser = _Parser(prog="fbnr-foam", description=about)
+    parser.add_argument("-version", "--version", action="store_true", help="show the version and stop")
+    commands = parser.add_subparsers(dest="command", metavar="COMMAND")
+    for name, (summary, options) in _COMMANDS.items():
+        command = commands.add_parser(name, help=summary, description=f"{summary[0].upper()}{summary[1:]}.")
+        for option in options.split():
+            target, kind, text = _OPTIONS[option]
+            kind, text = _OTHER_HELP.get((name, option), (kind, text))
+            command.add_argument(
+                f"-{option}", dest=target, help=text, **({"metavar": kind} if isinstance(kind, str) else kind)
+            )
+            # The same option under its second spelling, which would only clutter the help.
+            command._option_string_actions[f"--{option}"] = command._option_string_actions[f"-{option}"]
+    commands.choices["hook"].add_argument("action", choices=("install", "remove"))
+    commands.choices["tutorial"].add_argument("name", metavar="NAME", nargs="?")
+    commands.choices["tutorial"].add_argument("folder", metavar="DIR", nargs="?", help="(default: NAME)")
+
+    parsed, unknown = parser.parse_known_args(arguments)
+    if unknown:
+        known = _COMMANDS[parsed.command][1].split() if parsed.command else []
+        close = difflib.get_close_matches(unknown[0].lstrip("-"), known, n=1)
+        parser.error(f"unknown argument {unknown[0]}" + (f"; did you mean -{close[0]}?" if close else ""))
+    if vars(parsed).pop("version"):
+        return {"command": "version"}
+    if parsed.command is None:
+        parser.print_help()
+        parser.exit(2)
+    return vars(parsed)

@@ -1,0 +1,98 @@
+"""What each command calls. Each imports only what it needs."""
+
+import contextlib
+import logging
+import os
+from pathlib import Path
+from typing import Any
+
+from fbnr_foam import threads
+from fbnr_foam.cli.console import mpi_rank
+from fbnr_foam.errors import FbnrError
+from fbnr_foam.pipeline.options import Options
+
+log = logging.getLogger("fbnr_foam")
+
+
+def reconstruct(**arguments: Any) -> None:
+    if arguments["new_times"] and not arguments["parallel"] and "FOAM_CASE" in os.environ and mpi_rank() is not None:
+        # A parallel solver has called. One call is enough, and it need not keep to that rank's core.
+        if mpi_rank():
+            return
+        with contextlib.suppress(OSError, AttributeError):
+            os.sched_setaffinity(0, range(os.cpu_count() or 1))
+    from fbnr_foam.pipeline.run import reconstruct_case
+
+    reconstruct_case(**arguments)
+
+
+def init(time: str | None, **arguments: Any) -> None:
+    from fbnr_foam.verification.initialise import init_case
+
+    init_case(time=time or 0, **arguments)
+
+
+def verify(**arguments: Any) -> None:
+    from fbnr_foam.verification.verify import verify_case
+
+    failed = [verdict for verdict in verify_case(**arguments) if verdict.exceeded]
+    if failed:
+        lines = (f"time {v.time}, {v.alpha}: past the limit in fbnrDict: {', '.join(v.exceeded)}" for v in failed)
+        raise FbnrError("\n".join(lines))
+
+
+def study(output: str | None, **arguments: Any) -> None:
+    from fbnr_foam.verification.study import study
+
+    with threads.using(Options().updated({"threads": arguments.pop("threads")}).threads):
+        study(Path(output or "study"), **arguments)
+
+
+def inspect(
+    case: str,
+    region: str | None,
+    dictionary: str | None,
+    cell: int,
+    processor: int | None,
+    output: str | None,
+    **arguments: Any,
+) -> None:
+    from fbnr_foam.pipeline.settings import settings_for
+    from fbnr_foam.pipeline.survey import Selection
+    from fbnr_foam.verification.inspection import inspect_cell
+
+    selection = Selection(*map(arguments.pop, ("time", "latest_time", "no_zero")))
+    inspect_cell(
+        settings_for(case, region, dictionary, arguments), selection, cell, processor, Path(output) if output else None
+    )
+
+
+def mesh(case: str, dictionary: str | None, ascii: bool, **arguments: Any) -> None:
+    from fbnr_foam.foam.atomic import make_folder
+    from fbnr_foam.pipeline.settings import settings_for
+    from fbnr_foam.verification.initialise import make_case
+
+    make_folder(Path(case))
+    make_case(settings_for(case, None, dictionary, {}), arguments, binary=not ascii)
+
+
+def hook(action: str, case: str, region: str | None) -> None:
+    from fbnr_foam.foam.hook import install, remove
+
+    log.info("%s", install(Path(case), region or "") if action == "install" else remove(Path(case)))
+
+
+def tutorial(name: str | None, folder: str | None) -> None:
+    from fbnr_foam.verification.tutorials import copy_tutorial, tutorial_names
+
+    if name is None:
+        log.info("%s", "\n".join(tutorial_names()))
+    else:
+        copy_tutorial(name, Path(folder or name))
+        log.info("Made the case. Run it with %s", os.path.join(folder or name, "Allrun"))
+
+
+def version() -> None:
+    from importlib.metadata import version
+
+    log.info("fbnr-foam %s", version("fbnr-foam"))

@@ -1,0 +1,78 @@
+"""Reading fbnrDict into plain Python values."""
+
+import itertools
+import warnings
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from fbnr_foam.errors import FbnrError
+from fbnr_foam.foam.dictionary import Dictionary, Entry, Parser
+from fbnr_foam.foam.source import Source, load
+from fbnr_foam.foam.tokens import Text, is_count, unquoted
+
+_MAX_ITEMS = 100_000
+
+
+def read_dictionary(path: Path, case: Path) -> dict[str, Any]:
+    if path.is_file() and path.stat().st_size == 0:
+        return {}
+    source = Source(path, case=case)
+    entries = Parser().read(Text(source, load(source)))
+    entries.pop("FoamFile", None)
+    return _Typing().of_dictionary(entries)
+
+
+class Macro(NamedTuple):
+    """A value that another entry has used, so that its key is no misspelling."""
+
+    value: Any
+
+
+class _Typing:
+    def __init__(self) -> None:
+        self._left = _MAX_ITEMS
+
+    def of_dictionary(self, entries: Dictionary) -> dict[str, Any]:
+        values = {key: self._of_entry(key, entry) for key, entry in entries.items()}
+        return {key: Macro(value) if entries[key].used else value for key, value in values.items()}
+
+    def _of_entry(self, key: str, entry: Entry) -> Any:
+        from foamlib import FoamFile
+
+        self._left -= 1 + len(entry.items)
+        if self._left < 0:
+            raise entry.error(f"the dictionary expands to more than {_MAX_ITEMS} items")
+        if entry.entries is not None:
+            return self.of_dictionary(entry.entries)
+        entry.require_plain()
+        items = [str(item) for item in entry.items]
+        repeats = any(is_count(a) and b == "{" for a, b in itertools.pairwise(items))
+        try:
+            if repeats or not items:
+                raise ValueError
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore")
+                return _plain(FoamFile.loads(f"value {' '.join(items)};".encode(errors="replace"))["value"])
+        except (ValueError, TypeError, OverflowError, RecursionError):
+            raise entry.error(f"cannot make sense of the value of {key}") from None
+
+
+def _plain(value: Any) -> Any:
+    if hasattr(value, "items"):
+        return {key: _plain(item) for key, item in value.items()}
+    if hasattr(value, "tolist"):
+        return value.tolist()
+    if isinstance(value, list | tuple):
+        return type(value)(map(_plain, value))
+    return unquoted(value) if isinstance(value, str) else value
+
+
+def find_dictionary(case: Path, region: str, given: str | Path | None) -> Path | None:
+    """-dict is looked for from the current folder and then from the case."""
+    if given is None:
+        paths = (case / "system" / region / "fbnrDict", case / "system" / "fbnrDict")
+        return next((path for path in paths if path.is_symlink() or path.exists()), None)
+    for path in (Path(given), case / given):
+        if path.exists():
+            return path / "fbnrDict" if path.is_dir() else path
+    raise FbnrError(f"{given}: no such file")

@@ -1,0 +1,133 @@
+"""The files of one field at one time, and reading them into a domain."""
+
+import dataclasses
+import logging
+import os
+from collections.abc import Iterable
+from pathlib import Path
+from typing import NamedTuple
+
+from fbnr_foam.arrays import Floats
+from fbnr_foam.errors import FbnrError, IncompleteError
+from fbnr_foam.foam.layout import Layout
+from fbnr_foam.foam.read_field import SCALAR, VECTOR, load_field
+from fbnr_foam.foam.read_mesh import MeshFiles, load_mesh
+from fbnr_foam.foam.source import Source
+from fbnr_foam.foam.tokens import Style
+from fbnr_foam.mesh.domain import Domain
+from fbnr_foam.mesh.part import Part
+from fbnr_foam.mesh.polymesh import Mesh
+from fbnr_foam.mesh.team import Team
+from fbnr_foam.pipeline.solve import check_fractions
+
+log = logging.getLogger("fbnr_foam")
+
+Stamps = dict[Path, tuple[int, int]]
+"""The time of change, in nanoseconds, and the size of each file."""
+
+
+class Job(NamedTuple):
+    """Lists have one entry for each subdomain."""
+
+    time: str
+    name: str
+    meshes: list[MeshFiles]
+    alpha: list[Source]
+    velocity: list[Source] | None
+    stamps: Stamps
+
+    @classmethod
+    def at(cls, layout: Layout, time: str, name: str, with_velocity: bool = False) -> "Job":
+        alpha, meshes = layout.sources(time, name), layout.mesh_files(time)
+        velocity = layout.sources(time, "U") if with_velocity and "U" in layout.fields(time) else None
+        return cls(time, name, meshes, alpha, velocity, stamps_of([*alpha, *(velocity or ()), *mesh_sources(meshes)]))
+
+
+def suffix_of(name: str) -> str:
+    """What the names of a field's results end in."""
+    return name.removeprefix("alpha") if name == "alpha" or name.startswith("alpha.") else f".{name}"
+
+
+def mesh_sources(meshes: Iterable[MeshFiles]) -> list[Source]:
+    return [source for files in meshes for source in files]
+
+
+def stamps_of(sources: Iterable[Source]) -> Stamps:
+    return {path: stamp(path) for path in dict.fromkeys(source.path for source in sources)}
+
+
+def stamp(path: Path) -> tuple[int, int]:
+    try:
+        found = os.stat(path)
+    except OSError:
+        return -1, -1
+    return found.st_mtime_ns, found.st_size
+
+
+class Reader:
+    """Reads meshes and fields for this rank, and keeps the last mesh for as long as its files are the same."""
+
+    def __init__(self, team: Team) -> None:
+        self.team = team
+        self.mesh_styles: dict[int, Style] = {}
+        self._domain: Domain | None = None
+        self._key: object = None
+        self._topology: object = None
+        self._one_sided: list[str] = []
+
+    def domain(self, meshes: list[MeshFiles], stamps: Stamps) -> Domain:
+        key = [(source, stamps[source.path]) for source in mesh_sources(meshes)]
+        if self._domain is not None and key == self._key:
+            return self._domain
+        points = {files.points for files in meshes}
+        topology = [item for item in key if item[0] not in points]
+        moved = (
+            {part.number: part.mesh for part in self._domain.parts}
+            if self._domain and topology == self._topology
+            else {}
+        )
+        self.forget()
+
+        def load(number: int) -> Mesh:
+            mesh, self.mesh_styles[number] = load_mesh(meshes[number], moved.pop(number, None))
+            return mesh
+
+        domain = Domain(load, len(meshes), self.team)
+        if domain.one_sided and domain.one_sided != self._one_sided:
+            log.info("Stencils are one-sided at %s: cells are not joined across them", ", ".join(domain.one_sided))
+        self._domain, self._key, self._topology, self._one_sided = domain, key, topology, domain.one_sided
+        return domain
+
+    def forget(self) -> None:
+        self._domain = None
+
+    def fractions(self, domain: Domain, sources: list[Source]) -> tuple[list[Floats], list[Style]]:
+        def read(part: Part) -> tuple[Floats, Style]:
+            values, style = load_field(sources[part.number], part.n_cells)
+            check_fractions(values, sources[part.number])
+            # A uniform field in a binary file without `arch` does not show its width; the mesh does.
+            width = style.scalar or self.mesh_styles[part.number].scalar
+            return domain.keep(values), dataclasses.replace(style, scalar=width)
+
+        domain.begin_field()
+        values, styles = zip(*domain.each(read), strict=True)
+        return list(values), list(styles)
+
+    def values(self, domain: Domain, sources: list[Source], vector: bool) -> list[Floats]:
+        kind = (VECTOR if vector else SCALAR,)
+        return domain.each(lambda part: domain.keep(load_field(sources[part.number], part.n_cells, kind).values))
+
+    def velocities(self, domain: Domain, sources: list[Source] | None, patient: bool) -> list[Floats] | None:
+        """A velocity that cannot be read costs the drops their velocity, and nothing else."""
+        if sources is None:
+            return None
+        values, faults = None, []
+        try:
+            values = self.values(domain, sources, vector=True)
+        except FbnrError as error:
+            if patient and isinstance(error, IncompleteError):
+                raise
+            faults.append(str(error))
+        if faults := self.team.pool(faults):
+            log.warning("Drops get no velocity: %s", faults[0])
+        return None if faults else values

@@ -1,0 +1,13 @@
+"""The values of plicStatus. Users store them, so they never change their meaning. Other cells have 0."""
+
+CONVERGED = 1
+ITERATION_LIMIT = 2
+FALLBACK = 3
+"""The chosen gradient vanishes, so another stands in."""
+ISOLATED = 4
+"""All neighbours are alike: the plane holds its volume, but its direction is arbitrary."""
+WIDENED = 5
+"""Converged on the vertex stencil, because the chosen one has a false minimum."""
+
+ILL_POSED = 10
+"""Added where a paraboloid was asked for and none could be fitted."""

@@ -1,0 +1,36 @@
+"""Copying a tutorial case out of the package."""
+
+import shlex
+import shutil
+import sysconfig
+from pathlib import Path
+
+from fbnr_foam.errors import FbnrError
+from fbnr_foam.foam.atomic import writing
+from fbnr_foam.foam.times import names_in
+from fbnr_foam.pipeline.options import one_of
+from fbnr_foam.resources import shipped
+
+_SOURCES = ("Allrun", "Allclean", "system/*", "constant/*", "0.orig/*")
+"""All else in a tutorial's folder is what running it there has left."""
+
+
+def tutorial_names() -> list[str]:
+    return sorted(path.parent.name for path in shipped("tutorials").glob("*/Allrun"))
+
+
+def copy_tutorial(name: str, folder: Path) -> None:
+    source = shipped("tutorials") / one_of(name, tutorial_names(), "unknown tutorial")
+    if names_in(folder):
+        raise FbnrError(f"{folder}: exists and is not empty")
+    with writing(folder):
+        for path in (path for pattern in _SOURCES for path in source.glob(pattern) if path.is_file()):
+            copy = folder / path.relative_to(source)
+            copy.parent.mkdir(parents=True, exist_ok=True)
+            shutil.copyfile(path, copy)
+        for script in (folder / "Allrun", folder / "Allclean"):  # they should work without the environment active
+            first, rest = script.read_text().split("\n", 1)
+            script.write_text(
+                f'{first}\nPATH="$PATH":{shlex.quote(sysconfig.get_path("scripts"))}\n{rest}', errors="surrogateescape"
+            )
+            script.chmod(0o755)
