@@ -46,7 +46,7 @@ def inline(function: F) -> F:
 
 def routine(function: F) -> F:
     """Make a function callable from kernels, without insisting that it is folded into them."""
-    return cast(F, register_jitable(**_OPTIONS)(function))
+    return cast(F, register_jitable(forceinline=False, **_OPTIONS)(function))
 
 
 class _Cache(FunctionCache):

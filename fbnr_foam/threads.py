@@ -19,10 +19,15 @@ def available() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
+def count() -> int:
+    """The threads that loops use here and now."""
+    return _count.get() or available()
+
+
 @contextlib.contextmanager
-def using(count: int) -> Iterator[None]:
-    """Within this block, loops use `count` threads; 0 means one for each core."""
-    token = _count.set(count)
+def using(number: int) -> Iterator[None]:
+    """Within this block, loops use so many threads; 0 means one for each core."""
+    token = _count.set(number)
     try:
         yield
     finally:
@@ -30,17 +35,16 @@ def using(count: int) -> Iterator[None]:
 
 
 @functools.cache
-def _pool(count: int, pid: int) -> ThreadPoolExecutor:
+def _pool(size: int, pid: int) -> ThreadPoolExecutor:
     """One pool for each size and process: a forked child does not inherit its parent's threads."""
-    return ThreadPoolExecutor(count, initializer=_count.set, initargs=(1,))
+    return ThreadPoolExecutor(size, initializer=_count.set, initargs=(1,))
 
 
 def each(work: Callable[[T], R], items: Sequence[T]) -> list[R]:
     """`[work(item) for item in items]`, on the threads. Loops inside `work` stay on their thread."""
-    count = _count.get() or available()
-    if count == 1 or len(items) < 2:
+    if count() == 1 or len(items) < 2:
         return [work(item) for item in items]
-    futures = [_pool(count, os.getpid()).submit(work, item) for item in items]
+    futures = [_pool(count(), os.getpid()).submit(work, item) for item in items]
     try:
         return [future.result() for future in futures]
     except BaseException:

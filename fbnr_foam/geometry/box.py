@@ -29,10 +29,8 @@ def _clamp(x: float) -> float:
 @inline
 def cut_box(a: Vector, b: Vector, c: Vector, n: Vector, s: float) -> tuple[float, float, Vector]:
     """See `cut`. The edge vectors are a, b and c."""
-    if abs(dot(n, a)) > abs(dot(n, c)):
-        a, c = c, a
-    if abs(dot(n, b)) > abs(dot(n, c)):
-        b, c = c, b
+    a, c = (c, a) if abs(dot(n, a)) > abs(dot(n, c)) else (a, c)
+    b, c = (c, b) if abs(dot(n, b)) > abs(dot(n, c)) else (b, c)
     na, nb, nc = dot(n, a), dot(n, b), dot(n, c)
     m3 = abs(nc)
     m1, m2 = abs(na) + 1e-30 * m3, abs(nb) + 1e-30 * m3

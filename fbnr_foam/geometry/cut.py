@@ -14,13 +14,14 @@ from fbnr_foam.geometry.cells import BOX, TETRAHEDRON, Cells
 from fbnr_foam.geometry.polyhedron import cut_polyhedron, place_in_polyhedron
 from fbnr_foam.geometry.tetrahedron import cut_tetrahedron, place_in_tetrahedron
 from fbnr_foam.geometry.vector import Vector, along, dot, put, row, scale
+from fbnr_foam.indexing import label
 from fbnr_foam.jit import inline, kernel
 
 
 @inline
 def cut(cells: Cells, c: int, n: Vector, s: float) -> tuple[float, float, Vector]:
     """The volume, the cut's area, and that area times the cut's centroid, each over the cell's volume."""
-    v, first = cells.vertices, cells.span[c, 0]
+    v, first = cells.vertices, label(cells.span[c], 0)
     if cells.kind[c] == BOX:
         return cut_box(row(v, first), row(v, first + 1), row(v, first + 2), n, s)
     if cells.kind[c] == TETRAHEDRON:
@@ -34,7 +35,7 @@ def place(cells: Cells, c: int, n: Vector, alpha: float, guess: float) -> float:
     """The s at which the plane holds the fraction alpha. `guess` is a nearby s, or NaN."""
     side = -1.0 if alpha > 0.5 else 1.0
     n, alpha = scale(side, n), min(alpha, 1.0 - alpha)
-    v, first = cells.vertices, cells.span[c, 0]
+    v, first = cells.vertices, label(cells.span[c], 0)
     if cells.kind[c] == BOX:
         return side * place_in_box(row(v, first), row(v, first + 1), row(v, first + 2), n, alpha)
     if cells.kind[c] == TETRAHEDRON:
@@ -67,8 +68,8 @@ def _place_planes(
     cells: Cells, rows: Labels, normal: Floats, alpha: Floats, s: Floats, area: Floats, centroid: Floats
 ) -> None:
     for i in range(len(rows)):
-        n = row(normal, i)
-        s[i] = place(cells, rows[i], n, alpha[i], math.nan)
-        _, density, moment = cut(cells, rows[i], n, s[i])
-        area[i] = density * cells.volume[rows[i]]
+        c, n = label(rows, i), row(normal, i)
+        s[i] = place(cells, c, n, alpha[i], math.nan)
+        _, density, moment = cut(cells, c, n, s[i])
+        area[i] = density * cells.volume[c]
         put(centroid, i, centroid_of(n, s[i], density, moment))

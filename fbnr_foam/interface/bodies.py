@@ -27,8 +27,8 @@ class Bodies(NamedTuple):
 
 def find_bodies(domain: Domain, fields: Sequence[Floats], inside: Callable[[Floats], Mask]) -> Bodies:
     def pieces_of(part: Part, field: Floats) -> tuple[Labels, int]:
-        piece = np.empty(part.n_cells, np.int32)
-        count = _number_pieces(part.mesh.owner, part.mesh.neighbour, inside(field[: part.n_cells]), piece)
+        mesh, piece = part.whole_mesh(), np.empty(part.n_cells, np.int32)
+        count = _number_pieces(mesh.owner, mesh.neighbour, inside(field[: part.n_cells]), piece)
         return domain.keep(piece), count
 
     def shift(part: Part, piece: Labels) -> None:
@@ -41,7 +41,7 @@ def find_bodies(domain: Domain, fields: Sequence[Floats], inside: Callable[[Floa
     def joints_of(part: Part, piece: Labels, across: list[Labels]) -> list[tuple[int, int, Floats | None]]:
         joints = []
         for coupling, theirs in zip(part.couplings, across, strict=True):
-            pairs = np.stack([piece[part.cells_on(coupling)], theirs], axis=1)
+            pairs = np.stack([piece[coupling.cells], theirs], axis=1)
             pairs = pairs[(pairs >= 0).all(axis=1)]
             joints += [(a, b, coupling.transform) for a, b in pairs[unique_rows(pairs)[0]].tolist()]
         return joints

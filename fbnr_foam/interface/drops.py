@@ -94,13 +94,13 @@ def measure_drops(
             add(column, behind, area)
 
         # Between a full cell and an empty one, the interface is the face.
-        full, empty, mesh = alpha >= 1.0 - tolerance, piece < 0, part.mesh
+        full, empty, mesh = alpha >= 1.0 - tolerance, piece < 0, part.whole_mesh()
         inner = mesh.owner[: len(mesh.neighbour)]
         for near, far in ((inner, mesh.neighbour), (mesh.neighbour, inner)):
             faces = np.flatnonzero(full[near] & empty[far])
             add_faces(AREA, faces, near[faces])
         for coupling, theirs in zip(part.couplings, across, strict=True):
-            faces = coupling.start + np.flatnonzero(full[part.cells_on(coupling)] & (phase(theirs) <= tolerance))
+            faces = coupling.start + np.flatnonzero(full[coupling.cells] & (phase(theirs) <= tolerance))
             add_faces(AREA, faces, mesh.owner[faces])
         for patch in mesh.patches:
             if patch.type not in ("wedge", "cyclic", "cyclicSlip", "processor", "processorCyclic"):

@@ -8,11 +8,13 @@ import numpy as np
 from fbnr_foam import threads
 from fbnr_foam.arrays import Floats, Labels, distinct
 from fbnr_foam.geometry.vector import ZERO, along, cross, dot, row, scale, sub
+from fbnr_foam.indexing import entries
 from fbnr_foam.jit import inline, kernel
 from fbnr_foam.mesh.gather import centres
+from fbnr_foam.mesh.incidence import face_and_sign
 from fbnr_foam.mesh.layers import touching
 from fbnr_foam.mesh.part import Part
-from fbnr_foam.mesh.tables import Tables, face_and_sign
+from fbnr_foam.mesh.tables import Tables
 from fbnr_foam.schemes.stencil import Matrix, add_outer, times
 
 
@@ -113,8 +115,8 @@ def _fractions(tables: Tables, at_point: Floats, cells: Labels, level: Floats, o
                 h_apex - at_point[p] / len(corners),
             )
         above = whole = 0.0
-        for j in range(tables.cell_faces.offsets[c], tables.cell_faces.offsets[c + 1]):
-            f, sign = face_and_sign(tables.cell_faces.items[j])
+        for j in entries(tables.cell_faces, c):
+            f, sign = face_and_sign(tables.cell_faces, j)
             face = faces.items[faces.offsets[f] : faces.offsets[f + 1]]
             hub, h_hub, a = scale(-1.0, apex), level[i], face[len(face) - 1]
             for p in face:

@@ -1,17 +1,35 @@
-"""The exact distance from points to the nearest of many polygons, through a tree of bounding boxes."""
+"""The exact distance from points to the nearest of many polygons.
+
+Points are taken in small clusters. A tree of boxes gives each cluster a short list of polygons. For each
+point, the distance to a disc around each of those is a lower bound that many lanes can work out at once,
+and polygons are measured, lowest bound first, until no bound is below the best distance.
+"""
 
 import math
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from fbnr_foam import threads
-from fbnr_foam.arrays import Floats, Labels
-from fbnr_foam.geometry.vector import ZERO, Vector, add, along, cross, dot, put, row, scale, sub
+from fbnr_foam.arrays import MAX_LABEL, Floats, Labels
+from fbnr_foam.geometry.vector import ZERO, Vector, add, along, cross, dot, norm, put, row, scale, sub
+from fbnr_foam.indexing import label
+from fbnr_foam.interface.point_tree import (
+    CHILD,
+    FIRST,
+    HIGHEST,
+    LOWEST,
+    MAX_DEPTH,
+    STOP,
+    PointTree,
+    lower,
+    point_tree,
+    upper,
+)
 from fbnr_foam.jit import inline, kernel
 
-LEAF = 8
-MAX_DEPTH = 96
+Singles = NDArray[np.float32]
 
 
 class Facets(NamedTuple):
@@ -22,114 +40,82 @@ class Facets(NamedTuple):
     normal: Floats
 
 
-class Tree(NamedTuple):
-    order: Labels
-    """The polygons, so that each node's are consecutive."""
-    disc: Floats
-    """In that order: the centre, the radius and the normal of a disc that covers each."""
-    node: Labels
-    """Where its polygons start and stop, and the first of its two children or 0."""
-    box: Floats
+class ShortList(NamedTuple):
+    """Scratch space. Lengths are from the cluster's middle and in terms of its reach, to suit single precision."""
+
+    polygon: Labels
+    disc: Singles
+    """Rows: the centre's three coordinates, the normal's, and the radius."""
+    bound: Singles
+    bits: Labels
+    """`bound`, seen as integers: they sort alike, and a minimum of integers runs in lanes."""
+    stack: Labels
 
 
 def nearest_distance(facets: Facets, points: Floats) -> Floats:
     n = len(facets.normal)
     if n == 0 or len(points) == 0:
         return np.full(len(points), np.inf)
-    tree = Tree(np.arange(n, dtype=np.int32), np.empty((n, 7)), np.empty((2 * n, 4), np.int32), np.empty((2 * n, 6)))
-    _build(facets, tree)
-    distance = np.empty(len(points))
-    threads.in_chunks(
-        lambda i, j: _search(facets, tree, points[i:j], np.empty(MAX_DEPTH, np.int32), distance[i:j]), len(points), 4096
-    )
+    centre, radius, distance = np.empty((n, 3)), np.empty(n), np.empty(len(points))
+    _discs(facets, centre, radius)
+    tree = point_tree(centre, 8)
+    discs = np.column_stack([tree.points, facets.normal.take(tree.order, axis=0), radius[tree.order]])
+    _cover(facets, tree)
+
+    def search(start: int, stop: int) -> None:
+        bound, stack = np.empty(n + 33, np.float32), np.empty(MAX_DEPTH, np.int32)
+        short = ShortList(np.empty(n, np.int32), np.empty((7, n + 32), np.float32), bound, bound.view(np.int32), stack)
+        _search(facets, tree, discs, point_tree(points[start:stop], 64), short, distance[start:stop])
+
+    threads.in_chunks(search, len(points), 1 << 14)
     return distance
 
 
-@inline
-def _lower(a: Vector, b: Vector) -> Vector:
-    return (min(a[0], b[0]), min(a[1], b[1]), min(a[2], b[2]))
-
-
-@inline
-def _upper(a: Vector, b: Vector) -> Vector:
-    return (max(a[0], b[0]), max(a[1], b[1]), max(a[2], b[2]))
+@kernel
+def _discs(facets: Facets, centres: Floats, radius: Floats) -> None:
+    for p in range(len(radius)):
+        corners, centre, furthest = range(facets.offsets[p], facets.offsets[p + 1]), ZERO, 0.0
+        for k in corners:
+            centre = add(centre, row(facets.corners, k))
+        centre = scale(1.0 / len(corners), centre)
+        for k in corners:
+            arm = sub(row(facets.corners, k), centre)
+            furthest = max(furthest, dot(arm, arm))
+        put(centres, p, centre)
+        radius[p] = math.sqrt(furthest)
 
 
 @kernel
-def _build(facets: Facets, tree: Tree) -> None:
-    order, disc, node, box = tree
-    far = (math.inf, math.inf, math.inf)
-    for p in range(len(order)):
-        centre, radius = ZERO, 0.0
-        for k in range(facets.offsets[p], facets.offsets[p + 1]):
-            centre = add(centre, row(facets.corners, k))
-        centre = scale(1.0 / (facets.offsets[p + 1] - facets.offsets[p]), centre)
-        for k in range(facets.offsets[p], facets.offsets[p + 1]):
-            arm = sub(row(facets.corners, k), centre)
-            radius = max(radius, dot(arm, arm))
-        put(disc, p, centre)
-        disc[p, 3] = math.sqrt(radius)
-        disc[p, 4], disc[p, 5], disc[p, 6] = row(facets.normal, p)
-
-    node[0, 0], node[0, 1], node[0, 3], count, i = 0, len(order), 0, 1, 0
-    while i < count:  # halve each node's extent along its longest axis
-        first, stop, node[i, 2] = node[i, 0], node[i, 1], 0
-        if stop - first > LEAF:
-            low, high = far, scale(-1.0, far)
-            for p in range(first, stop):
-                low, high = _lower(low, row(disc, p)), _upper(high, row(disc, p))
-            size = sub(high, low)
-            axis = 0 if size[0] >= max(size[1], size[2]) else 1 if size[1] >= size[2] else 2
-            cut, middle = 0.5 * (low[axis] + high[axis]), first
-            for p in range(first, stop):
-                if disc[p, axis] < cut:
-                    order[p], order[middle] = order[middle], order[p]
-                    for k in range(7):
-                        disc[p, k], disc[middle, k] = disc[middle, k], disc[p, k]
-                    middle += 1
-            if middle == first or middle == stop or node[i, 3] > MAX_DEPTH - 34:  # noqa: SIM109
-                middle = (first + stop) // 2
-            node[i, 2] = count
-            node[count, 0], node[count, 1], node[count + 1, 0], node[count + 1, 1] = (first, middle, middle, stop)
-            node[count, 3] = node[count + 1, 3] = node[i, 3] + 1
-            count += 2
-        i += 1
-
-    for i in range(count - 1, -1, -1):
-        low, high, child = far, scale(-1.0, far), node[i, 2]
+def _cover(facets: Facets, tree: PointTree) -> None:
+    """Widen the tree's boxes from the polygons' centres to their corners."""
+    for i in range(len(tree.node) - 1, -1, -1):
+        low, high, child = HIGHEST, LOWEST, label(tree.node[i], CHILD)
         if child:
-            low = _lower(row(box, child), row(box, child + 1))
-            high = _upper(row(box[:, 3:], child), row(box[:, 3:], child + 1))
+            low = lower(row(tree.low, child), row(tree.low, child + 1))
+            high = upper(row(tree.high, child), row(tree.high, child + 1))
         else:
-            for p in order[node[i, 0] : node[i, 1]]:
+            for p in tree.order[tree.node[i, FIRST] : tree.node[i, STOP]]:
                 for k in range(facets.offsets[p], facets.offsets[p + 1]):
-                    low, high = _lower(low, row(facets.corners, k)), _upper(high, row(facets.corners, k))
-        put(box, i, low)
-        put(box[:, 3:], i, high)
+                    low, high = lower(low, row(facets.corners, k)), upper(high, row(facets.corners, k))
+        put(tree.low, i, low)
+        put(tree.high, i, high)
 
 
 @inline
-def _to_box(box: Floats, i: int, x: Vector) -> float:
-    """This and the next two are squared distances."""
-    gap = sub(x, _lower(_upper(x, row(box, i)), (box[i, 3], box[i, 4], box[i, 5])))
+def _to_box(tree: PointTree, i: int, low: Vector, high: Vector) -> float:
+    """The squared distance between a node's box and another."""
+    gap = upper(ZERO, upper(sub(row(tree.low, i), high), sub(low, row(tree.high, i))))
     return dot(gap, gap)
 
 
 @inline
-def _to_disc(disc: Floats, p: int, x: Vector) -> float:
-    arm = sub(x, row(disc, p))
-    height = dot(arm, (disc[p, 4], disc[p, 5], disc[p, 6])) ** 2
-    return height + max(math.sqrt(max(dot(arm, arm) - height, 0.0)) - disc[p, 3], 0.0) ** 2
-
-
-@inline
 def _to_polygon(facets: Facets, p: int, x: Vector) -> float:
-    """To its plane if x lies over it, by the parity of the edges that a ray crosses; else to its outline."""
-    n = row(facets.normal, p)
-    a = sub(row(facets.corners, facets.offsets[p + 1] - 1), x)
-    side = cross(n, sub(sub(row(facets.corners, facets.offsets[p]), x), a))
+    """The squared distance: to its plane if x lies over it, by the edges that a ray crosses, else to its outline."""
+    n, first, stop = row(facets.normal, p), label(facets.offsets, p), label(facets.offsets, p + 1)
+    a = sub(row(facets.corners, stop - 1), x)
+    side = cross(n, sub(sub(row(facets.corners, first), x), a))
     outline, over = math.inf, False
-    for k in range(facets.offsets[p], facets.offsets[p + 1]):
+    for k in range(first, stop):
         b = sub(row(facets.corners, k), x)
         edge = sub(b, a)
         foot = along(a, min(max(-dot(a, edge) / (dot(edge, edge) + 1e-300), 0.0), 1.0), edge)
@@ -140,28 +126,102 @@ def _to_polygon(facets: Facets, p: int, x: Vector) -> float:
     return dot(n, a) ** 2 if over else outline
 
 
-@kernel
-def _search(facets: Facets, tree: Tree, points: Floats, stack: Labels, distance: Floats) -> None:
-    order, disc, node, box = tree
-    nearest = 0
+@inline
+def _reach(facets: Facets, tree: PointTree, points: Floats, middle: Vector, stack: Labels) -> float:
+    """A squared distance within which each of the points has a polygon: one of those nearest to their middle."""
+    best, leaf, top, stack[0] = math.inf, 0, 1, 0
+    while top:
+        top -= 1
+        i = label(stack, top)
+        child = label(tree.node[i], CHILD)
+        if _to_box(tree, i, middle, middle) >= 0.8 * best:
+            continue
+        if child:
+            swap = int(_to_box(tree, child + 1, middle, middle) < _to_box(tree, child, middle, middle))
+            stack[top], stack[top + 1] = child + 1 - swap, child + swap
+            top += 2
+        else:
+            arm = sub(row(tree.points, label(tree.node[i], FIRST)), middle)
+            best, leaf = (dot(arm, arm), i) if dot(arm, arm) < best else (best, leaf)
+    reach = 0.0
     for q in range(len(points)):
-        x = row(points, q)
-        best = _to_polygon(facets, order[nearest], x)  # the last point's is usually a good first bound
-        stack[0], top = 0, 1
-        while top:
-            top -= 1
-            i = stack[top]
-            if _to_box(box, i, x) >= best:
-                continue
-            child = node[i, 2]
-            if child:
-                swap = int(_to_box(box, child + 1, x) < _to_box(box, child, x))
-                stack[top], stack[top + 1] = child + 1 - swap, child + swap
-                top += 2
-                continue
-            for p in range(node[i, 0], node[i, 1]):
-                if _to_disc(disc, p, x) < best:
-                    found = _to_polygon(facets, order[p], x)
-                    if found < best:
-                        best, nearest = found, p
-        distance[q] = math.sqrt(best)
+        nearest = math.inf
+        for p in range(label(tree.node[leaf], FIRST), label(tree.node[leaf], STOP)):
+            arm = sub(row(facets.corners, label(facets.offsets, label(tree.order, p))), row(points, q))
+            nearest = min(nearest, dot(arm, arm))
+            if nearest <= reach:
+                break
+        reach = max(reach, nearest)
+    return reach
+
+
+@inline
+def _list(
+    tree: PointTree, discs: Floats, low: Vector, high: Vector, reach: float, shrink: float, short: ShortList
+) -> int:
+    """Put the polygons that may be within reach of a box on the short list, and fill it up to whole lanes."""
+    count, top, short.stack[0], middle = 0, 1, 0, scale(0.5, add(low, high))
+    while top:
+        top -= 1
+        i = label(short.stack, top)
+        child = label(tree.node[i], CHILD)
+        if _to_box(tree, i, low, high) > reach:
+            continue
+        if child:
+            short.stack[top], short.stack[top + 1] = child, child + 1
+            top += 2
+            continue
+        for p in range(label(tree.node[i], FIRST), label(tree.node[i], STOP)):
+            k = np.uint64(count)
+            short.polygon[k], short.disc[6, k] = tree.order[p], shrink * discs[p, 6]
+            short.disc[0, k], short.disc[1, k], short.disc[2, k] = scale(shrink, sub(row(discs, p), middle))
+            short.disc[3, k], short.disc[4, k], short.disc[5, k] = discs[p, 3], discs[p, 4], discs[p, 5]
+            count += 1
+    while count % 32:
+        for k in range(7):
+            short.disc[k, count] = 1e6 if k < 3 else 0.0
+        count += 1
+    return count
+
+
+@inline
+def _bound(short: ShortList, count: int, point: Vector) -> None:
+    """The squared distance to each disc, less what round-off could have added."""
+    disc, zero, slack = short.disc, np.float32(0.0), np.float32(2e-6)
+    px, py, pz = np.float32(point[0]), np.float32(point[1]), np.float32(point[2])
+    for k in range(count):
+        x, y, z = px - disc[0, k], py - disc[1, k], pz - disc[2, k]
+        whole, height = x * x + y * y + z * z, x * disc[3, k] + y * disc[4, k] + z * disc[5, k]
+        gap = max(np.sqrt(abs(whole - height * height)) - disc[6, k], zero)
+        short.bound[k] = max(height * height + gap * gap - slack * whole - slack, zero)
+
+
+@kernel
+def _search(
+    facets: Facets, tree: PointTree, discs: Floats, clusters: PointTree, short: ShortList, distance: Floats
+) -> None:
+    for i in range(len(clusters.node)):
+        if clusters.node[i, CHILD]:
+            continue
+        first, stop = label(clusters.node[i], FIRST), label(clusters.node[i], STOP)
+        low, high = row(clusters.low, i), row(clusters.high, i)
+        middle = scale(0.5, add(low, high))
+        reach = _reach(facets, tree, clusters.points[first:stop], middle, short.stack)
+        shrink = 1.0 / (math.sqrt(reach) + norm(sub(high, low)) + 1e-150)
+        count = _list(tree, discs, low, high, reach, shrink, short)
+        tag = 31  # the lowest bits of a bound give way to its place in the list
+        while tag < count:
+            tag = 2 * tag + 1
+        for q in range(first, stop):
+            x, best = row(clusters.points, q), math.inf
+            _bound(short, count, scale(shrink, sub(x, middle)))
+            short.bound[count] = 1e6
+            while True:
+                lowest = np.int32(MAX_LABEL)
+                for k in range(count):
+                    lowest = min(lowest, np.int32(short.bits[k] & ~tag | k))
+                if lowest & ~tag > short.bits[count]:
+                    break
+                best = min(best, _to_polygon(facets, label(short.polygon, lowest & tag), x))
+                short.bits[lowest & tag], short.bound[count] = MAX_LABEL, best * shrink * shrink
+            distance[clusters.order[q]] = math.sqrt(best)

@@ -10,6 +10,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from fbnr_foam.arrays import Floats, Labels, Ragged, labels
+from fbnr_foam.indexing import entries, item
 from fbnr_foam.interface.bodies import Bodies, find_bodies
 from fbnr_foam.interface.level_set import LevelSet, fraction_above, interpolate
 from fbnr_foam.interface.smear import SMEARED, buried, extremes
@@ -138,8 +139,8 @@ def _uphill(
     """The body of the fullest neighbour that has one, unless that is clearly emptier than the cell."""
     for i in range(len(cells)):
         fullest, found[i] = alpha[cells[i]] - 0.1 * TRACE, -1
-        for k in range(cell_points.offsets[cells[i]], cell_points.offsets[cells[i] + 1]):
-            p = cell_points.items[k]
+        for k in entries(cell_points, cells[i]):
+            p = item(cell_points, k)
             for c in point_cells.items[point_cells.offsets[p] : point_cells.offsets[p + 1]]:
                 if owner[c] >= 0 and (alpha[c] > fullest or (alpha[c] == fullest and owner[c] > found[i])):
                     fullest, found[i] = alpha[c], owner[c]

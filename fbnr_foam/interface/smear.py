@@ -7,6 +7,7 @@ buried in a thick interface, or is a wisp.
 import numpy as np
 
 from fbnr_foam.arrays import Floats, Labels, Mask, Ragged
+from fbnr_foam.indexing import entries, item
 from fbnr_foam.jit import kernel
 from fbnr_foam.mesh.part import Part
 
@@ -32,9 +33,9 @@ def _extremes(
 ) -> None:
     for i in range(len(cells)):
         least = greatest = alpha[cells[i]]
-        for k in range(cell_points.offsets[cells[i]], cell_points.offsets[cells[i] + 1]):
-            p = cell_points.items[k]
-            for j in range(point_cells.offsets[p], point_cells.offsets[p + 1]):
-                value = alpha[point_cells.items[j]]
+        for k in entries(cell_points, cells[i]):
+            p = item(cell_points, k)
+            for j in entries(point_cells, p):
+                value = alpha[item(point_cells, j)]
                 least, greatest = min(least, value), max(greatest, value)
         low[i], high[i] = least, greatest

@@ -7,6 +7,7 @@ connect around such a point gets a copy of the point to itself.
 import numpy as np
 
 from fbnr_foam.arrays import Labels, Ragged, distinct, unique_rows
+from fbnr_foam.indexing import entries, item
 from fbnr_foam.jit import inline, kernel
 from fbnr_foam.mesh.faces import points_of
 from fbnr_foam.mesh.polymesh import Mesh
@@ -40,9 +41,9 @@ def tabulate_apart(mesh: Mesh) -> Tables:
 
 
 @inline
-def holds(rows: Ragged, i: int, item: int) -> bool:
-    for k in range(rows.offsets[i], rows.offsets[i + 1]):  # noqa: SIM110
-        if rows.items[k] == item:
+def _holds(rows: Ragged, i: int, value: int) -> bool:
+    for k in entries(rows, i):
+        if item(rows, k) == value:
             return True
     return False
 
@@ -55,11 +56,11 @@ def _group(faces: Ragged, cell_faces: Ragged, neighbour: Labels, points: Labels,
         for k in range(first, stop):
             group[k] = k - first
         for k in range(first, stop):
-            for j in range(cell_faces.offsets[around.items[k]], cell_faces.offsets[around.items[k] + 1]):
+            for j in entries(cell_faces, item(around, k)):
                 f = cell_faces.items[j]
-                if 0 <= f < len(neighbour) and holds(faces, f, points[i]):
+                if 0 <= f < len(neighbour) and _holds(faces, f, points[i]):
                     other = first
-                    while other < stop - 1 and around.items[other] != neighbour[f]:
+                    while other < stop - 1 and item(around, other) != neighbour[f]:
                         other += 1
                     low, high = min(group[k], group[other]), max(group[k], group[other])
                     for m in range(first, stop):

@@ -11,11 +11,13 @@ import numpy as np
 from fbnr_foam import threads
 from fbnr_foam.arrays import Bytes, Floats, Labels, Ragged, labels, offsets_of
 from fbnr_foam.geometry.cells import Cells, join, take
+from fbnr_foam.indexing import entries, item, label
 from fbnr_foam.jit import kernel
 from fbnr_foam.mesh.gather import gather
+from fbnr_foam.mesh.incidence import face_and_sign
 from fbnr_foam.mesh.layers import touching
 from fbnr_foam.mesh.part import Part
-from fbnr_foam.mesh.tables import Tables, face_and_sign
+from fbnr_foam.mesh.tables import Tables
 
 VERTEX, EDGE, FACE = 1, 2, 3
 """How closely a neighbour touches its cell."""
@@ -68,9 +70,9 @@ def band_around(part: Part, alpha: Floats, chosen: Labels, with_faces: bool) -> 
 @kernel
 def _count_visits(tables: Tables, chosen: Labels) -> int:
     count = 0
-    for c in chosen:
-        for k in range(tables.cell_points.offsets[c], tables.cell_points.offsets[c + 1]):
-            p = tables.cell_points.items[k]
+    for i in range(len(chosen)):
+        for k in entries(tables.cell_points, label(chosen, i)):
+            p = item(tables.cell_points, k)
             count += tables.point_cells.offsets[p + 1] - tables.point_cells.offsets[p]
     return count
 
@@ -90,23 +92,23 @@ def _connect(
     cell_points, point_cells, faces = tables.cell_points, tables.point_cells, tables.faces
     used = 0
     for i in range(len(chosen)):
-        c, first = chosen[i], used
+        c, first = label(chosen, i), used
         shared[row_of[c]] = 1
-        for k in range(cell_points.offsets[c], cell_points.offsets[c + 1]):
-            p = cell_points.items[k]
-            for j in range(point_cells.offsets[p], point_cells.offsets[p + 1]):
-                other = row_of[np.uint64(point_cells.items[np.uint64(j)])]
+        for k in entries(cell_points, c):
+            p = item(cell_points, k)
+            for j in entries(point_cells, p):
+                other = label(row_of, item(point_cells, j))
                 rows[np.uint64(used)] = other
-                used += int(shared[np.uint64(other)] == 0)
-                shared[np.uint64(other)] += 1
+                used += int(shared[other] == 0)
+                shared[other] += 1
         for m in range(first, used):
-            contact[m] = min(shared[rows[m]], EDGE)
-            shared[rows[m]] = 0
-        for j in range(tables.cell_faces.offsets[c], tables.cell_faces.offsets[c + 1] if with_faces else 0):
-            f = face_and_sign(tables.cell_faces.items[j])[0]
-            for k in range(faces.offsets[f], faces.offsets[f + 1]):
-                for m in range(point_cells.offsets[faces.items[k]], point_cells.offsets[faces.items[k] + 1]):
-                    shared[row_of[point_cells.items[m]]] += 1
+            contact[m] = min(shared[label(rows, m)], EDGE)
+            shared[label(rows, m)] = 0
+        for j in entries(tables.cell_faces, c) if with_faces else range(0):
+            f = face_and_sign(tables.cell_faces, j)[0]
+            for k in entries(faces, f):
+                for m in entries(point_cells, item(faces, k)):
+                    shared[row_of[item(point_cells, m)]] += 1
             for m in range(first, used):
                 if shared[rows[m]] == faces.offsets[f + 1] - faces.offsets[f]:
                     contact[m] = FACE

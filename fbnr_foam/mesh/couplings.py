@@ -39,10 +39,13 @@ class Moments(NamedTuple):
 
 
 def couplings_of(part: Part, n_parts: int) -> list[Coupling]:
-    mesh, found = part.mesh, []
+    mesh, found = part.whole_mesh(), []
     partners = {patch.name: patch.neighbour_patch for patch in mesh.patches}
     for patch in mesh.patches:
-        run, rank = (patch.name, patch.start, patch.size), patch.neighbour_rank
+        run, rank = (
+            (patch.name, patch.start, mesh.owner[patch.start : patch.start + patch.size].copy()),
+            patch.neighbour_rank,
+        )
         if patch.size and rank is not None:
             if rank >= n_parts:
                 raise FbnrError(
@@ -55,16 +58,16 @@ def couplings_of(part: Part, n_parts: int) -> list[Coupling]:
                 found.append(Coupling(*run, (part.number, patch.name), patch.neighbour_patch))
             else:  # foam-extend keeps both halves in one patch
                 half, one, two = patch.size // 2, f"{patch.name} (first half)", f"{patch.name} (second half)"
-                found.append(Coupling(one, patch.start, half, (part.number, one), two))
-                found.append(Coupling(two, patch.start + half, patch.size - half, (part.number, two), one))
+                found.append(Coupling(one, patch.start, run[2][:half], (part.number, one), two))
+                found.append(Coupling(two, patch.start + half, run[2][half:], (part.number, two), one))
     return found
 
 
 def side_of(part: Part, coupling: Coupling) -> Side:
     points, faces = part.tables.points, part.tables.faces
-    offsets = faces.offsets[coupling.start : coupling.start + coupling.size + 1]
-    labels = points_of(faces, coupling.start, coupling.size).copy()
-    area = measure_faces(points, faces, coupling.start, coupling.size)[0]
+    offsets = faces.offsets[coupling.start : coupling.start + len(coupling.cells) + 1]
+    labels = points_of(faces, coupling.start, len(coupling.cells)).copy()
+    area = measure_faces(points, faces, coupling.start, len(coupling.cells))[0]
     return Side(Ragged(offsets - offsets[0], labels), points[labels], area)
 
 
@@ -112,7 +115,7 @@ def join(parts: Iterable[Part], team: Team, n_parts: int) -> tuple[dict[int, lis
 
 def _mismatch(part: Part, coupling: Coupling, cause: str) -> FbnrError:
     where = f" in subdomain {coupling.key[0]}" if coupling.key[0] != part.number else ""
-    return FbnrError(f"{part.mesh.file('boundary')}: patch {coupling.patch} {cause}{where}")
+    return FbnrError(f"{part.boundary_file}: patch {coupling.patch} {cause}{where}")
 
 
 def _backwards(faces: Ragged) -> Labels:

@@ -7,15 +7,17 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from fbnr_foam.arrays import Floats, Labels
+from fbnr_foam.arrays import Floats, Labels, Ragged, offsets_of
 from fbnr_foam.geometry.transform import Transforms
 from fbnr_foam.mesh import couplings
 from fbnr_foam.mesh.baffles import tabulate_apart
 from fbnr_foam.mesh.ghosts import add_ghosts
+from fbnr_foam.mesh.incidence import cells_of_points
 from fbnr_foam.mesh.part import Part
 from fbnr_foam.mesh.planes import find_planes
 from fbnr_foam.mesh.polymesh import Mesh
 from fbnr_foam.mesh.shelf import Shelf
+from fbnr_foam.mesh.tables import without_needless_faces
 from fbnr_foam.mesh.team import Mail, Team
 
 T = TypeVar("T")
@@ -26,7 +28,10 @@ _NOT_JOINED = ("AMI", "ACMI", "nonConformal", "overset", "ggi", "Ggi", "mixingPl
 class Domain:
     """All ranks must make the same calls on it, in the same order."""
 
-    def __init__(self, load: Callable[[int], Mesh], n_parts: int = 1, team: Team | None = None) -> None:
+    def __init__(
+        self, load: Callable[[int], Mesh], n_parts: int = 1, team: Team | None = None, lean: bool = False
+    ) -> None:
+        """A `lean` domain keeps only the faces that cutting needs."""
         self.team, self.n_parts = team or Team(), n_parts
         numbers = self.team.mine(n_parts)
         self._static, self._passing = Shelf(len(numbers) > 1), Shelf(len(numbers) > 1)
@@ -41,8 +46,9 @@ class Domain:
         if any(self.team.share(any(links.values()))):
             self._tolerance = self._shift_tolerance()
             add_ghosts(self._in_turn, links, self.team, n_parts, self._tolerance, self._static)
+        self.each(lambda part: self._complete(part, lean))
 
-        patches = (patch for part in self.parts for patch in part.mesh.patches)
+        patches = (patch for part in self.parts for patch in part.patches)
         apart = {patch.name for patch in patches if any(word in patch.type for word in _NOT_JOINED)}
         self.one_sided: list[str] = sorted(set(self.team.pool([*apart, *misfits, *curved])))
         """Coupled patches that stencils stop at."""
@@ -50,9 +56,22 @@ class Domain:
     def _part(self, number: int, mesh: Mesh) -> Part:
         for name in ("points", "face_offsets", "face_points", "owner", "neighbour"):
             setattr(mesh, name, self._static.keep(getattr(mesh, name)))
-        part = Part(number, mesh, self._static.keep(tabulate_apart(mesh)))
+        part = Part(
+            number, mesh.n_cells, mesh.patches, mesh.file("boundary"), mesh, self._static.keep(tabulate_apart(mesh))
+        )
         self._static.release()
         return part
+
+    def _complete(self, part: Part, lean: bool) -> None:
+        """Give every point its cells and ghosts."""
+        if lean:
+            part.mesh, part.tables = None, without_needless_faces(part.tables)
+        part.tables = part.tables._replace(point_cells=part.tables.cell_points)  # to make room
+        offsets, items = cells_of_points(part.tables.cell_points, np.ones(len(part.tables.points), bool))
+        if part.ghosts:
+            items = np.insert(items, offsets[part.ghosts.touch_point + 1], part.ghosts.touch_cell)
+            offsets += offsets_of(np.bincount(part.ghosts.touch_point, minlength=len(offsets) - 1))
+        part.tables = self._static.keep(part.tables._replace(point_cells=Ragged(offsets, items)))
 
     def _shift_tolerance(self) -> float:
         """Far above the round-off in a chain of transforms, and far below any period."""
@@ -124,6 +143,6 @@ class Domain:
         outbox: Mail[dict[str, np.ndarray]] = defaultdict(dict)
         for part, values in zip(self._in_turn(), at, strict=True):
             for coupling in part.couplings:
-                outbox[part.number, coupling.key[0]][coupling.key[1]] = values(part.cells_on(coupling))
+                outbox[part.number, coupling.key[0]][coupling.key[1]] = values(coupling.cells)
         inbox = self.team.post(outbox, self.n_parts)
         return [[inbox[c.key[0], part.number][c.partner] for c in part.couplings] for part in self.parts]

@@ -4,18 +4,19 @@ import numpy as np
 
 from fbnr_foam.arrays import Floats, Ragged
 from fbnr_foam.geometry.vector import ZERO, Vector, add, cross, put, row, scale, sub
+from fbnr_foam.indexing import item, label
 from fbnr_foam.jit import inline, kernel
 
 
 @inline
 def face_measures(points: Floats, faces: Ragged, f: int, origin: Vector) -> tuple[Vector, Vector]:
     """The area vector, and the mean of the points as seen from `origin`."""
-    start, stop = faces.offsets[f], faces.offsets[f + 1]
-    first = row(points, faces.items[start])
-    before = sub(row(points, faces.items[start + 1]), first)
+    start, stop = label(faces.offsets, f), label(faces.offsets, f + 1)
+    first = row(points, item(faces, start))
+    before = sub(row(points, item(faces, start + 1)), first)
     area, total = ZERO, before
     for k in range(start + 2, stop):
-        here = sub(row(points, faces.items[k]), first)
+        here = sub(row(points, item(faces, k)), first)
         area, total, before = add(area, cross(before, here)), add(total, here), here
     return scale(0.5, area), add(sub(first, origin), scale(1.0 / (stop - start), total))
 

@@ -8,9 +8,12 @@ from fbnr_foam import threads
 from fbnr_foam.arrays import Floats, Labels
 from fbnr_foam.geometry.cells import BOX, POLYHEDRON, TETRAHEDRON, Cells
 from fbnr_foam.geometry.vector import ZERO, Vector, add, along, cross, dot, norm, put, row, sub
+from fbnr_foam.indexing import entries, item, label
 from fbnr_foam.jit import inline, kernel, routine
+from fbnr_foam.mesh.boxes import box_edges
 from fbnr_foam.mesh.faces import face_measures
-from fbnr_foam.mesh.tables import Tables, face_and_sign
+from fbnr_foam.mesh.incidence import face_and_sign
+from fbnr_foam.mesh.tables import Tables
 
 _CHUNK = 1 << 13
 
@@ -39,13 +42,13 @@ def _openfoam_centre(tables: Tables, c: int, origin: Vector) -> Vector:
     apex = centre = ZERO
     weight = 0.0
     for second_pass in range(2):
-        for j in range(cell_faces.offsets[c], cell_faces.offsets[c + 1]):
-            f, sign = face_and_sign(cell_faces.items[j])
+        for j in entries(cell_faces, c):
+            f, sign = face_and_sign(cell_faces, j)
             area, mean = face_measures(points, faces, f, origin)
             shift, total = ZERO, 0.0
             a = sub(sub(row(points, faces.items[faces.offsets[f + 1] - 1]), origin), mean)
-            for k in range(faces.offsets[f], faces.offsets[f + 1]):
-                b = sub(sub(row(points, faces.items[k]), origin), mean)
+            for k in entries(faces, f):
+                b = sub(sub(row(points, item(faces, k)), origin), mean)
                 piece = norm(cross(a, b))
                 shift, total, a = along(shift, piece, add(a, b)), total + piece, b
             middle = along(mean, 1.0 / (3.0 * total), shift) if total > 0.0 else mean
@@ -57,25 +60,15 @@ def _openfoam_centre(tables: Tables, c: int, origin: Vector) -> Vector:
     return along(apex, 0.75 / weight, centre) if weight > 0.0 else apex
 
 
-@inline
-def _box_edges(points: Floats, corners: Labels) -> tuple[Vector, Vector, Vector]:
-    origin = row(points, corners[0])
-    return (
-        sub(row(points, corners[1]), origin),
-        sub(row(points, corners[3]), origin),
-        sub(row(points, corners[4]), origin),
-    )
-
-
 @kernel
 def _centres(tables: Tables, chosen: Labels, centre: Floats, radius: Floats) -> None:
     points = tables.points
     for i in range(len(chosen)):
-        c = chosen[i]
+        c = label(chosen, i)
         corners = tables.cell_points.items[tables.cell_points.offsets[c] : tables.cell_points.offsets[c + 1]]
         origin, middle = row(points, corners[0]), ZERO
         if tables.kind[c] == BOX:
-            a, b, d = _box_edges(points, corners)
+            a, b, d = box_edges(points, corners, 0)
             put(centre, i, along(origin, 0.5, add(a, add(b, d))))
             skew = abs(dot(a, b)) + abs(dot(b, d)) + abs(dot(d, a))
             radius[i] = 0.5 * math.sqrt(dot(a, a) + dot(b, b) + dot(d, d) + 2.0 * skew)
@@ -98,12 +91,12 @@ def _reserve(tables: Tables, chosen: Labels, span: Labels) -> tuple[int, int]:
     """Give each cell room for the most vertices and triangles that it may need."""
     vertices = triangles = 0
     for i in range(len(chosen)):
-        c = chosen[i]
+        c = label(chosen, i)
         span[i, 0], span[i, 2] = vertices, triangles
         if tables.kind[c] == POLYHEDRON:
             vertices += tables.cell_points.offsets[c + 1] - tables.cell_points.offsets[c]
-            for j in range(tables.cell_faces.offsets[c], tables.cell_faces.offsets[c + 1]):
-                f = face_and_sign(tables.cell_faces.items[j])[0]
+            for j in entries(tables.cell_faces, c):
+                f = face_and_sign(tables.cell_faces, j)[0]
                 vertices += 1
                 triangles += tables.faces.offsets[f + 1] - tables.faces.offsets[f]
         else:
@@ -127,22 +120,22 @@ def _triangulate(
     """Fan each face: about its mean if it is warped, and about a corner, which is cheaper, if it is flat."""
     points, faces = tables.points, tables.faces
     n_vertices, n_triangles = len(corners), 0
-    for j in range(tables.cell_faces.offsets[c], tables.cell_faces.offsets[c + 1]):
-        f, sign = face_and_sign(tables.cell_faces.items[j])
+    for j in entries(tables.cell_faces, c):
+        f, sign = face_and_sign(tables.cell_faces, j)
         start, stop = faces.offsets[f], faces.offsets[f + 1]
         area, mean = face_measures(points, faces, f, centre)
         warp = 0.0
         for k in range(start, stop):
-            warp = max(warp, abs(dot(area, sub(sub(row(points, faces.items[k]), centre), mean))))
+            warp = max(warp, abs(dot(area, sub(sub(row(points, item(faces, k)), centre), mean))))
         if stop - start == 3 or warp <= 1e-12 * tables.volume[c]:
-            hub, before, start = _position(corners, faces.items[start]), faces.items[start + 1], start + 2
+            hub, before, start = _position(corners, item(faces, start)), item(faces, start + 1), start + 2
         else:
-            hub, before = n_vertices, faces.items[stop - 1]
+            hub, before = n_vertices, item(faces, stop - 1)
             put(vertices, hub, mean)
             n_vertices += 1
         a = _position(corners, before)
         for k in range(start, stop):
-            b = _position(corners, faces.items[k])
+            b = _position(corners, item(faces, k))
             triangles[n_triangles, 0] = hub
             triangles[n_triangles, 1], triangles[n_triangles, 2] = (a, b) if sign > 0.0 else (b, a)
             a, n_triangles = b, n_triangles + 1
@@ -152,11 +145,11 @@ def _triangulate(
 @kernel
 def _fill(tables: Tables, chosen: Labels, start: int, stop: int, cells: Cells) -> None:
     for i in range(start, stop):
-        c, span, centre = chosen[i], cells.span[i], row(cells.centre, i)
+        c, span, centre = label(chosen, i), cells.span[i], row(cells.centre, i)
         corners = tables.cell_points.items[tables.cell_points.offsets[c] : tables.cell_points.offsets[c + 1]]
         vertices = cells.vertices[span[0] : span[1]]
         if tables.kind[c] == BOX:
-            edges = _box_edges(tables.points, corners)
+            edges = box_edges(tables.points, corners, 0)
             for k in range(3):
                 put(vertices, k, edges[k])
             continue

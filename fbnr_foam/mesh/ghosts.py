@@ -13,7 +13,7 @@ from collections.abc import Callable, Iterable
 
 import numpy as np
 
-from fbnr_foam.arrays import Floats, Labels, Ragged, distinct, labels, offsets_of, ranges, unique_rows
+from fbnr_foam.arrays import Floats, Labels, Ragged, distinct, labels, ranges, unique_rows
 from fbnr_foam.geometry.cells import Cells, join, take
 from fbnr_foam.geometry.transform import Transforms, turned
 from fbnr_foam.mesh.gather import gather
@@ -136,10 +136,6 @@ def _attach(part: Part, images: Labels, received: dict[int, tuple[Ragged, Cells]
 
     pairs = labels(np.concatenate([np.stack([touch[:, 2], part.n_cells + ghost], axis=1), *own]))
     point, cell = pairs[unique_rows(pairs)[0]].T
-    old = part.tables.point_cells
-    extra = offsets_of(np.bincount(point, minlength=len(old.offsets) - 1))
-    point_cells = Ragged(old.offsets + extra, np.insert(old.items, old.offsets[point + 1], cell))
-    part.tables = part.tables._replace(point_cells=shelf.keep(point_cells))
     part.ghosts = shelf.keep(Ghosts(cells, transform, pick, labels(point), labels(cell)))
 
 

@@ -4,7 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from fbnr_foam import threads
 from fbnr_foam.arrays import Labels, Mask, Ragged, labels
+from fbnr_foam.indexing import entries, item, label
 from fbnr_foam.jit import kernel
 from fbnr_foam.mesh.domain import Domain
 from fbnr_foam.mesh.part import Part
@@ -12,9 +14,17 @@ from fbnr_foam.mesh.part import Part
 
 def touching(part: Part, cells: Labels) -> Labels:
     """The given cells of a part, and all cells and ghosts that share a point with one, in ascending order."""
-    reached, done = np.zeros(part.n_all, bool), np.zeros(len(part.tables.points), bool)
-    _spread(part.tables.cell_points, part.tables.point_cells, cells, done, reached)
-    return labels(np.flatnonzero(reached))
+    return labels(np.flatnonzero(_reached(part, cells)))
+
+
+def _reached(part: Part, cells: Labels) -> Mask:
+    """Threads only ever set flags, so it does not matter which comes first."""
+    tables = part.tables
+    reached, done = np.zeros(part.n_all, bool), np.zeros(len(tables.points), bool)
+    threads.in_chunks(
+        lambda i, j: _spread(tables.cell_points, tables.point_cells, cells[i:j], done, reached), len(cells), 1 << 13
+    )
+    return reached
 
 
 def grow(domain: Domain, seeds: Sequence[Labels], layers: int) -> list[Labels]:
@@ -38,22 +48,20 @@ def among(ascending: Labels, cells: Labels) -> Labels:
 
 
 def _next_layer(part: Part, cells: Labels, ghost_inside: Mask) -> Labels:
-    tables = part.tables
-    reached, done = np.zeros(part.n_all, bool), np.zeros(len(tables.points), bool)
-    _spread(tables.cell_points, tables.point_cells, cells, done, reached)
+    reached = _reached(part, cells)
     if part.ghosts:
         ghost = part.ghosts.touch_cell - part.n_cells
         points = part.ghosts.touch_point[ghost >= 0][ghost_inside[ghost[ghost >= 0]]]
-        reached[tables.point_cells.take(points[~done[points]]).items] = True
+        reached[part.tables.point_cells.take(points).items] = True
     return labels(np.flatnonzero(reached[: part.n_cells]))
 
 
 @kernel
 def _spread(cell_points: Ragged, point_cells: Ragged, cells: Labels, done: Mask, reached: Mask) -> None:
-    for c in cells:
-        for k in range(cell_points.offsets[c], cell_points.offsets[c + 1]):
-            p = cell_points.items[k]
+    for i in range(len(cells)):
+        for k in entries(cell_points, label(cells, i)):
+            p = item(cell_points, k)
             if not done[p]:
                 done[p] = True
-                for j in range(point_cells.offsets[p], point_cells.offsets[p + 1]):
-                    reached[point_cells.items[j]] = True
+                for j in entries(point_cells, p):
+                    reached[item(point_cells, j)] = True

@@ -7,7 +7,7 @@ import numpy as np
 
 from fbnr_foam.arrays import Floats, Labels
 from fbnr_foam.geometry.cells import Cells
-from fbnr_foam.mesh.polymesh import Mesh
+from fbnr_foam.mesh.polymesh import Mesh, Patch
 from fbnr_foam.mesh.tables import Tables
 
 
@@ -26,7 +26,8 @@ class Coupling(NamedTuple):
 
     patch: str
     start: int
-    size: int
+    cells: Labels
+    """The cell behind each face."""
     key: tuple[int, str]
     """The part across, and the cyclic that we are on, if any."""
     partner: str
@@ -50,7 +51,11 @@ class Ghosts(NamedTuple):
 @dataclass
 class Part:
     number: int
-    mesh: Mesh
+    n_cells: int
+    patches: tuple[Patch, ...]
+    boundary_file: str
+    mesh: Mesh | None
+    """Gone in a lean domain."""
     tables: Tables
     couplings: list[Coupling] = field(default_factory=list)
     ghosts: Ghosts | None = None
@@ -60,13 +65,10 @@ class Part:
     """Which of our cells each part has ghosts of."""
 
     @property
-    def n_cells(self) -> int:
-        return self.mesh.n_cells
-
-    @property
     def n_all(self) -> int:
         """Cells and ghosts."""
         return self.n_cells + (len(self.ghosts.pick) if self.ghosts else 0)
 
-    def cells_on(self, coupling: Coupling) -> Labels:
-        return self.mesh.owner[coupling.start : coupling.start + coupling.size]
+    def whole_mesh(self) -> Mesh:
+        assert self.mesh is not None, "a lean domain has no faces"
+        return self.mesh

@@ -54,7 +54,7 @@ def find_planes(parts: Iterable[Part], team: Team) -> tuple[Flatness, dict[int, 
     local: list[tuple[int, _Piece, Labels]] = []
     empty, curved = np.zeros((3, 3)), set()
     for part in parts:
-        for patch in part.mesh.patches:
+        for patch in part.patches:
             if not patch.size or patch.type not in (*_MIRRORS, "wedge", "empty"):
                 continue
             area, centre = measure_faces(part.tables.points, part.tables.faces, patch.start, patch.size)

@@ -52,7 +52,7 @@ def write_fields(domain: Domain, job: Job, pieces: Sequence[Piece], styles: Sequ
         def text(part: Part, i: int) -> tuple[atomic.Chunks, Style]:
             field, first = _field(pieces[i], quantity), not job.alpha[part.number].block
             return field_text(
-                name, field, _LENGTH_POWER.get(quantity, 0), part.mesh.patches, across[i], styles[i], first
+                name, field, _LENGTH_POWER.get(quantity, 0), part.patches, across[i], styles[i], first
             ), styles[i]
 
         kind = class_of(_field(pieces[0], quantity)) if quantity != "Alpha" else "volScalarField"

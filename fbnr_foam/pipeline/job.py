@@ -67,8 +67,8 @@ def stamp(path: Path) -> tuple[int, int]:
 class Reader:
     """Reads meshes and fields for this rank, and keeps the last mesh for as long as its files are the same."""
 
-    def __init__(self, team: Team) -> None:
-        self.team = team
+    def __init__(self, team: Team, lean: bool = False) -> None:
+        self.team, self.lean = team, lean
         self.mesh_styles: dict[int, Style] = {}
         self._domain: Domain | None = None
         self._key: object = None
@@ -92,7 +92,8 @@ class Reader:
             mesh, self.mesh_styles[number] = load_mesh(meshes[number], moved.pop(number, None))
             return mesh
 
-        domain = Domain(load, len(meshes), self.team)
+        moving = meshes[0].points.path.parent != meshes[0].faces.path.parent  # then the faces will serve again
+        domain = Domain(load, len(meshes), self.team, self.lean and not moving)
         if domain.one_sided and domain.one_sided != self._one_sided:
             log.info("Stencils are one-sided at %s: cells are not joined across them", ", ".join(domain.one_sided))
         self._domain, self._key, self._topology, self._one_sided = domain, key, topology, domain.one_sided

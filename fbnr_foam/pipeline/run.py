@@ -17,7 +17,7 @@ from fbnr_foam.pipeline.job import Job, Reader, stamp
 from fbnr_foam.pipeline.options import number
 from fbnr_foam.pipeline.reports import Reports
 from fbnr_foam.pipeline.settings import PathLike, Settings, settings_for
-from fbnr_foam.pipeline.solve import Totals, solve
+from fbnr_foam.pipeline.solve import Totals, needs_faces, solve
 from fbnr_foam.pipeline.survey import Item, Selection, Survey
 
 T = TypeVar("T")
@@ -96,7 +96,7 @@ class _Run:
     ) -> None:
         self.settings, self.team, self.selection = settings, team, selection
         self.following, self.wait, self.parallel = following, wait, parallel
-        self.reader = Reader(team)
+        self.reader = Reader(team, lean=not needs_faces(settings.options))
         self.summaries: list[Summary] = []
         self.survey: Survey
         self._said: set[object] = set()

@@ -54,6 +54,11 @@ def check_fractions(alpha: Floats, file: object) -> None:
         raise FbnrError(f"{file}: the value in cell {cell} is {cause}")
 
 
+def needs_faces(options: Options) -> bool:
+    by_faces = options.stencil == "face" or "gaussGreen" in (options.scheme, options.start)
+    return by_faces or options.drops or options.bubbles or options.sharpen
+
+
 def rules_for(domain: Domain, options: Options) -> Rules:
     # A gradient is always best on the widest stencil.
     wide = options.stencil == "auto" and options.scheme in STARTS

@@ -13,11 +13,15 @@ Gauss-Newton steps are taken in the tangent plane of the direction m (see `stenc
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from fbnr_foam.arrays import Floats
 from fbnr_foam.geometry.cells import Cells
 from fbnr_foam.geometry.cut import centroid_of, cut, place
 from fbnr_foam.geometry.vector import ZERO, Vector, along, dot, norm, put, row, scale, sub, tangents, unit
+from fbnr_foam.indexing import label
 from fbnr_foam.jit import inline, routine
+from fbnr_foam.schemes.lanes import cut_lanes, lane_result
 from fbnr_foam.schemes.status import CONVERGED, ITERATION_LIMIT
 from fbnr_foam.schemes.stencil import Frame, Stencil, combination, is_bulk
 
@@ -37,6 +41,8 @@ class Problem(NamedTuple):
     bulk_weight: float
     tolerance: float
     dimensions: int
+    boxes: bool
+    """Whether the neighbours are laid out in lanes."""
     frame: Frame
 
 
@@ -69,6 +75,19 @@ def directions(m: Vector, dimensions: int) -> tuple[Vector, Vector]:
     return (-m[1], m[0], 0.0) if dimensions == 2 else ZERO, ZERO
 
 
+@inline
+def _extended(
+    cells: Cells, other: int, offset: Vector, n: Vector, s: float, pivot: Vector, one: Vector, two: Vector
+) -> Vector:
+    """The fraction that the plane gives a neighbour, and its derivatives as n turns along `one` and `two`."""
+    height = s - dot(n, offset)
+    if abs(height) >= cells.radius[other]:
+        return (1.0 if height > 0.0 else 0.0, 0.0, 0.0)
+    fraction, density, moment = cut(cells, other, n, height)
+    lever = along(moment, density, sub(offset, pivot))
+    return (fraction, -dot(lever, one), -dot(lever, two))
+
+
 @routine
 def evaluate(cells: Cells, stencil: Stencil, problem: Problem, m: Vector, pivot: Vector, system: Floats) -> Trial:
     """Each neighbour that the plane cuts gets a row of `system`: two derivatives, the residual, the weight."""
@@ -85,21 +104,22 @@ def evaluate(cells: Cells, stencil: Stencil, problem: Problem, m: Vector, pivot:
     _, density, moment = cut(cells, problem.row, n, s)
     pivot = centroid_of(n, s, density, moment)
 
+    if problem.boxes:
+        cut_lanes(stencil.lanes, problem.count, n, s, pivot, one, two)
     error = misfit = 0.0
     used = 0
     for k in range(problem.count):
-        offset, other = row(stencil.offset, k), stencil.rows[k]
-        height = s - dot(n, offset)
-        weight = problem.bulk_weight if is_bulk(stencil.alpha[k], problem.tolerance) else 1.0
-        if abs(height) >= cells.radius[other]:
-            residual = (1.0 if height > 0.0 else 0.0) - stencil.alpha[k]
+        if problem.boxes:
+            fraction, by_one, by_two = lane_result(stencil.lanes, k)
         else:
-            fraction, density, moment = cut(cells, other, n, height)
-            residual = fraction - stencil.alpha[k]
-            lever = along(moment, density, sub(offset, pivot))
-            put(system, used, (-dot(lever, one), -dot(lever, two), residual))
-            system[used, 3] = weight
-            used += int(density > 0.0)
+            fraction, by_one, by_two = _extended(
+                cells, label(stencil.rows, k), row(stencil.offset, k), n, s, pivot, one, two
+            )
+        residual = fraction - stencil.alpha[k]
+        weight = problem.bulk_weight if is_bulk(stencil.alpha[k], problem.tolerance) else 1.0
+        put(system, used, (by_one, by_two, residual))
+        system[np.uint64(used), 3] = weight
+        used += int((by_one != 0.0) | (by_two != 0.0))
         error += weight * residual * residual
         misfit += residual * residual
     return Trial(m, 0.5 * error, 0.5 * misfit / max(problem.count, 1), pivot, used)

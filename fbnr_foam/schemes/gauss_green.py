@@ -9,10 +9,12 @@ import numpy as np
 from fbnr_foam import threads
 from fbnr_foam.arrays import Floats, Mask
 from fbnr_foam.geometry.vector import ZERO, along, norm, put
+from fbnr_foam.indexing import entries, item
 from fbnr_foam.jit import kernel
 from fbnr_foam.mesh.band import Band
 from fbnr_foam.mesh.faces import face_measures
-from fbnr_foam.mesh.tables import Tables, face_and_sign
+from fbnr_foam.mesh.incidence import face_and_sign
+from fbnr_foam.mesh.tables import Tables
 from fbnr_foam.schemes.stencil import Rules, Stencil, load, make_stencil
 
 
@@ -40,13 +42,13 @@ def _gauss_green(
         for k in range(count + 1):
             inside[stencil.rows[k]] = True
         total, size, c = ZERO, 0.0, band.members[centre]
-        for j in range(tables.cell_faces.offsets[c], tables.cell_faces.offsets[c + 1]):
-            f, sign = face_and_sign(tables.cell_faces.items[j])
+        for j in entries(tables.cell_faces, c):
+            f, sign = face_and_sign(tables.cell_faces, j)
             drop = 0.0
-            for k in range(faces.offsets[f], faces.offsets[f + 1]):
+            for k in entries(faces, f):
                 at_point, cells = 0.0, 0
-                for m in range(point_cells.offsets[faces.items[k]], point_cells.offsets[faces.items[k] + 1]):
-                    other = np.searchsorted(band.members, point_cells.items[m])
+                for m in entries(point_cells, item(faces, k)):
+                    other = np.searchsorted(band.members, item(point_cells, m))
                     if inside[other]:
                         at_point, cells = at_point + band.alpha[centre] - band.alpha[other], cells + 1
                 drop += at_point / (cells * (faces.offsets[f + 1] - faces.offsets[f]))

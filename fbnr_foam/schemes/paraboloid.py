@@ -19,6 +19,7 @@ from fbnr_foam.arrays import Floats, Mask
 from fbnr_foam.geometry.cells import Cells
 from fbnr_foam.geometry.cut import centroid_of, cut, place
 from fbnr_foam.geometry.vector import ZERO, Vector, along, cross, dot, norm, put, row, scale, sub, tangents, unit
+from fbnr_foam.indexing import item
 from fbnr_foam.jit import inline, kernel, routine
 from fbnr_foam.mesh.band import Band
 from fbnr_foam.schemes.stencil import Matrix, Rules, combination, times
@@ -101,7 +102,7 @@ def _settle(cells: Cells, c: int, alpha: float, surface: Surface) -> Vector:
 @inline
 def _member(band: Band, i: int, k: int) -> int:
     """Entry k of the stencil's rows, where the one past the end is the cell itself."""
-    return band.neighbours.items[k] if k < band.neighbours.offsets[i + 1] else band.rows[i]
+    return item(band.neighbours, k) if k < band.neighbours.offsets[i + 1] else band.rows[i]
 
 
 @inline

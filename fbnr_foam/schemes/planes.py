@@ -9,11 +9,13 @@ from fbnr_foam import threads
 from fbnr_foam.arrays import Floats, Labels
 from fbnr_foam.geometry.cut import place_planes
 from fbnr_foam.geometry.vector import ZERO, put, row, unit
+from fbnr_foam.indexing import label
 from fbnr_foam.jit import kernel
 from fbnr_foam.mesh.band import Band
-from fbnr_foam.schemes.fbnr import MAX_ITERATIONS, NOWHERE, Problem, evaluate
+from fbnr_foam.schemes.fbnr import MAX_ITERATIONS, Problem
+from fbnr_foam.schemes.lanes import load_lanes
 from fbnr_foam.schemes.least_squares import lse
-from fbnr_foam.schemes.search import search
+from fbnr_foam.schemes.search import as_it_is, search
 from fbnr_foam.schemes.status import CONVERGED, FALLBACK, ISOLATED
 from fbnr_foam.schemes.stencil import Rules, Stencil, combination, load, make_stencil, round_frame, times
 
@@ -84,12 +86,13 @@ def _fit(
     fit: Fit,
 ) -> None:
     for i in range(first, stop):
-        c = band.rows[i]
+        c = label(band.rows, i)
         alpha = band.alpha[c]
         count, total, fit.contrast[i] = load(band, i, rules, iterate, stencil)
         seen = total if iterate else count  # a start may use every neighbour; a scheme keeps to its stencil
+        boxes = load_lanes(band.cells, stencil, count)
         frame = round_frame(band, c, rules, stencil, seen)
-        problem = Problem(c, alpha, count, rules.bulk_weight, rules.tolerance, rules.dimensions, frame)
+        problem = Problem(c, alpha, count, rules.bulk_weight, rules.tolerance, rules.dimensions, boxes, frame)
 
         gradient = m = lse(stencil, seen, frame, alpha, rules.tolerance, False)
         if start == LSE_STAR:
@@ -105,9 +108,7 @@ def _fit(
 
         if iterate and status != ISOLATED:
             best = search(band.cells, stencil, problem, total, m, gradient, fit.contrast[i], system, trace)
-            m, misfit, iterations, status = best.m, best.misfit, best.iterations, best.status
         else:
-            trial = evaluate(band.cells, stencil, problem, m, NOWHERE, system)
-            misfit, iterations = trial.misfit, 0
-        put(fit.normal, i, unit(combination(frame.basis, m)))
-        fit.residual[i], fit.iterations[i], fit.status[i] = math.sqrt(2.0 * misfit), iterations, status
+            best = as_it_is(band.cells, stencil, problem, m, status, system)
+        put(fit.normal, i, unit(combination(frame.basis, best.m)))
+        fit.residual[i], fit.iterations[i], fit.status[i] = math.sqrt(2.0 * best.misfit), best.iterations, best.status

@@ -24,7 +24,7 @@ CONFIRMS = 0.995
 """The cosine between a narrow stencil's minimum and the vertex stencil's, above which it is believed."""
 
 
-@inline
+@routine
 def search(
     cells: Cells,
     stencil: Stencil,
@@ -48,7 +48,16 @@ def search(
     if not narrow:
         return _deepest(cells, stencil, problem, best, m, system, trace)
 
-    wide = Problem(problem.row, problem.alpha, total, 1.0, problem.tolerance, problem.dimensions, problem.frame)
+    wide = Problem(
+        problem.row,
+        problem.alpha,
+        total,
+        1.0,
+        problem.tolerance,
+        problem.dimensions,
+        problem.boxes and total == problem.count,
+        problem.frame,
+    )
     judge = descend(cells, stencil, wide, m, system, trace[0])
     if dot(best.m, judge.m) > CONFIRMS and best.status == CONVERGED and judge.misfit > EXACT:
         return best
@@ -72,6 +81,13 @@ def search(
             best.m, best.error, best.misfit, best.iterations, WIDENED if best.status == CONVERGED else best.status
         )
     return best
+
+
+@routine
+def as_it_is(cells: Cells, stencil: Stencil, problem: Problem, m: Vector, status: int, system: Floats) -> Minimum:
+    """What `search` would return if it did not move."""
+    trial = evaluate(cells, stencil, problem, m, NOWHERE, system)
+    return Minimum(m, trial.error, trial.misfit, 0, status)
 
 
 @routine

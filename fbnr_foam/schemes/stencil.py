@@ -14,6 +14,7 @@ import numpy as np
 from fbnr_foam.arrays import Floats, Labels
 from fbnr_foam.geometry.cells import TETRAHEDRON
 from fbnr_foam.geometry.vector import ZERO, Vector, along, dot, put, row, scale, sub
+from fbnr_foam.indexing import item, label
 from fbnr_foam.jit import inline
 from fbnr_foam.mesh.band import EDGE, FACE, VERTEX, Band
 
@@ -41,6 +42,8 @@ class Stencil(NamedTuple):
     offset: Floats
     """From the cell's centre to the neighbour's."""
     alpha: Floats
+    lanes: Floats
+    """The same again for a stencil of boxes, quantity by quantity: see `lanes`."""
 
 
 class Frame(NamedTuple):
@@ -58,7 +61,7 @@ def make_rules(stencil: str, tolerance: float, bulk_weight: float | None, axes: 
 
 def make_stencil(band: Band, start: int, stop: int) -> Stencil:
     room = int(np.diff(band.neighbours.offsets[start : stop + 1]).max(initial=0)) + 1
-    return Stencil(np.empty(room, np.int32), np.empty((room, 3)), np.empty(room))
+    return Stencil(np.empty(room, np.int32), np.empty((room, 3)), np.empty(room), np.zeros(512))
 
 
 @inline
@@ -74,7 +77,7 @@ def load(band: Band, i: int, rules: Rules, extend: bool, stencil: Stencil) -> tu
     that is too small to fix a normal, or in which nothing varies, is widened. With `extend`, one without a
     bulk cell gets the nearest, or all that are equally near.
     """
-    c, first = band.rows[i], band.neighbours.offsets[i]
+    c, first = label(band.rows, i), label(band.neighbours.offsets, i)
     total, centre = band.neighbours.offsets[i + 1] - first, row(band.cells.centre, c)
     contact = rules.contact
     if contact == AUTO:
@@ -83,7 +86,7 @@ def load(band: Band, i: int, rules: Rules, extend: bool, stencil: Stencil) -> tu
         count, rest = 0, total - 1
         for k in range(first, first + total):
             inside = band.contact[k] >= contact
-            stencil.rows[np.uint64(count if inside else rest)] = band.neighbours.items[k]
+            stencil.rows[np.uint64(count if inside else rest)] = item(band.neighbours, k)
             count, rest = count + int(inside), rest - int(not inside)
         low, high = _fill(band, centre, stencil, 0, count)
         if count == total or (count >= rules.dimensions and high - low > 1e-12):
@@ -111,10 +114,10 @@ def load(band: Band, i: int, rules: Rules, extend: bool, stencil: Stencil) -> tu
 def _fill(band: Band, centre: Vector, stencil: Stencil, start: int, stop: int) -> tuple[float, float]:
     """Complete some entries from their rows. Returns their least and greatest fraction."""
     low, high = 1.0, 0.0
-    for k in range(start, stop):
-        other = stencil.rows[k]
+    for k in range(max(start, 0), stop):
+        other = label(stencil.rows, k)
         put(stencil.offset, k, sub(row(band.cells.centre, other), centre))
-        stencil.alpha[k] = band.alpha[np.uint64(other)]
+        stencil.alpha[k] = band.alpha[other]
         low, high = min(low, stencil.alpha[k]), max(high, stencil.alpha[k])
     return low, high
 

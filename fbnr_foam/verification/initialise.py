@@ -103,7 +103,7 @@ def _initialise(settings: Settings, layout: Layout, time: str, name: str, shape:
             return with_new_values(old, alphas[i], across[i], style.scalar)
         style = dataclasses.replace(style, compressed=False)
         return field_text(
-            name, Sparse.of(alphas[i]), 0, part.mesh.patches, across[i], style, not layout.stores[i].block
+            name, Sparse.of(alphas[i]), 0, part.patches, across[i], style, not layout.stores[i].block
         ), style
 
     targets = [Source(layout.directory(folder, time) / name, block) for folder, block in layout.stores]

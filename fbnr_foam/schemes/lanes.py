@@ -1,0 +1,60 @@
+"""A stencil of boxes, laid out so that the processor cuts several at once.
+
+Each quantity has a run of WIDTH numbers in one flat array. The fixed strides let the compiler see that
+no store touches an input, and cutting a box has no branch, so the loop becomes vector code.
+"""
+
+from fbnr_foam.arrays import Floats
+from fbnr_foam.geometry.box import cut_box
+from fbnr_foam.geometry.cells import BOX, Cells
+from fbnr_foam.geometry.vector import Vector, along, dot, row, sub
+from fbnr_foam.indexing import label
+from fbnr_foam.jit import inline, routine
+from fbnr_foam.schemes.stencil import Stencil
+
+WIDTH = 32
+EDGES, OFFSET, RESULT = 0, 3, 4
+"""The vectors that each lane holds: three edges, the offset, and what `cut_lanes` finds."""
+
+
+@inline
+def _get(lanes: Floats, vector: int, k: int) -> Vector:
+    at = 3 * WIDTH * vector + k
+    return (lanes[at], lanes[at + WIDTH], lanes[at + 2 * WIDTH])
+
+
+@inline
+def _set(lanes: Floats, vector: int, k: int, value: Vector) -> None:
+    at = 3 * WIDTH * vector + k
+    lanes[at], lanes[at + WIDTH], lanes[at + 2 * WIDTH] = value
+
+
+@inline
+def load_lanes(cells: Cells, stencil: Stencil, count: int) -> bool:
+    """Returns whether the stencil is fit for it."""
+    if count > WIDTH:
+        return False
+    for k in range(count):
+        other = label(stencil.rows, k)
+        if cells.kind[other] != BOX:
+            return False
+        for edge in range(3):
+            _set(stencil.lanes, EDGES + edge, k, row(cells.vertices, label(cells.span[other], 0) + edge))
+        _set(stencil.lanes, OFFSET, k, row(stencil.offset, k))
+    return True
+
+
+@routine
+def cut_lanes(lanes: Floats, count: int, n: Vector, s: float, pivot: Vector, one: Vector, two: Vector) -> None:
+    """For each box, its fraction and the derivatives as n turns along `one` and `two` about the pivot."""
+    for k in range(min((count + 3) & ~3, WIDTH)):  # whole vectors; what the spare lanes find is not read
+        offset = _get(lanes, OFFSET, k)
+        a, b, c = _get(lanes, EDGES, k), _get(lanes, EDGES + 1, k), _get(lanes, EDGES + 2, k)
+        fraction, density, moment = cut_box(a, b, c, n, s - dot(n, offset))
+        lever = along(moment, density, sub(offset, pivot))
+        _set(lanes, RESULT, k, (fraction, -dot(lever, one), -dot(lever, two)))
+
+
+@inline
+def lane_result(lanes: Floats, k: int) -> Vector:
+    return _get(lanes, RESULT, k)
