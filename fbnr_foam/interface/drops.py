@@ -17,7 +17,7 @@ from fbnr_foam.mesh.domain import Domain
 from fbnr_foam.mesh.faces import face_measures
 from fbnr_foam.mesh.gather import centres
 from fbnr_foam.mesh.layers import among
-from fbnr_foam.mesh.part import Part
+from fbnr_foam.mesh.part import SEAMLESS, Part
 from fbnr_foam.mesh.tables import Tables
 
 # The columns of what is summed for each piece.
@@ -103,7 +103,7 @@ def measure_drops(
             faces = coupling.start + np.flatnonzero(full[coupling.cells] & (phase(theirs) <= tolerance))
             add_faces(AREA, faces, mesh.owner[faces])
         for patch in mesh.patches:
-            if patch.type not in ("wedge", "cyclic", "cyclicSlip", "processor", "processorCyclic"):
+            if patch.type not in SEAMLESS:
                 faces = patch.start + np.flatnonzero(~empty[mesh.owner[patch.start : patch.start + patch.size]])
                 column = PLAN if patch.type == "empty" else WALL if patch.type.lower().endswith("wall") else OPENING
                 add_faces(column, faces, mesh.owner[faces])

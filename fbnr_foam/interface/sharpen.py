@@ -9,33 +9,33 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from fbnr_foam.arrays import Floats, Labels, Ragged, labels
+from fbnr_foam.arrays import Counts, Floats, Labels, Ragged, labels
 from fbnr_foam.indexing import entries, item
 from fbnr_foam.interface.bodies import Bodies, find_bodies
 from fbnr_foam.interface.level_set import LevelSet, fraction_above, interpolate
-from fbnr_foam.interface.smear import SMEARED, buried, extremes
+from fbnr_foam.interface.smear import TRACE, census, extremes, is_stacked
 from fbnr_foam.jit import kernel
 from fbnr_foam.mesh.band import interface_cells
 from fbnr_foam.mesh.domain import Domain
-from fbnr_foam.mesh.layers import grow, touching
-from fbnr_foam.mesh.part import Part
+from fbnr_foam.mesh.layers import among, grow, touching
+from fbnr_foam.mesh.part import SEAMLESS, Part
 
 TAIL_LAYERS = 5
-TRACE = 0.01
+FAINT = 0.01
 """Fractions this near to 0 or 1 say little about where the interface is."""
-BISECTIONS = 20
+THIN = 0.75
+"""A filament or film in which no cell is fuller than this is too thin for one plane a cell."""
+BISECTIONS = 14
 
 
 def sharpen(domain: Domain, alphas: Sequence[Floats]) -> list[Floats]:
     """From the fractions of each part's cells and ghosts, the sharp ones of its cells."""
 
-    def count(part: Part, alpha: Floats) -> tuple[int, int]:
+    def count(part: Part, alpha: Floats) -> Counts:
         cells = interface_cells(alpha[: part.n_cells], TRACE)
-        low, high = extremes(part, alpha, cells)
-        return int(buried(high - low).sum()), len(cells)
+        return census(alpha[cells], *extremes(part, alpha, cells))
 
-    n_buried, n_mixed = np.sum(domain.team.pool(domain.each(count, alphas)), axis=0)
-    if n_buried <= 0.5 * SMEARED * n_mixed:
+    if not is_stacked(np.sum(domain.team.pool(domain.each(count, alphas)), axis=0)):
         return domain.each(lambda part, alpha: domain.keep(_without_wisps(part, alpha)), alphas)
     return _contoured(domain, alphas)
 
@@ -44,14 +44,14 @@ def _without_wisps(part: Part, alpha: Floats) -> Floats:
     sharp = alpha[: part.n_cells].clip(0.0, 1.0)
     cells = interface_cells(sharp, 0.0)
     low, high = extremes(part, alpha, cells)
-    sharp[cells[(sharp[cells] < TRACE) & (high < 10.0 * TRACE)]] = 0.0
-    sharp[cells[(sharp[cells] > 1.0 - TRACE) & (low > 1.0 - 10.0 * TRACE)]] = 1.0
+    for bulk, amount, most in ((0.0, sharp[cells], high), (1.0, 1.0 - sharp[cells], 1.0 - low)):
+        sharp[cells[((amount < FAINT) & (most < 0.1)) | ((amount < TRACE) & (most < 0.9))]] = bulk
     return sharp
 
 
 def _logit(alpha: Floats) -> Floats:
     """For the tanh profile that interface compression tends to, this is linear in the distance."""
-    return np.log((np.clip(alpha, 0.0, 1.0) + TRACE) / (1.0 - np.clip(alpha, 0.0, 1.0) + TRACE))
+    return np.log((np.clip(alpha, 0.0, 1.0) + FAINT) / (1.0 - np.clip(alpha, 0.0, 1.0) + FAINT))
 
 
 def _contoured(domain: Domain, alphas: Sequence[Floats]) -> list[Floats]:
@@ -60,32 +60,60 @@ def _contoured(domain: Domain, alphas: Sequence[Floats]) -> list[Floats]:
 
     def rim(part: Part, alpha: Floats, owner: Labels) -> Labels:
         """A body's cells, less those deep inside."""
-        return labels(np.flatnonzero(((alpha < 1.0 - TRACE) & (owner >= 0))[: part.n_cells]))
+        return labels(np.flatnonzero(((alpha < 1.0 - FAINT) & (owner >= 0))[: part.n_cells]))
 
     def function_of(part: Part, alpha: Floats, owner: Labels, cells: Labels) -> LevelSet:
         return domain.keep(interpolate(part, cells[owner[cells] >= 0], _logit(alpha)))
 
     functions = domain.each(function_of, alphas, owners, grow(domain, domain.each(rim, alphas, owners), 2))
 
-    def total(per_part: list[Floats]) -> Floats:
-        return np.sum(domain.team.share(np.sum(per_part, axis=0)), axis=0)
+    sharp = _at_volume(domain, alphas, owners, functions, bodies.count)
+
+    def fullest(part: Part, alpha: Floats, owner: Labels) -> Floats:
+        return np.bincount(owner[: part.n_cells][alpha >= THIN], minlength=bodies.count).astype(float)
+
+    def blunt(part: Part, alpha: Floats, owner: Labels, function: LevelSet) -> None:
+        """Pin the thin tips of bodies, and of the gaps in them, to empty and to full. A film on a wall has one side, and stays."""
+        low, high = extremes(part, alpha, function.cells)
+        for patch in part.patches:
+            if patch.type not in (*SEAMLESS, "empty"):
+                behind = among(function.cells, part.whole_mesh().owner[patch.start : patch.start + patch.size])
+                low[behind[behind >= 0]], high[behind[behind >= 0]] = 0.0, 1.0
+        tip = (high < THIN) & (high > 0.0) & thick[owner[function.cells]]
+        for pinned, value in ((tip, -np.inf), ((low > 1.0 - THIN) & (low < 1.0) & ~tip, np.inf)):
+            function.low[pinned] = function.high[pinned] = value
+
+    thick = _total(domain, domain.each(fullest, sharp, owners)) > 0
+    domain.each(blunt, domain.extended(sharp), owners, functions)
+    return _at_volume(domain, alphas, owners, functions, bodies.count)
+
+
+def _total(domain: Domain, per_part: list[Floats]) -> Floats:
+    return np.sum(domain.team.share(np.sum(per_part, axis=0)), axis=0)
+
+
+def _at_volume(
+    domain: Domain, alphas: Sequence[Floats], owners: list[Labels], functions: list[LevelSet], count: int
+) -> list[Floats]:
+    """The fractions inside the contour that, for each of `count` bodies, encloses its volume."""
 
     def to_enclose(part: Part, alpha: Floats, owner: Labels, function: LevelSet) -> Floats:
         amount = alpha[: part.n_cells] - 1.0
         amount[function.cells] += 1.0
         cells = np.flatnonzero(owner[: part.n_cells] >= 0)
-        return np.bincount(owner[cells], amount[cells] * part.tables.volume[cells], bodies.count)
+        return np.bincount(owner[cells], amount[cells] * part.tables.volume[cells], count)
 
     def enclosed(level: Floats) -> Floats:
         def by(part: Part, owner: Labels, function: LevelSet) -> Floats:
             body = owner[function.cells]
-            volume = fraction_above(part, function, level[body]) * part.tables.volume[function.cells]
-            return np.bincount(body, volume, bodies.count)
+            return np.bincount(
+                body, fraction_above(part, function, level[body]) * part.tables.volume[function.cells], count
+            )
 
-        return total(domain.each(by, owners, functions))
+        return _total(domain, domain.each(by, owners, functions))
 
-    target = total(domain.each(to_enclose, alphas, owners, functions))
-    low, high = np.full(bodies.count, 1.01 * np.log(TRACE) - 0.1), np.full(bodies.count, -np.log(TRACE) + 0.1)
+    target = _total(domain, domain.each(to_enclose, alphas, owners, functions))
+    low, high = np.full(count, np.log(FAINT) - 0.15), np.full(count, 0.1 - np.log(FAINT))
     for _ in range(BISECTIONS):
         middle = 0.5 * (low + high)
         enough = enclosed(middle) >= target
@@ -110,7 +138,7 @@ def _with_tails(domain: Domain, alphas: Sequence[Floats], bodies: Bodies) -> lis
         cells = np.flatnonzero(piece >= 0)
         return np.bincount(bodies.body[piece[cells]], alpha[cells] * part.tables.volume[cells], bodies.count)
 
-    size = np.sum(domain.team.share(np.sum(domain.each(sizes, alphas, bodies.piece), axis=0)), axis=0)
+    size = _total(domain, domain.each(sizes, alphas, bodies.piece))
     rank = labels(np.append(np.argsort(np.argsort(size))[bodies.body], -1))
     owners = domain.extended(domain.each(lambda _, piece: domain.keep(rank[piece]), bodies.piece))
 
@@ -138,7 +166,7 @@ def _uphill(
 ) -> None:
     """The body of the fullest neighbour that has one, unless that is clearly emptier than the cell."""
     for i in range(len(cells)):
-        fullest, found[i] = alpha[cells[i]] - 0.1 * TRACE, -1
+        fullest, found[i] = alpha[cells[i]] - 0.1 * FAINT, -1
         for k in entries(cell_points, cells[i]):
             p = item(cell_points, k)
             for c in point_cells.items[point_cells.offsets[p] : point_cells.offsets[p + 1]]:

@@ -1,18 +1,20 @@
 """Telling a smeared field from a sharp one.
 
-In a sharp field, a nearly full and a nearly empty cell touch every interface cell. A cell without them is
-buried in a thick interface, or is a wisp.
+In a sharp field, a full and an empty cell touch every interface cell. A small drop has cells that lack the
+full one, and a small bubble cells that lack the empty one. Sheets stacked on each other give both sorts.
 """
 
 import numpy as np
 
-from fbnr_foam.arrays import Floats, Labels, Mask, Ragged
+from fbnr_foam.arrays import Counts, Floats, Labels, Ragged
 from fbnr_foam.indexing import entries, item
 from fbnr_foam.jit import kernel
 from fbnr_foam.mesh.part import Part
 
-SMEARED = 0.2
-"""The share of buried cells above which a field counts as smeared."""
+TRACE = 0.002
+"""Fractions this near to 0 or 1 count as empty or full here."""
+CLEARLY = 0.03
+"""A sharp field may miss by less where cells have few neighbours, as Voronoi cells do."""
 
 
 def extremes(part: Part, alpha: Floats, cells: Labels) -> tuple[Floats, Floats]:
@@ -22,9 +24,21 @@ def extremes(part: Part, alpha: Floats, cells: Labels) -> tuple[Floats, Floats]:
     return low, high
 
 
-def buried(contrast: Floats) -> Mask:
-    """From the range of the fractions around each cell."""
-    return contrast < 0.75
+def census(alpha: Floats, low: Floats, high: Floats) -> Counts:
+    """Of some interface cells and their extremes, counts that add up over parts."""
+    mixed = (alpha > TRACE) & (alpha < 1.0 - TRACE)
+    lacking = [mixed & (gap > limit) for gap in (low, 1.0 - high) for limit in (TRACE, CLEARLY)]
+    return np.array([len(alpha), *map(np.count_nonzero, (mixed, *lacking, high - low < 0.1))])
+
+
+def is_stacked(counts: Counts) -> bool:
+    _, mixed, no_empty, clearly_no_empty, no_full, clearly_no_full, _ = counts
+    return max(min(no_empty, clearly_no_full), min(clearly_no_empty, no_full)) > 0.1 * mixed
+
+
+def is_smeared(counts: Counts) -> bool:
+    """Stacked, or with many wisps: cells around which little varies."""
+    return is_stacked(counts) or counts[-1] > 0.1 * counts[0]
 
 
 @kernel

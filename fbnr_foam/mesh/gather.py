@@ -117,17 +117,21 @@ def _position(corners: Labels, point: int) -> int:
 def _triangulate(
     tables: Tables, c: int, corners: Labels, centre: Vector, vertices: Floats, triangles: Labels
 ) -> tuple[int, int]:
-    """Fan each face: about its mean if it is warped, and about a corner, which is cheaper, if it is flat."""
+    """Fan each face: about a corner, which is cheaper, where that gives the same as about its mean."""
     points, faces = tables.points, tables.faces
     n_vertices, n_triangles = len(corners), 0
     for j in entries(tables.cell_faces, c):
         f, sign = face_and_sign(tables.cell_faces, j)
         start, stop = faces.offsets[f], faces.offsets[f + 1]
         area, mean = face_measures(points, faces, f, centre)
-        warp = 0.0
+        warp, corner = 0.0, row(points, item(faces, start))
         for k in range(start, stop):
             warp = max(warp, abs(dot(area, sub(sub(row(points, item(faces, k)), centre), mean))))
-        if stop - start == 3 or warp <= 1e-12 * tables.volume[c]:
+        folded = False  # whether a fan about the first corner would leave the face
+        for k in range(start + 2, stop):
+            fan = cross(sub(row(points, item(faces, k - 1)), corner), sub(row(points, item(faces, k)), corner))
+            folded |= dot(area, fan) < -1e-9 * dot(area, area)
+        if stop - start == 3 or (warp <= 1e-12 * tables.volume[c] and not folded):
             hub, before, start = _position(corners, item(faces, start)), item(faces, start + 1), start + 2
         else:
             hub, before = n_vertices, item(faces, stop - 1)

@@ -10,6 +10,9 @@ from fbnr_foam.geometry.cells import Cells
 from fbnr_foam.mesh.polymesh import Mesh, Patch
 from fbnr_foam.mesh.tables import Tables
 
+SEAMLESS = ("wedge", "cyclic", "cyclicSlip", "processor", "processorCyclic")
+"""The types of patch at which the domain does not end."""
+
 
 class Link(NamedTuple):
     """Points of a part that are also points of another, or of the same part once it is moved."""

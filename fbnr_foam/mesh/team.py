@@ -6,7 +6,7 @@ nobody is left waiting.
 """
 
 import contextlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple, TypeVar
 
 from fbnr_foam.errors import FbnrError, IncompleteError
@@ -54,6 +54,11 @@ class Team:
     def collect(self, values: list[T]) -> list[T]:
         """Like `pool`, but only the first rank gets them."""
         return [value for theirs in self._all_to_all([values] + [[]] * (self.size - 1)) for value in theirs]
+
+    def first_decides(self, decide: Callable[..., T], *arguments: Any) -> T:
+        """Only the first rank makes the call; all get its result or its error. Not for use within `together`."""
+        with self.together():
+            return self.share(decide(*arguments) if self.rank == 0 else None)[0]  # type: ignore[return-value]
 
     def post(self, outbox: Mail[T], n_parts: int) -> Mail[T]:
         """Send messages; returns those for this rank's subdomains, in order of sender."""

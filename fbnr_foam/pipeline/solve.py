@@ -10,7 +10,7 @@ from fbnr_foam.errors import FbnrError
 from fbnr_foam.interface.distance import signed_distance
 from fbnr_foam.interface.drops import Drops, measure_drops
 from fbnr_foam.interface.sheet import Sheet
-from fbnr_foam.interface.smear import buried
+from fbnr_foam.interface.smear import census, is_smeared
 from fbnr_foam.mesh.band import Band, band_around, interface_cells
 from fbnr_foam.mesh.domain import Domain
 from fbnr_foam.mesh.part import Part
@@ -41,7 +41,7 @@ class Totals(NamedTuple):
     n_cells: int
     n_unsettled: int
     """Cells whose fit did not converge or fell back."""
-    n_buried: int
+    smeared: bool
     wisp_volume: float | None
     drops: Drops | None
     bubbles: Drops | None
@@ -95,7 +95,6 @@ def solve(
     rules, bands = rules_for(domain, options), domain.each(band_of, alphas)
     fits = domain.each(lambda part, band: fit_band(part, band, rules, options), bands)
     planes = [positioned(band, fit.normal) for band, fit in zip(bands, fits, strict=True)]
-    n_unsettled = sum(int(((fit.status != CONVERGED) & (fit.status != WIDENED)).sum()) for fit in fits)
     curvatures: Sequence[Floats | None] = [None] * len(bands)
     if options.scheme == "paraboloid" or options.surface or "curvature" in options.fields:
         from fbnr_foam.interface.curvature import refine
@@ -115,22 +114,23 @@ def solve(
         for other_phase, wanted in ((False, options.drops), (True, options.bubbles))
     )
 
-    def sums(part: Part, before: Floats, alpha: Floats, sheet: Sheet, fit: Fit) -> list[float]:
-        volume = float(np.einsum("i,i", before, part.tables.volume))
-        kept = float(np.einsum("i,i", alpha[: part.n_cells], part.tables.volume)) if options.sharpen else volume
-        return [kept, volume - kept, sheet.planes.area.sum(), len(sheet.cells), buried(fit.contrast).sum()]
+    def sums(part: Part, before: Floats, alpha: Floats, sheet: Sheet, fit: Fit) -> Floats:
+        volume = np.einsum("i,i", before, part.tables.volume)
+        kept = np.einsum("i,i", alpha[: part.n_cells], part.tables.volume) if options.sharpen else volume
+        unsettled = np.count_nonzero(~np.isin(fit.status % ILL_POSED, (CONVERGED, WIDENED)))
+        return np.array(
+            [kept, volume - kept, sheet.planes.area.sum(), unsettled, *census(alpha[sheet.cells], *fit.extremes.T)]
+        )
 
-    volume, wisps, area, n_cells, n_buried = np.sum(
-        domain.team.pool(domain.each(sums, given, alphas, sheets, fits)), axis=0
-    ).tolist()
-    turn = domain.turn_factor
+    total = np.sum(domain.team.pool(domain.each(sums, given, alphas, sheets, fits)), axis=0)
+    (volume, wisps, area), counts = (domain.turn_factor * total[:3]).tolist(), total[4:].astype(int)
     totals = Totals(
-        turn * volume,
-        turn * area,
-        int(n_cells),
-        sum(domain.team.share(n_unsettled)),
-        int(n_buried),
-        turn * wisps if options.sharpen else None,
+        volume,
+        area,
+        int(counts[0]),
+        int(total[3]),
+        is_smeared(counts),
+        wisps if options.sharpen else None,
         drops,
         bubbles,
     )

@@ -160,6 +160,17 @@ def _turned(m: Vector, dimensions: int, step: tuple[float, float], share: float)
     return unit(along(along(m, share * step[0], one), share * step[1], two))
 
 
+@inline
+def _snapped(m: Vector, step: float) -> Vector:
+    """m on a grid that is far finer than the step, and far coarser than round-off.
+
+    A long descent along a heavily weighted neighbour zigzags, and would blow round-off up until the result
+    depended on the order of the cells. This wipes round-off out at each step.
+    """
+    grid = 2.0 ** np.floor(np.log2(step + 1e-15) - 8.3)
+    return unit((grid * np.rint(m[0] / grid), grid * np.rint(m[1] / grid), grid * np.rint(m[2] / grid)))
+
+
 @routine
 def descend(cells: Cells, stencil: Stencil, problem: Problem, m: Vector, system: Floats, path: Floats) -> Minimum:
     """From m downhill. `path` gets each iterate's normal, if it has rows."""
@@ -178,6 +189,8 @@ def descend(cells: Cells, stencil: Stencil, problem: Problem, m: Vector, system:
         for attempt in range(2 * MAX_HALVINGS + 2):
             step = newton if attempt <= MAX_HALVINGS else downhill
             m = _turned(best.m, problem.dimensions, step, 1.0 / (1 << attempt % (MAX_HALVINGS + 1)))
+            if iteration >= 4:
+                m = _snapped(m, norm(sub(m, best.m)))
             trial = evaluate(cells, stencil, problem, m, best.pivot, system)
             if trial.error < (1.0 - 1e-9) * best.error:  # by a margin, so that round-off never decides
                 best = trial

@@ -200,7 +200,7 @@ def _fit(
                     dot(z, arm),
                     _mean_product(z, z, arm, spread),
                 )
-                weight = polygons[other, AREA, 0] / facing * cosine / (1.0 + 0.5 * (terms[3] + terms[5])) ** 2
+                weight = polygons[other, AREA, 0] / facing * cosine / (1.0 + 0.3 * (terms[3] + terms[5])) ** 2
                 for p in range(8):
                     for q in range(8):
                         sums[p, q] += weight * terms[p] * terms[q]

@@ -29,8 +29,8 @@ class Fit(NamedTuple):
     """The root mean square of the neighbours' differences in fraction."""
     iterations: Labels
     status: Labels
-    contrast: Floats
-    """The range of the fractions in the vertex neighbourhood."""
+    extremes: Floats
+    """The least and the greatest fraction among the cell and those that touch it."""
 
 
 class Planes(NamedTuple):
@@ -58,7 +58,7 @@ def fit_normals(
         np.empty(n),
         np.empty(n, np.int32),
         np.empty(n, np.int32),
-        np.empty(n),
+        np.empty((n, 2)),
     )
     trace = np.empty((2, 0, 3)) if path is None else np.zeros((2, MAX_ITERATIONS + 1, 3))
 
@@ -88,7 +88,8 @@ def _fit(
     for i in range(first, stop):
         c = label(band.rows, i)
         alpha = band.alpha[c]
-        count, total, fit.contrast[i] = load(band, i, rules, iterate, stencil)
+        count, total, low, high = load(band, i, rules, iterate, stencil)
+        fit.extremes[i, 0], fit.extremes[i, 1] = min(low, alpha), max(high, alpha)
         seen = total if iterate else count  # a start may use every neighbour; a scheme keeps to its stencil
         boxes = load_lanes(band.cells, stencil, count)
         frame = round_frame(band, c, rules, stencil, seen)
@@ -101,13 +102,13 @@ def _fit(
             m = unit(times(frame.dual, combination(rules.axes, times(rules.axes, row(fit.normal, i)))))
         status = CONVERGED if m != ZERO else FALLBACK
         m = m if m != ZERO else gradient
-        if fit.contrast[i] <= 1e-12:
+        if high - low <= 1e-12:
             status, m = ISOLATED, ZERO
         if m == ZERO:
             m = unit(times(frame.dual, rules.axes[rules.dimensions - 1]))
 
         if iterate and status != ISOLATED:
-            best = search(band.cells, stencil, problem, total, m, gradient, fit.contrast[i], system, trace)
+            best = search(band.cells, stencil, problem, total, m, gradient, high - low, system, trace)
         else:
             best = as_it_is(band.cells, stencil, problem, m, status, system)
         put(fit.normal, i, unit(combination(frame.basis, best.m)))

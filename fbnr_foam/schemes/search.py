@@ -19,7 +19,8 @@ AGREES = 0.9
 """The cosine between a sound minimum and the gradient."""
 SOUND = 0.02
 """The largest sound misfit: fractions off by 0.2, root mean square."""
-SLIVER = 0.02
+SLIVER, FEW = 0.02, 8
+"""A narrow stencil is always checked if its cell is a sliver or if it has few cells."""
 CONFIRMS = 0.995
 """The cosine between a narrow stencil's minimum and the vertex stencil's, above which it is believed."""
 
@@ -41,7 +42,7 @@ def search(
     _keep(trace)
     narrow = problem.count < total or problem.bulk_weight != 1.0
     doubtful = best.status != CONVERGED or best.misfit > SOUND or dot(best.m, gradient) < (0.98 if narrow else AGREES)
-    doubtful |= narrow and abs(problem.alpha - 0.5) > 0.5 - SLIVER
+    doubtful |= narrow and (abs(problem.alpha - 0.5) > 0.5 - SLIVER or problem.count < FEW)
     # Inside a smeared interface no plane fits, and a far minimum is no better than the nearest.
     if not doubtful or (best.misfit < EXACT and not narrow) or (contrast < 0.5 and gradient != ZERO):
         return best

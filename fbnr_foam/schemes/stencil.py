@@ -70,10 +70,10 @@ def is_bulk(alpha: float, tolerance: float) -> bool:
 
 
 @inline
-def load(band: Band, i: int, rules: Rules, extend: bool, stencil: Stencil) -> tuple[int, int, float]:
+def load(band: Band, i: int, rules: Rules, extend: bool, stencil: Stencil) -> tuple[int, int, float, float]:
     """Lay out the neighbours of interface cell i, those of its stencil first.
 
-    Returns the size of the stencil, the number of neighbours, and the range of their fractions. A stencil
+    Returns the size of the stencil, the number of neighbours, and their least and greatest fraction. A stencil
     that is too small to fix a normal, or in which nothing varies, is widened. With `extend`, one without a
     bulk cell gets the nearest, or all that are equally near.
     """
@@ -107,7 +107,7 @@ def load(band: Band, i: int, rules: Rules, extend: bool, stencil: Stencil) -> tu
                 _fill(band, centre, stencil, k, k + 1)
                 _fill(band, centre, stencil, count, count + 1)
                 count += 1
-    return count, total, max(max(high, greatest) - min(low, least), 0.0)
+    return count, total, min(low, least), max(high, greatest)
 
 
 @inline

@@ -1,0 +1,1 @@
+"""What the tests share. None of it uses the product's geometry, parser or writer."""
