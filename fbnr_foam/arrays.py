@@ -16,12 +16,12 @@ MAX_LABEL = 2**31 - 1
 
 def floats(values: ArrayLike) -> Floats:
     """`values` in the one memory layout that kernels take; a copy only if they are not in it."""
-    return np.require(values, np.float64, "CAWE")
+    return np.require(np.asarray(values), np.float64, ("C", "A", "W"))
 
 
 def labels(values: ArrayLike) -> Labels:
     """Like `floats`, for labels known to fit 32 bits."""
-    return np.require(values, np.int32, "CAWE")
+    return np.require(np.asarray(values), np.int32, ("C", "A", "W"))
 
 
 def offsets_of(sizes: ArrayLike) -> Labels:
@@ -53,6 +53,11 @@ class Ragged(NamedTuple):
 
     def take(self, rows: Labels) -> "Ragged":
         return Ragged(offsets_of(self.sizes(rows)), self.items[self.places(rows)])
+
+
+def sums_by(group: np.ndarray, values: Floats, count: int) -> Floats:
+    """The sum of the values in each of `count` groups."""
+    return floats(np.bincount(group, values, count))
 
 
 def unique_rows(table: np.ndarray) -> tuple[Counts, Counts]:

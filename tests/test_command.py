@@ -188,7 +188,8 @@ def test_the_cache_is_announced_shared_mended_and_never_stale(tmp_path):
     package = shutil.copytree(os.path.dirname(fbnr_foam.__file__), tmp_path / "fbnr_foam")
     script = (
         "import logging, numpy as np; logging.basicConfig(level='INFO'); logging.getLogger('numba').setLevel('ERROR');"
-        "from fbnr_foam.verification.harmonics import sum_harmonics as f; print(f(np.array([0., 0, 1, 0]), np.eye(3))[2])"
+        "from fbnr_foam.verification.harmonics import sum_harmonics as f;"
+        "print(f(np.array([0., 0, 1, 0]), np.eye(3))[2])"
     )
 
     def start():

@@ -157,7 +157,7 @@ def test_a_read_only_folder(tmp_path):
     result = files.run("reconstruct", cwd=tmp_path, before=bound_by_permissions)
     assert result.returncode == 1
     assert re.fullmatch(r"fbnr-foam: error: 0/plic\w+.water: cannot be written \(Permission denied\)\n", result.stderr)
-    assert not (tmp_path / "postProcessing").exists()
+    assert os.listdir(tmp_path / "0") == ["alpha.water"]
 
 
 KILLED = """

@@ -104,7 +104,13 @@ BY_HAND = {
     "unit": "internalField uniform 0.25 [];",
     "code elsewhere": 'unused #calc "1/3"; internalField uniform 0.25;',
 }
-BOUNDARY = '\nboundaryField { #includeEtc "caseDicts/setConstraintTypes"\n ".*" { type codedFixedValue; code #{ if (a) { b("}"); } #}; value $internalField; } }\n'
+BOUNDARY = """
+boundaryField
+{
+    #includeEtc "caseDicts/setConstraintTypes"
+    ".*" { type codedFixedValue; code #{ if (a) { b("}"); } #}; value $internalField; }
+}
+"""
 
 
 def hand_written(folder, text, encode=str.encode):

@@ -18,6 +18,7 @@ from fbnr_foam import (
     Cylinder,
     Ellipsoid,
     Sphere,
+    Union,
     init_case,
     make_mesh,
     read_field,
@@ -157,7 +158,7 @@ def test_tetrahedra_cut_into_eight(tmp_path, stencil, ranks):
 def test_cyclics_split_between_ranks(tmp_path):
     openfoam.require()
     write_mesh(meshes.block((16, 16, 1), x="cyclic", y="cyclic", z="empty"), tmp_path)
-    init_case(tmp_path, shape=lambda x: Cylinder((0.1, 0.05, 0), 0.6)(x % 2 - 1))
+    init_case(tmp_path, shape=Union(*(Cylinder((x, y, 0), 0.6) for x in (-0.9, 1.1) for y in (-0.95, 1.05))))
     assert_survives_decomposition(tmp_path, (2, 2, 1), "uncollated", 0, "-scheme", "paraboloid")
 
 
@@ -227,7 +228,8 @@ def test_the_hook_gives_what_post_processing_gives_and_leaves_the_solver_alone(a
     assert main(["hook", "install", "-case", str(hooked)]) == 0
     solve = "interFoam"
     if handler:
-        solve = f"decomposePar -fileHandler {handler} && rm -r 0 && mpirun --oversubscribe -np 2 interFoam -parallel -fileHandler {handler}"
+        solve = f"decomposePar -fileHandler {handler} && rm -r 0"
+        solve += f" && mpirun --oversubscribe -np 2 interFoam -parallel -fileHandler {handler}"
     logs = []
     for case in (hooked, plain):
         openfoam.plan_split(case, 2, 1, 1)

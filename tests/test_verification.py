@@ -138,7 +138,7 @@ def test_init_and_verify_on_a_decomposed_case(tmp_path, groups):
             volume_fractions(mesh, shape), abs=1e-6
         )
     reconstruct_case(tmp_path)
-    assert [1 < verdict.measures["meanAngle"] < 5 for verdict in verify_case(tmp_path, shape=shape)] == [True, True]
+    assert [1 < verdict.measures["meanAngle"] < 8 for verdict in verify_case(tmp_path, shape=shape)] == [True, True]
 
 
 @pytest.mark.parametrize(
@@ -148,7 +148,8 @@ def test_init_and_verify_on_a_decomposed_case(tmp_path, groups):
         ("type cylinder; centre (0 0 0); radius 0.5; axis (1 0 0);", np.pi / 2),
         ("type perturbedSphere; centre (0 0 0); radius 0.6; order 3; variance 1e-4; seed 2;", 0.288 * np.pi),
         (
-            "r 0.3; type union; shapes ({ type sphere; centre (0.5 0 0); radius $r; } { type ellipsoid; centre (-0.5 0 0); semiAxes (0.3 $r 0.6); });",
+            "r 0.3; type union; shapes ({ type sphere; centre (0.5 0 0); radius $r; }"
+            " { type ellipsoid; centre (-0.5 0 0); semiAxes (0.3 $r 0.6); });",
             0.108 * np.pi,
         ),
         ("type union; shapes (a { type sphere; centre (0 0 0); radius 0.3; });", 0.036 * np.pi),

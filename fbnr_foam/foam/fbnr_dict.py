@@ -52,7 +52,7 @@ class _Typing:
                 raise ValueError
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore")
-                return _plain(FoamFile.loads(f"value {' '.join(items)};".encode(errors="replace"))["value"])
+                return _plain(FoamFile.loads(f"value {' '.join(items)};".encode(errors="replace")))["value"]
         except (ValueError, TypeError, OverflowError, RecursionError):
             raise entry.error(f"cannot make sense of the value of {key}") from None
 

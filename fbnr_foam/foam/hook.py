@@ -59,7 +59,7 @@ def command(region: str) -> str:
     if any("\n" in word for word in words):
         raise FbnrError(f"{sys.executable!r}: a dictionary cannot hold a path or region with a line break")
     # A backslash must not meet the quote that a dictionary escapes, so the shell's quotes close between them.
-    return " ".join(shlex.quote(word).replace('\\"', "\\''\"") for word in words) + ' -case "$FOAM_CASE"'
+    return " ".join(shlex.quote(word).replace('\\"', "\\''\"") for word in words) + ' -case "$FOAM_CASE" 2>&1'
 
 
 def _contents(case: Path) -> dict[Path, bytes]:

@@ -1,6 +1,7 @@
 """Reading a polyMesh folder."""
 
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -33,7 +34,9 @@ def load_mesh(files: MeshFiles, like: Mesh | None = None) -> tuple[Mesh, Style]:
         points, style = _points(files.points)
         topology = like.face_offsets, like.face_points, like.owner, like.neighbour
         return Mesh(points, *topology, like.patches, _files=names), style
-    readers = list(zip((_faces, _points, _labels, _labels, _patches), files, strict=True))
+    readers: list[tuple[Callable[[Source], Any], Source]] = list(
+        zip((_faces, _points, _labels, _labels, _patches), files, strict=True)
+    )
     faces, (points, style), owner, neighbour, patches = threads.each(lambda job: job[0](job[1]), readers)
     offsets, face_points = faces
     if len(neighbour) and neighbour[-1] == -1:  # old meshes pad it to the length of owner

@@ -39,7 +39,8 @@ def _skip_comments(text: Bytes, at: int) -> int:
 
 @inline
 def _byte(text: Bytes, at: int) -> int:
-    return np.int64(text[np.uint64(at)])  # unsigned, which spares a test for Python's negative indices
+    """Unsigned and widened for the reasons given in `indexing`."""
+    return np.int64(text[np.uint64(at)])  # type: ignore[return-value]
 
 
 @inline

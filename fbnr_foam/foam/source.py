@@ -142,7 +142,8 @@ def _blocks(path: Path, file: BinaryIO, size: int) -> list[tuple[int, int]] | No
     header = _COLLATED.match(file.read(1 << 14))
     if header is None:
         return None
-    blocks, at = [], header.end()
+    blocks: list[tuple[int, int]] = []
+    at = header.end()
     while True:
         file.seek(at)
         text = file.read(1024)

@@ -51,5 +51,6 @@ def write_index(path: Path, files: Mapping[str, str]) -> None:
     from html import escape
 
     sets = "".join(f'<DataSet timestep="{time}" file="{escape(file)}"/>\n' for time, file in files.items())
-    text = f'<?xml version="1.0"?>\n<VTKFile type="Collection" version="1.0">\n<Collection>\n{sets}</Collection>\n</VTKFile>\n'
+    text = '<?xml version="1.0"?>\n<VTKFile type="Collection" version="1.0">\n'
+    text += f"<Collection>\n{sets}</Collection>\n</VTKFile>\n"
     atomic.write(path, [text.encode(errors="replace")])

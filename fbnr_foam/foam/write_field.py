@@ -83,4 +83,4 @@ def value_text(field: Sparse, style: Style) -> Iterator[bytes | memoryview]:
             which[:] = field.alpha[start:stop] > 0.5
         which[cells] = 2
         yield ("".join(lines[which].tolist()) % tuple((values.ravel() + 0.0).tolist())).encode()
-    yield b")" if style.binary else b"\n)\n"
+    yield b")" if style.binary else b"\n)"

@@ -34,7 +34,7 @@ _SYSTEM: dict[str, Any] = {
 
 
 def write_mesh(mesh: Mesh, case: str | os.PathLike[str], *, binary: bool = True) -> None:
-    """Write `constant/polyMesh`, which must not exist yet, and those files of `system` that OpenFOAM needs and that lack."""
+    """Write `constant/polyMesh`, which must not exist yet, and what OpenFOAM needs in `system` if it lacks."""
     from foamlib import FoamFile
 
     folder, style = Path(case, "constant", "polyMesh"), _BINARY if binary else Style()

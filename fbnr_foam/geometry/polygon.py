@@ -15,7 +15,6 @@ from fbnr_foam import threads
 from fbnr_foam.arrays import Floats, Labels, offsets_of
 from fbnr_foam.geometry.cells import BOX, TETRAHEDRON, Cells
 from fbnr_foam.geometry.vector import Vector, add, along, cross, dot, put, row, scale, sub
-from fbnr_foam.indexing import entries
 from fbnr_foam.jit import inline, kernel
 
 # Corner i of a box lies at ±a/2 ± b/2 ± c/2 by the bits of i. Both tables are for right-handed cells.
@@ -157,7 +156,7 @@ def _add_spreads(polygons: Polygons, normal: Floats, centroid: Floats, spread: F
     for p in range(len(polygons.plane)):
         i = polygons.plane[p]
         a = sub(row(polygons.corners, polygons.offsets[p + 1] - 1), row(centroid, i))
-        for k in entries(polygons, p):
+        for k in range(polygons.offsets[p], polygons.offsets[p + 1]):
             b = sub(row(polygons.corners, k), row(centroid, i))
             weight, both = dot(row(normal, i), cross(a, b)) / 24.0, add(a, b)
             for x in range(3):

@@ -20,7 +20,7 @@ class Bodies(NamedTuple):
     """For each of this rank's parts, each cell's piece, or -1."""
     body: Labels
     """Of each piece."""
-    count: int
+    n_bodies: int
     placement: dict[int, Floats]
     """The transforms that put the pieces of a body side by side, for those that need one."""
 
@@ -51,7 +51,9 @@ def find_bodies(domain: Domain, fields: Sequence[Floats], inside: Callable[[Floa
         for ours, theirs, transform in joints:
             joined[ours].append((theirs, np.eye(4) if transform is None else transform))
 
-    root, placement, seen = np.arange(starts[-1]), {}, set()
+    root = np.arange(starts[-1])
+    placement: dict[int, Floats] = {}
+    seen: set[int] = set()
     for first in sorted(joined):
         if first not in seen:
             placed = _side_by_side(first, joined)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fbnr_foam.arrays import Floats, Labels, Mask
+from fbnr_foam.arrays import Floats, Labels, Mask, labels
 from fbnr_foam.geometry.polygon import outlines, spreads
 from fbnr_foam.mesh.band import Band
 from fbnr_foam.mesh.domain import Domain
@@ -86,7 +86,7 @@ def _for_all_rows(domain: Domain, bands: Sequence[Band], records: Sequence[Float
 
 
 def _filled(band: Band, record: Floats, sound: Mask) -> Floats:
-    curvature, lacking = record[band.rows, AREA, 1], np.flatnonzero(~sound)
+    curvature, lacking = record[band.rows, AREA, 1], labels(np.flatnonzero(~sound))
     around = band.neighbours.take(lacking)
     cell, other = np.repeat(np.arange(len(lacking)), around.sizes()), around.items
     facing = (record[other, NORMAL] * record[band.rows[lacking], NORMAL][cell]).sum(axis=1) > FACING

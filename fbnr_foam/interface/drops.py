@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fbnr_foam.arrays import Floats, Labels, labels
+from fbnr_foam.arrays import Floats, Labels, floats, labels
 from fbnr_foam.geometry.transform import inverse, moved, turned
 from fbnr_foam.geometry.vector import cross, dot, row, sub, unit
 from fbnr_foam.interface.bodies import Bodies, find_bodies
@@ -80,7 +80,7 @@ def measure_drops(
 
         volume, centre = alpha[cells] * part.tables.volume[cells], centres(part.tables, cells)[0]
         add(VOLUME, cells, volume)
-        add(SOLID, cells, 1.0 * (alpha[cells] > min(FAINT * tolerance, max(tolerance, 1e-3))))
+        add(SOLID, cells, floats(alpha[cells] > min(FAINT * tolerance, max(tolerance, 1e-3))))
         for axis in range(3):
             add(MOMENT.start + axis, cells, volume * centre[:, axis])
             if velocity is not None:
@@ -130,7 +130,7 @@ def _totals(pieces: Floats, bodies: Bodies) -> Floats:
         home = min(homes, key=lambda matrix: moved(matrix, whole) @ [1.0, math.e, math.pi])
         pieces[members, MOMENT] = volume[:, None] * moved(home, centroids)
         pieces[members, MOMENTUM] = turned(home @ matrices, pieces[members, MOMENTUM])
-    return np.stack([np.bincount(bodies.body, column, bodies.count) for column in pieces.T], axis=1)
+    return np.stack([np.bincount(bodies.body, column, bodies.n_bodies) for column in pieces.T], axis=1)
 
 
 def _described(domain: Domain, sums: Floats, moving: bool) -> Drops:

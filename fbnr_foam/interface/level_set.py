@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fbnr_foam import threads
-from fbnr_foam.arrays import Floats, Labels, distinct
+from fbnr_foam.arrays import Floats, Labels, distinct, floats
 from fbnr_foam.geometry.vector import ZERO, along, cross, dot, row, scale, sub
 from fbnr_foam.indexing import entries
 from fbnr_foam.jit import inline, kernel
@@ -49,7 +49,7 @@ def interpolate(part: Part, cells: Labels, values: Floats) -> LevelSet:
 
 def fraction_above(part: Part, function: LevelSet, level: Floats) -> Floats:
     """`level` has one value for each of the function's cells."""
-    fraction = 1.0 * (function.low >= level)
+    fraction = floats(function.low >= level)
     crossed = np.flatnonzero((function.low < level) & (level < function.high))
     cells, level, found = function.cells[crossed], level[crossed], np.empty(len(crossed))
     threads.in_chunks(

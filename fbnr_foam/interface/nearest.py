@@ -178,8 +178,8 @@ def _list(
             short.disc[3, k], short.disc[4, k], short.disc[5, k] = discs[p, 3], discs[p, 4], discs[p, 5]
             count += 1
     while count % 32:
-        for k in range(7):
-            short.disc[k, count] = 1e6 if k < 3 else 0.0
+        for i in range(7):
+            short.disc[i, count] = 1e6 if i < 3 else 0.0
         count += 1
     return count
 
@@ -222,6 +222,6 @@ def _search(
                     lowest = min(lowest, np.int32(short.bits[k] & ~tag | k))
                 if lowest & ~tag > short.bits[count]:
                     break
-                best = min(best, _to_polygon(facets, label(short.polygon, lowest & tag), x))
+                best = min(best, _to_polygon(facets, label(short.polygon, int(lowest & tag)), x))
                 short.bits[lowest & tag], short.bound[count] = MAX_LABEL, best * shrink * shrink
             distance[clusters.order[q]] = math.sqrt(best)

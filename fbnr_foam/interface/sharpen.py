@@ -9,7 +9,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from fbnr_foam.arrays import Counts, Floats, Labels, Ragged, labels
+from fbnr_foam.arrays import Counts, Floats, Labels, Ragged, floats, labels, sums_by
 from fbnr_foam.indexing import entries, item
 from fbnr_foam.interface.bodies import Bodies, find_bodies
 from fbnr_foam.interface.level_set import LevelSet, fraction_above, interpolate
@@ -67,15 +67,15 @@ def _contoured(domain: Domain, alphas: Sequence[Floats]) -> list[Floats]:
 
     functions = domain.each(function_of, alphas, owners, grow(domain, domain.each(rim, alphas, owners), 2))
 
-    sharp = _at_volume(domain, alphas, owners, functions, bodies.count)
+    sharp = _at_volume(domain, alphas, owners, functions, bodies.n_bodies)
 
     def fullest(part: Part, alpha: Floats, owner: Labels) -> Floats:
-        return np.bincount(owner[: part.n_cells][alpha >= THIN], minlength=bodies.count).astype(float)
+        return np.bincount(owner[: part.n_cells][alpha >= THIN], minlength=bodies.n_bodies).astype(float)
 
     def blunt(part: Part, alpha: Floats, owner: Labels, function: LevelSet) -> None:
-        """Pin the thin tips of bodies, and of the gaps in them, to empty and to full. A film on a wall has one side, and stays."""
+        """Pin the thin tips of bodies, and of the gaps in them, to empty and to full."""
         low, high = extremes(part, alpha, function.cells)
-        for patch in part.patches:
+        for patch in part.patches:  # a film on a wall has one side, and stays
             if patch.type not in (*SEAMLESS, "empty"):
                 behind = among(function.cells, part.whole_mesh().owner[patch.start : patch.start + patch.size])
                 low[behind[behind >= 0]], high[behind[behind >= 0]] = 0.0, 1.0
@@ -85,7 +85,7 @@ def _contoured(domain: Domain, alphas: Sequence[Floats]) -> list[Floats]:
 
     thick = _total(domain, domain.each(fullest, sharp, owners)) > 0
     domain.each(blunt, domain.extended(sharp), owners, functions)
-    return _at_volume(domain, alphas, owners, functions, bodies.count)
+    return _at_volume(domain, alphas, owners, functions, bodies.n_bodies)
 
 
 def _total(domain: Domain, per_part: list[Floats]) -> Floats:
@@ -101,12 +101,12 @@ def _at_volume(
         amount = alpha[: part.n_cells] - 1.0
         amount[function.cells] += 1.0
         cells = np.flatnonzero(owner[: part.n_cells] >= 0)
-        return np.bincount(owner[cells], amount[cells] * part.tables.volume[cells], count)
+        return sums_by(owner[cells], amount[cells] * part.tables.volume[cells], count)
 
     def enclosed(level: Floats) -> Floats:
         def by(part: Part, owner: Labels, function: LevelSet) -> Floats:
             body = owner[function.cells]
-            return np.bincount(
+            return sums_by(
                 body, fraction_above(part, function, level[body]) * part.tables.volume[function.cells], count
             )
 
@@ -123,7 +123,7 @@ def _at_volume(
     blend = np.clip((target - least) / np.where(most > least, most - least, 1.0), 0.0, 1.0)
 
     def sharp(part: Part, owner: Labels, function: LevelSet) -> Floats:
-        alpha, body = 1.0 * (owner[: part.n_cells] >= 0), owner[function.cells]
+        alpha, body = floats(owner[: part.n_cells] >= 0), owner[function.cells]
         outer, inner = fraction_above(part, function, low[body]), fraction_above(part, function, high[body])
         alpha[function.cells] = inner + blend[body] * (outer - inner)
         return domain.keep(alpha)
@@ -136,7 +136,7 @@ def _with_tails(domain: Domain, alphas: Sequence[Floats], bodies: Bodies) -> lis
 
     def sizes(part: Part, alpha: Floats, piece: Labels) -> Floats:
         cells = np.flatnonzero(piece >= 0)
-        return np.bincount(bodies.body[piece[cells]], alpha[cells] * part.tables.volume[cells], bodies.count)
+        return sums_by(bodies.body[piece[cells]], alpha[cells] * part.tables.volume[cells], bodies.n_bodies)
 
     size = _total(domain, domain.each(sizes, alphas, bodies.piece))
     rank = labels(np.append(np.argsort(np.argsort(size))[bodies.body], -1))

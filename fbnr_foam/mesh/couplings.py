@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fbnr_foam.arrays import Floats, Labels, Ragged, offsets_of, unique_rows
+from fbnr_foam.arrays import Floats, Labels, Ragged, labels, offsets_of, unique_rows
 from fbnr_foam.errors import FbnrError
 from fbnr_foam.geometry.transform import affine, inverse, moved
 from fbnr_foam.mesh.faces import measure_faces, points_of
@@ -29,7 +29,7 @@ class Side(NamedTuple):
 class Moments(NamedTuple):
     """What a fit of x = R y + t needs from paired corners."""
 
-    count: int
+    size: int
     x: Floats
     y: Floats
     covariance: Floats
@@ -66,9 +66,9 @@ def couplings_of(part: Part, n_parts: int) -> list[Coupling]:
 def side_of(part: Part, coupling: Coupling) -> Side:
     points, faces = part.tables.points, part.tables.faces
     offsets = faces.offsets[coupling.start : coupling.start + len(coupling.cells) + 1]
-    labels = points_of(faces, coupling.start, len(coupling.cells)).copy()
+    corners = points_of(faces, coupling.start, len(coupling.cells)).copy()
     area = measure_faces(points, faces, coupling.start, len(coupling.cells))[0]
-    return Side(Ragged(offsets - offsets[0], labels), points[labels], area)
+    return Side(Ragged(offsets - offsets[0], corners), points[corners], area)
 
 
 def join(parts: Iterable[Part], team: Team, n_parts: int) -> tuple[dict[int, list[Link]], dict[str, Floats], set[str]]:
@@ -122,7 +122,7 @@ def _backwards(faces: Ragged) -> Labels:
     """OpenFOAM's pairing: corner 0 meets corner 0, and the others run backwards."""
     sizes = faces.sizes()
     first, size = np.repeat(faces.offsets[:-1], sizes), np.repeat(sizes, sizes)
-    return first + (first - np.arange(len(first), dtype=np.int32)) % size
+    return labels(first + (first - np.arange(len(first))) % size)
 
 
 def _match(ours: Side, corners: Floats) -> Labels:
@@ -134,7 +134,7 @@ def _match(ours: Side, corners: Floats) -> Labels:
     tolerance = np.repeat(0.2 * width, sizes)
     lost = np.flatnonzero(np.linalg.norm(ours.corners - corners[match], axis=1) > tolerance)
     if len(lost):  # some meshers start a face at another corner
-        face = offsets.searchsorted(lost, side="right") - 1
+        face = labels(offsets.searchsorted(lost, side="right") - 1)
         candidates = ours.faces.places(face)
         owner = np.repeat(lost, sizes[face])
         distance = np.linalg.norm(ours.corners[owner] - corners[candidates], axis=1)
@@ -156,11 +156,11 @@ def _fit_all(pieces: list[tuple[str, str, Moments]]) -> dict[str, Floats]:
     transforms = {}
     for name, partner in sorted({piece[:2] for piece in pieces}):
         moments = [piece[2] for piece in pieces if piece[0] == name]
-        count = sum(m.count for m in moments)
-        x, y = sum(m.count * m.x for m in moments) / count, sum(m.count * m.y for m in moments) / count
+        count = sum(m.size for m in moments)
+        x, y = sum(m.size * m.x for m in moments) / count, sum(m.size * m.y for m in moments) / count
         rotation = np.eye(3)
         if sum(m.turn for m in moments) > 2e-3 * sum(m.area for m in moments):
-            u, _, vt = np.linalg.svd(sum(m.covariance + m.count * np.outer(m.x - x, m.y - y) for m in moments))
+            u, _, vt = np.linalg.svd(sum(m.covariance + m.size * np.outer(m.x - x, m.y - y) for m in moments))
             rotation = u @ np.diag([1.0, 1.0, np.sign(np.linalg.det(u @ vt))]) @ vt
         transforms[name] = affine(rotation, x - rotation @ y)
         transforms[partner] = inverse(transforms[name])

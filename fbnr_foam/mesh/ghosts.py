@@ -98,11 +98,13 @@ class _Search:
             rows = rows[np.argsort(rows[:, POINT], kind="stable")]
             for link in self.links[number]:
                 if (link.transform is not None) == transformed:
-                    first, stop = (rows[:, POINT].searchsorted(link.ours, side) for side in ("left", "right"))  # type: ignore[call-overload]
+                    first, stop = (rows[:, POINT].searchsorted(link.ours, side) for side in ("left", "right"))
                     sent = rows[ranges(first, stop - first)]
                     sent[:, POINT] = np.repeat(link.theirs, stop - first)
                     matrices = self.known[number].matrices
-                    outbox[number, link.target].append((sent, link.transform @ matrices if transformed else matrices))
+                    outbox[number, link.target].append(
+                        (sent, matrices if link.transform is None else link.transform @ matrices)
+                    )
         arrived = {number: [rows] for number, rows in self.images.items()}
         for (_, number), messages in self.team.post(outbox, self.n_parts).items():
             for rows, matrices in messages:

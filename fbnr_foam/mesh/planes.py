@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fbnr_foam.arrays import Floats, Labels, distinct
+from fbnr_foam.arrays import Floats, Labels, distinct, labels
 from fbnr_foam.geometry.transform import mirror
 from fbnr_foam.mesh.faces import measure_faces, points_of
 from fbnr_foam.mesh.part import Link, Part
@@ -42,7 +42,7 @@ class _Piece(NamedTuple):
     area: Floats
     weight: float
     centre: Floats
-    count: int
+    n_faces: int
 
     @property
     def normal(self) -> Floats:
@@ -75,14 +75,14 @@ def find_planes(parts: Iterable[Part], team: Team) -> tuple[Flatness, dict[int, 
                 piece = _Piece(patch.name, patch.type == "wedge", area[faces].sum(axis=0), total, middle, len(faces))
                 corners = points_of(part.tables.faces, patch.start, patch.size)
                 if len(faces) < patch.size:
-                    corners = part.tables.faces.take(patch.start + faces).items
+                    corners = part.tables.faces.take(labels(patch.start + faces)).items
                 local.append((part.number, piece, distinct(corners)))
 
     shared = team.share(([piece for _, piece, _ in local], empty, curved))
     pieces = [piece for theirs in shared for piece in theirs[0]]
     curved = set().union(*(theirs[2] for theirs in shared)) | _bent(pieces)
     planes = _merge([piece for piece in pieces if piece.patch not in curved])
-    flatness = _flatness(sum(theirs[1] for theirs in shared), [plane for plane in planes if plane.wedge])
+    flatness = _flatness(np.sum([theirs[1] for theirs in shared], axis=0), [plane for plane in planes if plane.wedge])
 
     links: dict[int, list[Link]] = {number: [] for number, _, _ in local}
     sides: dict[int, dict[int, list[Labels]]] = {number: {} for number in links}
@@ -95,14 +95,16 @@ def find_planes(parts: Iterable[Part], team: Team) -> tuple[Flatness, dict[int, 
                 links[number].append(Link(number, corners, corners, mirror(planes[i].normal, planes[i].centre)))
     for number, found in sides.items():
         if flatness.wedge and len(found) == 2:  # beyond the axis lies the slice half a turn on: a mirror image
-            axis = np.intersect1d(*(np.concatenate(side) for side in found.values()))
+            front, back = (np.concatenate(side) for side in found.values())
+            axis = np.intersect1d(front, back)
             links[number].append(Link(number, axis, axis, mirror(flatness.wedge.radial, flatness.wedge.origin)))
     return flatness, links, curved
 
 
 def _coplanar(normal: Floats, centre: Floats, weight: Floats) -> list[np.ndarray]:
     """Faces grouped by plane. It gives up soon after `_MAX_PLANES`."""
-    groups, left = [], np.flatnonzero(weight > 0.0)
+    groups: list[np.ndarray] = []
+    left = np.flatnonzero(weight > 0.0)
     while len(left) and len(groups) <= _MAX_PLANES:
         seed = left[np.argmax(weight[left])]
         arm = centre[left] - centre[seed]
@@ -116,7 +118,7 @@ def _coplanar(normal: Floats, centre: Floats, weight: Floats) -> list[np.ndarray
 def _separation(a: _Piece, b: _Piece) -> float:
     """Below one, the two lie in the same plane."""
     arm = b.centre - a.centre
-    allowed = 1e-3 * np.linalg.norm(arm) + 1e-2 * math.sqrt(min(a.weight / a.count, b.weight / b.count))
+    allowed = 1e-3 * np.linalg.norm(arm) + 1e-2 * math.sqrt(min(a.weight / a.n_faces, b.weight / b.n_faces))
     tilt = (1.0 - a.normal @ b.normal) / (1e-6 if a.wedge else 1.0 - _PARALLEL)
     return math.inf if a.wedge != b.wedge else float(max(tilt, abs(arm @ a.normal) / allowed))
 
@@ -131,7 +133,7 @@ def _merge(pieces: list[_Piece]) -> list[_Piece]:
         old, weight = planes[i], planes[i].weight + piece.weight
         centre = old.centre + piece.weight / weight * (piece.centre - old.centre)
         planes[i] = old._replace(
-            area=old.area + piece.area, weight=weight, centre=centre, count=old.count + piece.count
+            area=old.area + piece.area, weight=weight, centre=centre, n_faces=old.n_faces + piece.n_faces
         )
     return planes
 
@@ -167,7 +169,7 @@ def _flatness(empty: Floats, sides: list[_Piece]) -> Flatness:
     if len(sides) == 2 and np.linalg.norm(inward := sides[0].normal + sides[1].normal) > 1e-6:
         a, b = sides
         system = np.array([a.normal, b.normal, np.cross(a.normal, b.normal)])
-        origin = a.centre + np.linalg.solve(system, [0.0, b.normal @ (b.centre - a.centre), 0.0])
+        origin = a.centre + np.linalg.solve(system, np.array([0.0, b.normal @ (b.centre - a.centre), 0.0]))
         size = float(np.linalg.norm(inward))
         wedge = Wedge(2.0 * math.asin(min(size / 2.0, 1.0)), origin, -inward / size)
     return Flatness(np.array(chosen), wedge)

@@ -57,7 +57,7 @@ class Shelf:
 
     def _write(self, array: np.ndarray) -> Any:
         if self._file is None:
-            self._file = tempfile.TemporaryFile()
+            self._file = tempfile.TemporaryFile()  # noqa: SIM115
         if not self._maps or self._used + array.nbytes > len(self._maps[-1]):
             self._start += len(self._maps[-1]) if self._maps else 0
             size = max(self._start, -(-array.nbytes // _SEGMENT) * _SEGMENT)

@@ -47,7 +47,7 @@ def write_fields(domain: Domain, job: Job, pieces: Sequence[Piece], styles: Sequ
     def prepare(quantity: str, name: str) -> Callable[[], None]:
         across = processor_values(
             domain, [lambda cells, p=p: _field(p, quantity).at(cells) for p in pieces], quantity == "Centre"
-        )  # type: ignore[misc]
+        )
 
         def text(part: Part, i: int) -> tuple[atomic.Chunks, Style]:
             field, first = _field(pieces[i], quantity), not job.alpha[part.number].block

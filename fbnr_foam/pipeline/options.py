@@ -1,5 +1,6 @@
 """The options of a reconstruction. The command line, fbnrDict and Python all end up here, and are checked here."""
 
+import contextlib
 import dataclasses
 import difflib
 import math
@@ -63,12 +64,10 @@ def one_of(word: Any, known: Collection[str], what: str) -> str:
 
 def number(value: Any, what: str, wanted: str = "a number", low: float = -math.inf, high: float = math.inf) -> float:
     """A finite number in [low, high], from a number or its text."""
-    try:
-        if not isinstance(value, bool) and isinstance(value, str | numbers.Real) and low <= float(value) <= high:
-            if math.isfinite(float(value)):
-                return float(value)
-    except (ValueError, OverflowError):
-        pass
+    with contextlib.suppress(ValueError, OverflowError):
+        found = float(value) if isinstance(value, str | numbers.Real) and not isinstance(value, bool) else math.nan
+        if low <= found <= high and math.isfinite(found):
+            return found
     raise FbnrError(f"{what} must be {wanted}, not '{str(value)[:60]}'")
 
 

@@ -41,9 +41,8 @@ class Reports:
         """`times` are those that the case has folders for."""
         files, notes = self.files(job.time), []
         if wedge := domain.flatness.wedge:
-            notes.append(
-                f"Totals are for the full turn: {domain.turn_factor:.9g} times the {np.degrees(wedge.angle):.6g} degree wedge"
-            )
+            angle = np.degrees(wedge.angle)
+            notes.append(f"Totals are for the full turn: {domain.turn_factor:.9g} times the {angle:.6g} degree wedge")
         if self.options.surface:
             _write_surface(files["surface"], domain, job.time, pieces)
         if domain.team.rank:

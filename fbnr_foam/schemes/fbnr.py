@@ -36,7 +36,7 @@ class Problem(NamedTuple):
 
     row: int
     alpha: float
-    count: int
+    size: int
     """How many of the laid out neighbours take part."""
     bulk_weight: float
     tolerance: float
@@ -105,10 +105,10 @@ def evaluate(cells: Cells, stencil: Stencil, problem: Problem, m: Vector, pivot:
     pivot = centroid_of(n, s, density, moment)
 
     if problem.boxes:
-        cut_lanes(stencil.lanes, problem.count, n, s, pivot, one, two)
+        cut_lanes(stencil.lanes, problem.size, n, s, pivot, one, two)
     error = misfit = 0.0
     used = 0
-    for k in range(problem.count):
+    for k in range(problem.size):
         if problem.boxes:
             fraction, by_one, by_two = lane_result(stencil.lanes, k)
         else:
@@ -122,7 +122,7 @@ def evaluate(cells: Cells, stencil: Stencil, problem: Problem, m: Vector, pivot:
         used += int((by_one != 0.0) | (by_two != 0.0))
         error += weight * residual * residual
         misfit += residual * residual
-    return Trial(m, 0.5 * error, 0.5 * misfit / max(problem.count, 1), pivot, used)
+    return Trial(m, 0.5 * error, 0.5 * misfit / max(problem.size, 1), pivot, used)
 
 
 @inline

@@ -40,9 +40,9 @@ def search(
     """The best direction, starting from m. trace[1] gets the path that led to it, if it has rows."""
     best = descend(cells, stencil, problem, m, system, trace[0])
     _keep(trace)
-    narrow = problem.count < total or problem.bulk_weight != 1.0
+    narrow = problem.size < total or problem.bulk_weight != 1.0
     doubtful = best.status != CONVERGED or best.misfit > SOUND or dot(best.m, gradient) < (0.98 if narrow else AGREES)
-    doubtful |= narrow and (abs(problem.alpha - 0.5) > 0.5 - SLIVER or problem.count < FEW)
+    doubtful |= narrow and (abs(problem.alpha - 0.5) > 0.5 - SLIVER or problem.size < FEW)
     # Inside a smeared interface no plane fits, and a far minimum is no better than the nearest.
     if not doubtful or (best.misfit < EXACT and not narrow) or (contrast < 0.5 and gradient != ZERO):
         return best
@@ -56,7 +56,7 @@ def search(
         1.0,
         problem.tolerance,
         problem.dimensions,
-        problem.boxes and total == problem.count,
+        problem.boxes and total == problem.size,
         problem.frame,
     )
     judge = descend(cells, stencil, wide, m, system, trace[0])

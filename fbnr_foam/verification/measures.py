@@ -58,7 +58,7 @@ def summarise(
     pieces: Sequence[Comparison], phase_volume: float, outlier_angle: float = OUTLIER_ANGLE
 ) -> dict[str, float]:
     """The measures of `DESCRIPTIONS`; the last only where there is curvature to compare."""
-    area, chord, difference, volume_error = (np.concatenate([piece[k] for piece in pieces]) for k in range(4))  # type: ignore[misc]
+    area, chord, difference, volume_error = (np.concatenate([piece[k] for piece in pieces]) for k in range(4))
     weight = area / area.sum() if area.sum() > 0.0 else np.full(len(area), 1.0 / len(area))
     angle = np.degrees(2.0 * np.arcsin(np.minimum(chord / 2.0, 1.0)))
     measures = {
@@ -70,7 +70,7 @@ def summarise(
         "volumeError": volume_error.max(),
     }
     if pieces[0].curvature is not None:
-        found, exact = (np.concatenate([piece[k] for piece in pieces]) for k in (4, 5))  # type: ignore[misc]
+        found, exact = (np.concatenate([piece[k] for piece in pieces]) for k in (4, 5))
         if exact.any():
             measures["curvatureError"] = weight @ abs(found - exact) / (weight @ abs(exact))
     return {name: float(value) for name, value in measures.items()}

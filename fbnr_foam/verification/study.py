@@ -34,9 +34,13 @@ SHAPES = {
     "perturbed6": lambda: PerturbedSphere(_CENTRE, 0.8, 6),
     "perturbed9": lambda: PerturbedSphere(_CENTRE, 0.8, 9),
 }
-_FULL = {"cubes": (15, 20, 30, 40, 55, 70), "distorted": (15, 20, 30, 40), "polyhedra": (15, 20, 30, 40)}
+_FULL: dict[str, tuple[int, ...]] = {
+    "cubes": (15, 20, 30, 40, 55, 70),
+    "distorted": (15, 20, 30, 40),
+    "polyhedra": (15, 20, 30, 40),
+}
 _FULL_TETRAHEDRA = (10, 15, 20, 25, 30, 35)
-_QUICK = {"cubes": (16, 24, 36), "distorted": (14, 20, 28), "polyhedra": (14, 20, 28)}
+_QUICK: dict[str, tuple[int, ...]] = {"cubes": (16, 24, 36), "distorted": (14, 20, 28), "polyhedra": (14, 20, 28)}
 _QUICK_TETRAHEDRA = (10, 14, 20)
 _ORDERS = ("alignment", "symmetricDifference", "meanAngle", "curvatureError")
 _EXACT = {"alignment": 1e-15, "symmetricDifference": 1e-10, "meanAngle": 1e-6, "curvatureError": 1e-9}
@@ -114,7 +118,8 @@ def fitted_order(rows: Sequence[dict[str, Any]], measure: str) -> float:
     """The slope of a least-squares line through log error over log h; NaN if an error is mere round-off."""
     if len({row["h"] for row in rows}) < 2 or not all(row.get(measure, 0.0) > _EXACT[measure] for row in rows):
         return math.nan
-    return float(np.polyfit(*np.log([(row["h"], row[measure]) for row in rows]).T, 1)[0])
+    h, error = np.log([(row["h"], row[measure]) for row in rows]).T
+    return float(np.polyfit(h, error, 1)[0])
 
 
 def _report(folder: Path, results: Results) -> None:

@@ -89,7 +89,7 @@ def verify_case(
             measures = summarise(domain.each(against, planes), volume, limits.get("outlierAngle", OUTLIER_ANGLE))
             if "curvatureError" in limits and "curvatureError" not in measures:
                 raise FbnrError(
-                    f"{settings.file}: curvatureError has a limit, which needs a curved shape and plicCurvature (-fields curvature)"
+                    f"{settings.file}: a limit on curvatureError needs a curved shape and -fields curvature"
                 )
             exceeded = tuple(name for name, value in measures.items() if not value <= limits.get(name, np.inf))
             origin = "as written" if stored else f"fitted now by {settings.options.scheme}"

@@ -29,7 +29,8 @@ class Format:
             f'    arch "{"LSB" if self.order == "<" else "MSB"};label={self.label};scalar={self.scalar}";\n' * self.arch
         )
         form = "binary" if self.binary else "ascii"
-        return f"/* a banner */\nFoamFile\n{{\n    format {form};\n{arch}    class {kind};\n    meta {{ a 1; }}\n    object {name};\n}}\n".encode()
+        entries = f"    format {form};\n{arch}    class {kind};\n    meta {{ a 1; }}\n    object {name};\n"
+        return f"/* a banner */\nFoamFile\n{{\n{entries}}}\n".encode()
 
     def list(self, values):
         values = np.asarray(values)
@@ -54,7 +55,8 @@ def mesh_texts(mesh, form):
     for p in mesh.patches:
         more = {"neighbourPatch": p.neighbour_patch, "neighbProcNo": p.neighbour_rank, "referPatch": p.refer_patch}
         extra = "".join(f" {key} {value};" for key, value in more.items() if value is not None)
-        patches += f"{p.name} {{ type {p.type}; inGroups List<word> 1({p.type}); nFaces {p.size}; startFace {p.start};{extra} }}\n"
+        extra += f" inGroups List<word> 1({p.type});"
+        patches += f"{p.name} {{ type {p.type}; nFaces {p.size}; startFace {p.start};{extra} }}\n"
     if form.binary if form.compact is None else form.compact:
         faces = "faceCompactList", form.list(mesh.face_offsets) + b"\n" + form.list(mesh.face_points)
     else:
@@ -140,7 +142,7 @@ def read_decomposed(case, cells, name, time="0", groups=None):
                 match = re.compile(rb"// Processor\d+\n(\d+)\n\(").search(content, at)
                 at = match.end() + int(match[1])
                 block = head + content[match.end() : at]
-                head = block[: block.index(b"}") + 1]
+                head = block[: block.index(b"\n}") + 2]
             values = np.asarray(FoamFile.loads(block)["internalField"], float)
             uniform = re.search(rb"internalField\s+uniform", block)
             pieces[r] = np.broadcast_to(values, (len(cells[r]), *values.shape)) if uniform else values

@@ -1,0 +1,37 @@
+"""Builds its cases and prints each figure of docs/performance.md. Usage: python benchmarks/run.py [-quick] [PART...]
+
+Needs the extra `dev`, and for the part `mpi` OpenFOAM and MPI. The cases take about 6 GB in the temporary folder.
+"""
+
+import argparse
+import tempfile
+from pathlib import Path
+
+import kernels
+import processes
+
+PARTS = {
+    "fit": kernels.fit,
+    "position": kernels.position,
+    "process": processes.against_pyvista,
+    "scaling": processes.scaling,
+    "mpi": processes.over_mpi,
+    "start": processes.start_up,
+}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", metavar="PART", help=f"of {', '.join(PARTS)} (default: all)")
+    parser.add_argument("-quick", action="store_true", help="small meshes, to see that it works")
+    arguments = parser.parse_args()
+    if unknown := set(arguments.parts) - set(PARTS):
+        parser.error(f"no such part: {', '.join(unknown)}")
+    with tempfile.TemporaryDirectory() as folder:
+        for name in arguments.parts or PARTS:
+            print(f"\n== {name}", flush=True)
+            PARTS[name](Path(folder), 0.25 if arguments.quick else 1.0)
+
+
+if __name__ == "__main__":
+    main()
