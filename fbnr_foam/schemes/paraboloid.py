@@ -32,7 +32,7 @@ FACING = 0.3
 MAX_OPPOSED = 0.05
 """The share of the stencil's area that may."""
 MAX_GAIN = 60.0
-"""How much a slope or curvature may amplify errors in the heights. A one-sided stencil gives more."""
+"""How much a slope may amplify the variance of the heights; other terms, ten times that. A wall gives more."""
 MAX_MISFIT = 0.06
 MAX_BEND = 0.5
 """The residual, and the curvature, in terms of the stencil's width."""
@@ -219,7 +219,7 @@ def _fit(
         for p in range(6):
             solution[p, 6] += 0.5 * kappa * solution[p, 7]
             misfit -= solution[p, 6] * (sums[p, 6] + 0.5 * kappa * sums[p, 7])
-            gain = max(gain, solution[p, p] * sums[0, 0] if p else 0.0)
+            gain = max(gain, solution[p, p] * sums[0, 0] * (1.0 if 0 < p < 3 else 0.1))
         c0, c1, c2, c3, c4, c5 = (
             solution[0, 6],
             solution[1, 6],

@@ -23,6 +23,8 @@ SLIVER, FEW = 0.02, 8
 """A narrow stencil is always checked if its cell is a sliver or if it has few cells."""
 CONFIRMS = 0.995
 """The cosine between a narrow stencil's minimum and the vertex stencil's, above which it is believed."""
+CONTRADICTS = 0.985
+"""Below this one, 10°, it is given up if it also fits the vertex stencil badly."""
 
 
 @routine
@@ -73,7 +75,7 @@ def search(
         best = other
         _keep(trace)
     if (
-        dot(best.m, judge.m) < CONFIRMS
+        dot(best.m, judge.m) < CONTRADICTS
         and evaluate(cells, stencil, wide, best.m, NOWHERE, system).error > 2.0 * judge.error
     ):
         best = descend(cells, stencil, wide, judge.m, system, trace[0])
