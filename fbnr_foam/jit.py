@@ -49,6 +49,11 @@ def routine(function: F) -> F:
     return cast(F, register_jitable(forceinline=False, **_OPTIONS)(function))
 
 
+def fused(function: F) -> F:
+    """Like `routine`, with fused multiply-adds. Only for code that never needs two sums to round alike."""
+    return cast(F, register_jitable(forceinline=False, fastmath={"contract"}, **_OPTIONS)(function))
+
+
 class _Cache(FunctionCache):
     """A cache whose failures cost a compilation and nothing more."""
 

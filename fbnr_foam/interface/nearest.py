@@ -27,7 +27,7 @@ from fbnr_foam.interface.point_tree import (
     point_tree,
     upper,
 )
-from fbnr_foam.jit import inline, kernel
+from fbnr_foam.jit import fused, inline, kernel
 
 Singles = NDArray[np.float32]
 
@@ -108,21 +108,22 @@ def _to_box(tree: PointTree, i: int, low: Vector, high: Vector) -> float:
     return dot(gap, gap)
 
 
-@inline
+@fused
 def _to_polygon(facets: Facets, p: int, x: Vector) -> float:
     """The squared distance: to its plane if x lies over it, by the edges that a ray crosses, else to its outline."""
     n, first, stop = row(facets.normal, p), label(facets.offsets, p), label(facets.offsets, p + 1)
     a = sub(row(facets.corners, stop - 1), x)
     side = cross(n, sub(sub(row(facets.corners, first), x), a))
     outline, over = math.inf, False
+    was_rising = last_rising = dot(side, a) > 0.0  # each corner's side is decided once
     for k in range(first, stop):
         b = sub(row(facets.corners, k), x)
         edge = sub(b, a)
         foot = along(a, min(max(-dot(a, edge) / (dot(edge, edge) + 1e-300), 0.0), 1.0), edge)
         outline = min(outline, dot(foot, foot))
-        rising = dot(side, b) > 0.0
-        over ^= ((dot(side, a) > 0.0) != rising) & ((dot(n, cross(a, edge)) > 0.0) == rising)
-        a = b
+        rising = dot(side, b) > 0.0 if k + 1 < stop else last_rising
+        over ^= (was_rising != rising) & ((dot(n, cross(a, edge)) > 0.0) == rising)
+        a, was_rising = b, rising
     return dot(n, a) ** 2 if over else outline
 
 
@@ -184,16 +185,16 @@ def _list(
     return count
 
 
-@inline
-def _bound(short: ShortList, count: int, point: Vector) -> None:
+@fused
+def _bound(disc: Singles, bound: Singles, count: int, point: Vector) -> None:
     """The squared distance to each disc, less what round-off could have added."""
-    disc, zero, slack = short.disc, np.float32(0.0), np.float32(2e-6)
+    zero, slack = np.float32(0.0), np.float32(2e-6)
     px, py, pz = np.float32(point[0]), np.float32(point[1]), np.float32(point[2])
     for k in range(count):
         x, y, z = px - disc[0, k], py - disc[1, k], pz - disc[2, k]
         whole, height = x * x + y * y + z * z, x * disc[3, k] + y * disc[4, k] + z * disc[5, k]
         gap = max(np.sqrt(abs(whole - height * height)) - disc[6, k], zero)
-        short.bound[k] = max(height * height + gap * gap - slack * whole - slack, zero)
+        bound[k] = max(height * height + gap * gap - slack * whole - slack, zero)
 
 
 @kernel
@@ -214,7 +215,7 @@ def _search(
             tag = 2 * tag + 1
         for q in range(first, stop):
             x, best = row(clusters.points, q), math.inf
-            _bound(short, count, scale(shrink, sub(x, middle)))
+            _bound(short.disc, short.bound, count, scale(shrink, sub(x, middle)))
             short.bound[count] = 1e6
             while True:
                 lowest = np.int32(MAX_LABEL)

@@ -9,7 +9,7 @@ from fbnr_foam.geometry.box import cut_box
 from fbnr_foam.geometry.cells import BOX, Cells
 from fbnr_foam.geometry.vector import Vector, along, dot, row, sub
 from fbnr_foam.indexing import label
-from fbnr_foam.jit import inline, routine
+from fbnr_foam.jit import fused, inline
 from fbnr_foam.schemes.stencil import Stencil
 
 WIDTH = 32
@@ -44,7 +44,7 @@ def load_lanes(cells: Cells, stencil: Stencil, count: int) -> bool:
     return True
 
 
-@routine
+@fused
 def cut_lanes(lanes: Floats, count: int, n: Vector, s: float, pivot: Vector, one: Vector, two: Vector) -> None:
     """For each box, its fraction and the derivatives as n turns along `one` and `two` about the pivot."""
     for k in range(min((count + 3) & ~3, WIDTH)):  # whole vectors; what the spare lanes find is not read
