@@ -70,7 +70,7 @@ def scaling(folder: Path, size: float) -> None:
 
 
 def over_mpi(folder: Path, size: float) -> None:
-    n, times = round(160 * size), 5
+    n, times = round(160 * size), 10
     as_root = {"OMPI_ALLOW_RUN_AS_ROOT": "1", "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1"}
     print(f"{n**3 / 1e6:.2g}M cells, {times} times, one thread a rank")
     print("subdomains  1 rank s  2 ranks s  ratio  1 rank MiB  each of 2 MiB")

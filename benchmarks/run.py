@@ -1,6 +1,6 @@
 """Builds its cases and prints each figure of docs/performance.md. Usage: python benchmarks/run.py [-quick] [PART...]
 
-Needs the extra `dev`, and for the part `mpi` OpenFOAM and MPI. The cases take about 6 GB in the temporary folder.
+Needs the extra `dev`, and for the part `mpi` OpenFOAM and MPI. The cases take about 10 GB in the temporary folder.
 """
 
 import argparse

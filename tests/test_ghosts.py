@@ -9,7 +9,7 @@ from support import files, meshes
 from support.openfoam import mpirun
 from support.reference import point_means
 
-from fbnr_foam import Cylinder, Ellipsoid, Patch, Sphere, Union, reconstruct, reconstruct_case, volume_fractions
+from fbnr_foam import Cylinder, Ellipsoid, Mesh, Patch, Sphere, Union, reconstruct, reconstruct_case, volume_fractions
 from fbnr_foam.mesh import shelf
 
 EVERYTHING = {"scheme": "paraboloid", "band": "all", "drops": True}
@@ -229,6 +229,16 @@ def test_an_error_on_one_rank_ends_all_with_its_message(tmp_path, victim):
     assert done.returncode
     assert done.stderr.count(f"{victim}: the file is truncated") == 1
     assert (tmp_path / "processor0/1/plicNormal.water").exists() == ("alpha" in victim)
+
+
+def test_a_subdomain_without_cells(tmp_path):
+    mesh, options = periodic(), EVERYTHING | {"fields": "all", "sharpen": True, "surface": True}
+    parts, cells = meshes.decompose(mesh, octants(mesh) % 2)
+    nothing = Mesh(np.empty((0, 3)), [0], [], [], [], [dataclasses.replace(p, start=0, size=0) for p in mesh.patches])
+    files.write_decomposed(tmp_path, [*parts, nothing], [*cells, np.empty(0, int)], blurred(mesh))
+    reconstruct_case(tmp_path, **options)
+    check_against_whole(tmp_path, cells, reconstruct(mesh, blurred(mesh), **options))
+    assert (tmp_path / "processor2/0/plicNormal.water").exists()
 
 
 def test_more_ranks_than_subdomains_is_an_error(tmp_path):

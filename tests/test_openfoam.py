@@ -1,5 +1,6 @@
 """Against real OpenFOAM: its solvers' output, its utilities as readers, and the hook in a running interFoam."""
 
+import dataclasses
 import os
 import shutil
 import subprocess
@@ -10,6 +11,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import pyvista
+from foamlib import FoamFile
 from support import files, meshes, openfoam
 from support.openfoam import foam
 from support.reference import angles, worst_fraction_error
@@ -153,6 +155,26 @@ def test_tetrahedra_cut_into_eight(tmp_path, stencil, ranks):
     write_mesh(make_mesh("tetrahedra", 14), tmp_path)
     init_case(tmp_path, shape=Ellipsoid((0, 0, 0), (0.8, 0.6, 0.4)))
     assert_survives_decomposition(tmp_path, (2, 2, 2), "uncollated", ranks, "-stencil", stencil)
+
+
+def test_ami_patches_get_the_values_of_their_own_cells(tmp_path):
+    openfoam.require()
+    mesh = meshes.block((8, 8, 8), x="cyclic")
+    patches = [dataclasses.replace(patch, type="cyclicAMI") for patch in mesh.patches[:2]]
+    write_mesh(meshes.with_patches(mesh, [*patches, *mesh.patches[2:]]), tmp_path)
+    boundary = tmp_path / "constant/polyMesh/boundary"
+    text = boundary.read_text()
+    for partner, shift in (("xMax", 2), ("xMin", -2)):
+        text = text.replace(
+            f"Patch {partner};", f"Patch {partner}; transform translational; separationVector ({shift} 0 0);"
+        )
+    boundary.write_text(text)
+    init_case(tmp_path, shape=Sphere((0.8, 0, 0), 0.6))
+    reconstruct_case(tmp_path)
+    field, behind = FoamFile(tmp_path / "0/plicDistance.water"), mesh.owner[patches[1].start :][:64]
+    assert field["boundaryField", "xMax", "value"] == pytest.approx(field["internalField"][behind])
+    foam(tmp_path, "postProcess -time 0 -func 'mag(plicNormal.water)'")
+    assert (tmp_path / "0/mag(plicNormal.water)").exists()
 
 
 def test_cyclics_split_between_ranks(tmp_path):

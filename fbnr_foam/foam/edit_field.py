@@ -39,7 +39,7 @@ def with_new_values(
             edits += [(*macro.span(), content[old.start : old.end]) for macro in _MACRO.finditer(content, old.end)]
     for name, patch in (entries["boundaryField"].entries or {}).items():
         value = (patch.entries or {}).get("value")
-        if name in patch_values and value is not None and value.text is text:
+        if len(patch_values.get(name, ())) and value is not None and value.text is text:
             edits = [edit for edit in edits if not value.start <= edit[0] < value.end]
             edits.append((value.start, value.end, spelt(patch_values[name])))
     pieces, done = [], 0

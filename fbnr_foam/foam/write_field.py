@@ -45,7 +45,7 @@ def field_text(
         yield f"    {patch.name}\n    {{\n        type            {kind};\n".encode(errors="surrogateescape")
         if valued:
             yield b"        value           "
-            if patch.name in patch_values:
+            if patch.name in patch_values and not kind.startswith("nonConformal"):
                 yield from value_text(Sparse.of(patch_values[patch.name]), style)
             else:  # a non-conformal patch has more faces than the mesh shows, so only this is safe
                 yield b"uniform (0 0 0)" if class_of(field) == VECTOR else b"uniform 0"

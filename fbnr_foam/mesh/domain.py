@@ -48,17 +48,20 @@ class Domain:
             add_ghosts(self._in_turn, links, self.team, n_parts, self._tolerance, self._static)
         self.each(lambda part: self._complete(part, lean))
 
-        patches = (patch for part in self.parts for patch in part.patches)
-        apart = {patch.name for patch in patches if any(word in patch.type for word in _NOT_JOINED)}
+        apart = [name for part in self.parts for name in part.loose]
         self.one_sided: list[str] = sorted(set(self.team.pool([*apart, *misfits, *curved])))
         """Coupled patches that stencils stop at."""
 
     def _part(self, number: int, mesh: Mesh) -> Part:
         for name in ("points", "face_offsets", "face_points", "owner", "neighbour"):
             setattr(mesh, name, self._static.keep(getattr(mesh, name)))
-        part = Part(
-            number, mesh.n_cells, mesh.patches, mesh.file("boundary"), mesh, self._static.keep(tabulate_apart(mesh))
-        )
+        loose = {
+            patch.name: mesh.owner[patch.start : patch.start + patch.size].copy()
+            for patch in mesh.patches
+            if any(word in patch.type for word in _NOT_JOINED)
+        }
+        tables = self._static.keep(tabulate_apart(mesh))
+        part = Part(number, mesh.n_cells, mesh.patches, mesh.file("boundary"), mesh, tables, loose)
         self._static.release()
         return part
 

@@ -60,6 +60,8 @@ class Part:
     mesh: Mesh | None
     """Gone in a lean domain."""
     tables: Tables
+    loose: dict[str, Labels]
+    """The cells behind each coupled patch that is not joined, such as an AMI."""
     couplings: list[Coupling] = field(default_factory=list)
     ghosts: Ghosts | None = None
     transforms: Floats = field(default_factory=lambda: np.eye(4)[None])

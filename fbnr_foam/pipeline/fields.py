@@ -45,7 +45,7 @@ def _field(piece: Piece, quantity: str) -> Sparse:
 
 def write_fields(domain: Domain, job: Job, pieces: Sequence[Piece], styles: Sequence[Style], options: Options) -> None:
     def prepare(quantity: str, name: str) -> Callable[[], None]:
-        across = processor_values(
+        across = patch_values(
             domain, [lambda cells, p=p: _field(p, quantity).at(cells) for p in pieces], quantity == "Centre"
         )
 
@@ -66,19 +66,19 @@ def write_fields(domain: Domain, job: Job, pieces: Sequence[Piece], styles: Sequ
             write()
 
 
-def processor_values(
+def patch_values(
     domain: Domain, at: Sequence[Callable[..., Floats]], positions: bool = False
 ) -> list[dict[str, Floats]]:
-    """For each part, what OpenFOAM stores on its processor patches: the values in the cells across."""
+    """For each part's coupled patches: the values in the cells across if they are known, or else in its own."""
+    found = domain.each(lambda part, values: {name: values(cells) for name, cells in part.loose.items()}, at)
     if domain.n_parts == 1:
-        return [{}]
-    found = []
-    for part, across in zip(domain.parts, domain.across(at), strict=True):
+        return found
+    for part, across, on_patch in zip(domain.parts, domain.across(at), found, strict=True):
         for coupling, values in zip(part.couplings, across, strict=True):
             if coupling.transform is not None and values.ndim == 2:
                 some = values.any(axis=1)
                 values[some] = (moved if positions else turned)(coupling.transform, values[some])
-        found.append({coupling.patch: values for coupling, values in zip(part.couplings, across, strict=True)})
+            on_patch[coupling.patch] = values
     return found
 
 

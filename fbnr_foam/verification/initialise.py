@@ -22,7 +22,7 @@ from fbnr_foam.mesh.domain import Domain
 from fbnr_foam.mesh.part import Part
 from fbnr_foam.mesh.sparse import Sparse
 from fbnr_foam.mesh.team import Team
-from fbnr_foam.pipeline.fields import processor_values, store
+from fbnr_foam.pipeline.fields import patch_values, store
 from fbnr_foam.pipeline.job import Reader, mesh_sources, stamps_of
 from fbnr_foam.pipeline.settings import PathLike, Settings, settings_for
 from fbnr_foam.pipeline.survey import Survey
@@ -94,7 +94,7 @@ def _initialise(settings: Settings, layout: Layout, time: str, name: str, shape:
     domain = reader.domain(meshes, stamps_of(mesh_sources(meshes)))
     function = shape or shape_of(settings, empty_direction(domain))
     alphas = domain.each(lambda part: domain.keep(fractions_in(part.tables, function)))
-    across = processor_values(domain, [alpha.__getitem__ for alpha in alphas])
+    across = patch_values(domain, [alpha.__getitem__ for alpha in alphas])
 
     def text(part: Part, i: int) -> tuple[atomic.Chunks, Style]:
         places = ((time, name), (time, f"{name}.orig"), (f"{time}.orig", name))
