@@ -79,7 +79,7 @@ class _Cache(FunctionCache):
 def _announce_compilation() -> None:
     root = _cache_root()
     kept = f"once; they are kept in {root}" if root else "for this run only: set FBNR_FOAM_CACHE to keep them"
-    logging.getLogger("fbnr_foam").info("Compiling kernels, %s", kept)
+    logging.getLogger("fbnr_foam").info("Compiling the kernels that this needs, %s", kept)
 
 
 def _cache_for(function: Callable[..., Any]) -> _Cache | None:

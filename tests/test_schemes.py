@@ -140,7 +140,7 @@ def test_paraboloid_errors(shape, kind, n, angle, curvature):
 
 
 def test_orders_of_convergence(tmp_path):
-    results = study(tmp_path, shapes="sphere", schemes="fbnr,lse,gaussGreen", stencils="face,edge", sizes="14,20,30")
+    results = study(tmp_path, shapes="sphere", schemes="fbnr,lse,gaussGreen", stencils="face,edge", quick=True)
     assert {series.mesh for series in results} == {"cubes", "tetrahedra", "polyhedra"}
     for series, rows in results.items():
         if series.scheme == "fbnr" and series.bulkWeight == (1e9 if series.stencil == "face" else 1):

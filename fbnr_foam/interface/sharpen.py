@@ -45,7 +45,7 @@ def _without_wisps(part: Part, alpha: Floats) -> Floats:
     cells = interface_cells(sharp, 0.0)
     low, high = extremes(part, alpha, cells)
     for bulk, amount, most in ((0.0, sharp[cells], high), (1.0, 1.0 - sharp[cells], 1.0 - low)):
-        sharp[cells[((amount < FAINT) & (most < 0.1)) | ((amount < TRACE) & (most < 0.9))]] = bulk
+        sharp[cells[((amount < FAINT) & (most < 0.1)) | ((amount < TRACE) & (most < THIN))]] = bulk
     return sharp
 
 
