@@ -55,6 +55,14 @@ class Ragged(NamedTuple):
         return Ragged(offsets_of(self.sizes(rows)), self.items[self.places(rows)])
 
 
+def among(ascending: Labels, cells: Labels) -> Labels:
+    """Where each of `cells` is in `ascending`, or -1."""
+    if not len(ascending):
+        return np.full(len(cells), -1, np.int32)
+    places = np.minimum(ascending.searchsorted(cells), len(ascending) - 1)
+    return labels(np.where(ascending[places] == cells, places, -1))
+
+
 def sums_by(group: np.ndarray, values: Floats, count: int) -> Floats:
     """The sum of the values in each of `count` groups."""
     return floats(np.bincount(group, values, count))

@@ -12,7 +12,7 @@ from fbnr_foam.foam.source import Source, count_blocks, find
 from fbnr_foam.foam.times import in_order, names_in, times_in
 
 _PHASE_FRACTION = re.compile(r"alpha|alpha1|alpha\.[^.\s]+(\.\d+)*")
-_NOT_A_PHASE = re.compile(r".*(_0|~|\.orig|\.org|\.bak|\.BAK|\.old|\.save|Mean|Prime2Mean)")
+_NOT_A_PHASE = re.compile(r".*(_0|~|\.orig|\.org|\.bak|\.BAK|\.old|\.save|Mean)")
 
 
 class Store(NamedTuple):
@@ -32,8 +32,8 @@ class Layout:
         self.name = "" if self.whole else "processor*" if stores[0].block is None else self.folders[0].name
         self._times = {folder: set(times_in(folder)) for folder in self.folders}
         self.times = in_order([time for times in self._times.values() for time in times])
-        self.siblings = [self]
-        """Layouts of the same decomposition: a solver may write collated on an uncollated mesh."""
+        self.siblings: list[Layout] = []
+        """Other layouts of the same decomposition: a solver may write collated on an uncollated mesh."""
         self._mesh_instances: list[str] | None = None
 
     def directory(self, folder: Path, instance: str) -> Path:
@@ -68,7 +68,7 @@ class Layout:
         if self._mesh_instances is None:
             found = [
                 time
-                for layout in self.siblings
+                for layout in (self, *self.siblings)
                 for folder in layout.folders
                 for time in layout._times[folder]
                 if os.path.isdir(self.directory(folder, time) / "polyMesh")
@@ -145,7 +145,9 @@ def layouts(case: Path, region: str = "") -> tuple[list[Layout], list[FbnrError]
             found.append([stores[rank] for rank in range(count)])
     decomposed = [Layout(case, region, stores) for stores in found]
     for layout in decomposed:
-        layout.siblings = [other for other in decomposed if len(other.stores) == len(layout.stores)]
+        layout.siblings = [
+            other for other in decomposed if other is not layout and len(other.stores) == len(layout.stores)
+        ]
     return [*decomposed, Layout(case, region, [Store(case)])], faults
 
 

@@ -46,13 +46,19 @@ def cut_tetrahedron(vertices: Floats, first: int, n: Vector, s: float) -> tuple[
 
 
 @inline
+def ascending(h0: float, h1: float, h2: float, h3: float) -> tuple[float, float, float, float]:
+    """Four corners' heights, sorted without a branch."""
+    h0, h1, h2, h3 = min(h0, h1), max(h0, h1), min(h2, h3), max(h2, h3)
+    h0, h1, h2, h3 = min(h0, h2), min(h1, h3), max(h0, h2), max(h1, h3)
+    return h0, min(h1, h2), max(h1, h2), h3
+
+
+@inline
 def place_in_tetrahedron(vertices: Floats, first: int, n: Vector, alpha: float) -> float:
     """See `place`."""
     h0, h1 = dot(n, row(vertices, first)), dot(n, row(vertices, first + 1))
     h2, h3 = dot(n, row(vertices, first + 2)), dot(n, row(vertices, first + 3))
-    h0, h1, h2, h3 = min(h0, h1), max(h0, h1), min(h2, h3), max(h2, h3)
-    h0, h1, h2, h3 = min(h0, h2), min(h1, h3), max(h0, h2), max(h1, h3)
-    h1, h2 = min(h1, h2), max(h1, h2)
+    h0, h1, h2, h3 = ascending(h0, h1, h2, h3)
     d1, d2, d3 = h1 - h0, h2 - h0, h3 - h0
     if alpha * d2 * d3 < d1 * d1:
         return h0 + math.pow(alpha * d1 * d2 * d3, 1.0 / 3.0)

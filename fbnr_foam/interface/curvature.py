@@ -1,16 +1,15 @@
 """Sweeps of the paraboloid fit over all parts, with the ghosts' polygons brought up to date before each."""
 
-import functools
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from fbnr_foam.arrays import Floats, Labels, Mask, labels
+from fbnr_foam.arrays import Floats, Mask, labels
 from fbnr_foam.geometry.polygon import outlines, spreads
 from fbnr_foam.mesh.band import Band
 from fbnr_foam.mesh.domain import Domain
-from fbnr_foam.mesh.layers import among
+from fbnr_foam.mesh.sparse import Sparse
 from fbnr_foam.schemes.paraboloid import AREA, CENTROID, FACING, NORMAL, SPREAD, fit_paraboloids
 from fbnr_foam.schemes.planes import Planes, positioned
 from fbnr_foam.schemes.stencil import Rules
@@ -59,16 +58,10 @@ def _records(band: Band, planes: Planes) -> Floats:
     return record
 
 
-def _look_up(band: Band, record: Floats, cells: Labels) -> Floats:
-    place = among(band.members[band.rows], cells)
-    found = np.zeros((len(cells), *record.shape[1:]))
-    found[place >= 0] = record[place[place >= 0]]
-    return found
-
-
 def _for_all_rows(domain: Domain, bands: Sequence[Band], records: Sequence[Floats]) -> list[Floats]:
     """From records of each part's interface cells, those of all rows of its band, turned as its ghosts are."""
-    ghosts = domain.ghost_values([functools.partial(_look_up, *pair) for pair in zip(bands, records, strict=True)])
+    fields = domain.each(lambda part, band, own: Sparse(part.n_cells, band.members[band.rows], own), bands, records)
+    ghosts = domain.ghost_values([field.at for field in fields])
     tables = []
     for part, band, own, theirs in zip(domain.parts, bands, records, ghosts, strict=True):
         table = np.zeros((len(band.members), *own.shape[1:]))

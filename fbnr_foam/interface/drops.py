@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fbnr_foam.arrays import Floats, Labels, floats, labels
+from fbnr_foam.arrays import Floats, Labels, among, floats, labels
 from fbnr_foam.geometry.transform import inverse, moved, turned
 from fbnr_foam.geometry.vector import cross, dot, row, sub, unit
 from fbnr_foam.interface.bodies import Bodies, find_bodies
@@ -16,7 +16,6 @@ from fbnr_foam.jit import kernel
 from fbnr_foam.mesh.domain import Domain
 from fbnr_foam.mesh.faces import face_measures
 from fbnr_foam.mesh.gather import centres
-from fbnr_foam.mesh.layers import among
 from fbnr_foam.mesh.part import SEAMLESS, Part
 from fbnr_foam.mesh.tables import Tables
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from fbnr_foam import threads
 from fbnr_foam.arrays import Floats, Labels, distinct, floats
+from fbnr_foam.geometry.tetrahedron import ascending
 from fbnr_foam.geometry.vector import ZERO, along, cross, dot, row, scale, sub
 from fbnr_foam.indexing import entries
 from fbnr_foam.jit import inline, kernel
@@ -15,7 +16,7 @@ from fbnr_foam.mesh.incidence import face_and_sign
 from fbnr_foam.mesh.layers import touching
 from fbnr_foam.mesh.part import Part
 from fbnr_foam.mesh.tables import Tables
-from fbnr_foam.schemes.stencil import Matrix, add_outer, times
+from fbnr_foam.schemes.stencil import Matrix, add_outer, solution_of
 
 
 class LevelSet(NamedTuple):
@@ -81,17 +82,14 @@ def _fit_points(
             matrix = add_outer(matrix, 0.1 * len(around), middle)
             for axis in ((1.0, 0.0, 0.0), (0.0, 1.0, 0.0), (0.0, 0.0, 1.0)):
                 matrix = add_outer(matrix, 1e-6 * trace, axis)
-            adjugate = (cross(matrix[1], matrix[2]), cross(matrix[2], matrix[0]), cross(matrix[0], matrix[1]))
-            slope = scale(1.0 / dot(matrix[0], adjugate[0]), times(adjugate, right))
+            slope = solution_of(matrix, right)
             at_point[p] = min(max(mean - dot(slope, middle), low), high)
 
 
 @inline
 def _share_below(h0: float, h1: float, h2: float, h3: float) -> float:
     """Of a tetrahedron on which a linear function has these corner values, the share where it is negative."""
-    h0, h1, h2, h3 = min(h0, h1), max(h0, h1), min(h2, h3), max(h2, h3)
-    h0, h1, h2, h3 = min(h0, h2), min(h1, h3), max(h0, h2), max(h1, h3)
-    h1, h2 = min(h1, h2), max(h1, h2)
+    h0, h1, h2, h3 = ascending(h0, h1, h2, h3)
     if h0 >= 0.0 or h3 <= 0.0:
         return 1.0 if h0 < 0.0 else 0.0
     if h1 >= 0.0:

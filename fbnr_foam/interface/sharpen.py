@@ -9,7 +9,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from fbnr_foam.arrays import Counts, Floats, Labels, Ragged, floats, labels, sums_by
+from fbnr_foam.arrays import Counts, Floats, Labels, Ragged, among, floats, labels, sums_by
 from fbnr_foam.indexing import entries, item
 from fbnr_foam.interface.bodies import Bodies, find_bodies
 from fbnr_foam.interface.level_set import LevelSet, fraction_above, interpolate
@@ -17,7 +17,7 @@ from fbnr_foam.interface.smear import TRACE, census, extremes, is_stacked
 from fbnr_foam.jit import kernel
 from fbnr_foam.mesh.band import interface_cells
 from fbnr_foam.mesh.domain import Domain
-from fbnr_foam.mesh.layers import among, grow, touching
+from fbnr_foam.mesh.layers import grow, touching
 from fbnr_foam.mesh.part import SEAMLESS, Part
 
 TAIL_LAYERS = 5

@@ -15,13 +15,13 @@ TOLERANCE = 1e-11
 
 
 @inline
-def box_edges(points: Floats, corners: Labels, first: int) -> tuple[Vector, Vector, Vector]:
+def box_edges(points: Floats, corners: Labels) -> tuple[Vector, Vector, Vector]:
     """From corners in the order that `box_volume` leaves them in."""
-    origin = row(points, label(corners, first))
+    origin = row(points, label(corners, 0))
     return (
-        sub(row(points, label(corners, first + 1)), origin),
-        sub(row(points, label(corners, first + 3)), origin),
-        sub(row(points, label(corners, first + 4)), origin),
+        sub(row(points, label(corners, 1)), origin),
+        sub(row(points, label(corners, 3)), origin),
+        sub(row(points, label(corners, 4)), origin),
     )
 
 

@@ -42,24 +42,21 @@ def couplings_of(part: Part, n_parts: int) -> list[Coupling]:
     mesh, found = part.whole_mesh(), []
     partners = {patch.name: patch.neighbour_patch for patch in mesh.patches}
     for patch in mesh.patches:
-        run, rank = (
-            (patch.name, patch.start, mesh.owner[patch.start : patch.start + patch.size].copy()),
-            patch.neighbour_rank,
-        )
-        if patch.size and rank is not None:
+        rank = patch.neighbour_rank
+        if not patch.size or (rank is None and patch.type not in ("cyclic", "cyclicSlip")):
+            continue
+        name, start, cells = patch.name, patch.start, mesh.owner[patch.start : patch.start + patch.size].copy()
+        if rank is not None:
             if rank >= n_parts:
-                raise FbnrError(
-                    f"{mesh.file('boundary')}: patch {patch.name} leads to processor{rank}, which is missing"
-                )
+                raise FbnrError(f"{mesh.file('boundary')}: patch {name} leads to processor{rank}, which is missing")
             cyclic = patch.refer_patch or ""
-            found.append(Coupling(*run, (rank, cyclic), partners.get(cyclic) or ""))
-        elif patch.size and patch.type in ("cyclic", "cyclicSlip"):
-            if patch.neighbour_patch:
-                found.append(Coupling(*run, (part.number, patch.name), patch.neighbour_patch))
-            else:  # foam-extend keeps both halves in one patch
-                half, one, two = patch.size // 2, f"{patch.name} (first half)", f"{patch.name} (second half)"
-                found.append(Coupling(one, patch.start, run[2][:half], (part.number, one), two))
-                found.append(Coupling(two, patch.start + half, run[2][half:], (part.number, two), one))
+            found.append(Coupling(name, start, cells, (rank, cyclic), partners.get(cyclic) or ""))
+        elif patch.neighbour_patch:
+            found.append(Coupling(name, start, cells, (part.number, name), patch.neighbour_patch))
+        else:  # foam-extend keeps both halves in one patch
+            half, one, two = patch.size // 2, f"{name} (first half)", f"{name} (second half)"
+            found.append(Coupling(one, start, cells[:half], (part.number, one), two))
+            found.append(Coupling(two, start + half, cells[half:], (part.number, two), one))
     return found
 
 

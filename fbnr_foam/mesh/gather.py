@@ -68,7 +68,7 @@ def _centres(tables: Tables, chosen: Labels, centre: Floats, radius: Floats) -> 
         corners = tables.cell_points.items[tables.cell_points.offsets[c] : tables.cell_points.offsets[c + 1]]
         origin, middle = row(points, corners[0]), ZERO
         if tables.kind[c] == BOX:
-            a, b, d = box_edges(points, corners, 0)
+            a, b, d = box_edges(points, corners)
             put(centre, i, along(origin, 0.5, add(a, add(b, d))))
             skew = abs(dot(a, b)) + abs(dot(b, d)) + abs(dot(d, a))
             radius[i] = 0.5 * math.sqrt(dot(a, a) + dot(b, b) + dot(d, d) + 2.0 * skew)
@@ -153,7 +153,7 @@ def _fill(tables: Tables, chosen: Labels, start: int, stop: int, cells: Cells) -
         corners = tables.cell_points.items[tables.cell_points.offsets[c] : tables.cell_points.offsets[c + 1]]
         vertices = cells.vertices[span[0] : span[1]]
         if tables.kind[c] == BOX:
-            edges = box_edges(tables.points, corners, 0)
+            edges = box_edges(tables.points, corners)
             for k in range(3):
                 put(vertices, k, edges[k])
             continue

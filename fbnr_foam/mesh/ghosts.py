@@ -15,7 +15,7 @@ import numpy as np
 
 from fbnr_foam.arrays import Floats, Labels, Ragged, distinct, labels, ranges, unique_rows
 from fbnr_foam.geometry.cells import Cells, join, take
-from fbnr_foam.geometry.transform import Transforms, turned
+from fbnr_foam.geometry.transform import Transforms, moved, turned
 from fbnr_foam.mesh.gather import gather
 from fbnr_foam.mesh.part import Ghosts, Link, Part
 from fbnr_foam.mesh.shelf import Shelf
@@ -148,4 +148,4 @@ def _moved(cells: Cells, matrices: Floats) -> Cells:
     mirrored = np.repeat(np.linalg.det(matrices) < 0.0, n_triangles)
     cells.triangles[mirrored] = cells.triangles[mirrored, ::-1]
     vertices = turned(np.repeat(matrices[:, :3, :3], n_vertices, axis=0), cells.vertices)
-    return cells._replace(centre=turned(matrices, cells.centre) + matrices[:, :3, 3], vertices=vertices)
+    return cells._replace(centre=moved(matrices, cells.centre), vertices=vertices)

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from fbnr_foam import threads
-from fbnr_foam.arrays import Labels, Mask, Ragged, labels
+from fbnr_foam.arrays import Labels, Mask, Ragged, among, labels
 from fbnr_foam.indexing import entries, item, label
 from fbnr_foam.jit import kernel
 from fbnr_foam.mesh.domain import Domain
@@ -37,14 +37,6 @@ def grow(domain: Domain, seeds: Sequence[Labels], layers: int) -> list[Labels]:
         if not any(domain.team.share(sum(map(len, grown)) > before)):
             break
     return grown
-
-
-def among(ascending: Labels, cells: Labels) -> Labels:
-    """Where each of `cells` is in `ascending`, or -1."""
-    if not len(ascending):
-        return np.full(len(cells), -1, np.int32)
-    places = np.minimum(ascending.searchsorted(cells), len(ascending) - 1)
-    return labels(np.where(ascending[places] == cells, places, -1))
 
 
 def _next_layer(part: Part, cells: Labels, ghost_inside: Mask) -> Labels:

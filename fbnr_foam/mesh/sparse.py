@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fbnr_foam.arrays import Floats, Labels
+from fbnr_foam.arrays import Floats, Labels, among
 
 
 @dataclass(frozen=True)
@@ -40,8 +40,6 @@ class Sparse:
         out = np.zeros((len(cells), *self.values.shape[1:]))
         if self.alpha is not None and self.far:
             out[:] = np.where(self.alpha[cells] > 0.5, self.far, -self.far)
-        if len(self.cells):
-            places = np.minimum(self.cells.searchsorted(cells), len(self.cells) - 1)
-            stored = self.cells[places] == cells
-            out[stored] = self.values[places[stored]]
+        place = among(self.cells, cells)
+        out[place >= 0] = self.values[place[place >= 0]]
         return out

@@ -22,7 +22,7 @@ _LENGTH_POWER = {"Distance": 1, "Centre": 1, "Area": 2, "Curvature": -1}
 
 
 def field_names(name: str, options: Options) -> dict[str, str]:
-    """The file of each quantity. The normal comes last, so that whoever sees it can count on the others."""
+    """The file of each quantity."""
     quantities = [*(["Alpha"] if options.sharpen else []), *map(str.title, options.fields), "Distance", "Normal"]
     return {quantity: f"plic{quantity}{suffix_of(name)}" for quantity in quantities}
 

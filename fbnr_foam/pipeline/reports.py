@@ -74,13 +74,15 @@ class Reports:
         rows[time] = {column: cell_text(value) for column, value in row.items()}
         self._store(_current(rows, times, time if rewritten and news and time > float(times[0]) else None), notes)
 
-    def prune(self, times: Sequence[str]) -> None:
-        """Drop the rows that lie beyond the last time."""
+    def prune(self, times: Sequence[str]) -> set[float]:
+        """Drop the rows that lie beyond the last time. Returns the times of those that stay."""
         rows = self.rows()
         if times and len(kept := _current(rows, times, None)) < len(rows):
             with open(self.table, encoding="utf-8", errors="replace") as file:
                 notes = [line[2:].rstrip() for line in file if line.startswith("# Totals")]
             self._store(kept, notes)
+            return {float(row["Time"]) for row in kept}
+        return set(rows)
 
     def sweep(self, time: str) -> None:
         for folder in (self.folder, self.table.parent, self.folder / time):

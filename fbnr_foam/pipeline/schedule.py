@@ -132,10 +132,8 @@ class Schedule:
 
     def _rows(self, name: str) -> Iterable[float]:
         """The times in the table, once those that a restart has cut off are out of it."""
-        reports = Reports(self._settings, name)
         try:
-            reports.prune(self._survey.times)
-            return reports.rows()
+            return Reports(self._settings, name).prune(self._survey.times)
         except FbnrError:  # it is reported with the times, which now all count as new
             return ()
 

@@ -1,8 +1,8 @@
 """Normals from a least-squares gradient of the fractions: LSE, and LSE*, which leaves out the bulk."""
 
-from fbnr_foam.geometry.vector import ZERO, Vector, add, along, cross, dot, row, scale, sub, unit
+from fbnr_foam.geometry.vector import ZERO, Vector, add, along, dot, row, scale, sub, unit
 from fbnr_foam.jit import routine
-from fbnr_foam.schemes.stencil import Frame, Stencil, add_outer, combination, is_bulk, times
+from fbnr_foam.schemes.stencil import Frame, Stencil, add_outer, combination, is_bulk, solution_of, times
 
 
 @routine
@@ -28,8 +28,7 @@ def lse(stencil: Stencil, count: int, frame: Frame, alpha: float, tolerance: flo
         if not is_bulk(stencil.alpha[k], tolerance):
             arm = times(frame.basis, row(stencil.offset, k))
             matrix, right = add_outer(matrix, 1.0, arm), along(right, alpha - stencil.alpha[k], arm)
-    adjugate = (cross(matrix[1], matrix[2]), cross(matrix[2], matrix[0]), cross(matrix[0], matrix[1]))
-    m = scale(1.0 / dot(matrix[0], adjugate[0]), times(adjugate, right))
+    m = solution_of(matrix, right)
     if not dot(m, m) > 1e-18 * signal:
         return ZERO
     # The orientation fix: the normal leads from the fullest cells to the emptiest. Ties all count.

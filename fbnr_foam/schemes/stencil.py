@@ -13,7 +13,7 @@ import numpy as np
 
 from fbnr_foam.arrays import Floats, Labels
 from fbnr_foam.geometry.cells import TETRAHEDRON
-from fbnr_foam.geometry.vector import ZERO, Vector, along, dot, put, row, scale, sub
+from fbnr_foam.geometry.vector import ZERO, Vector, along, cross, dot, put, row, scale, sub
 from fbnr_foam.indexing import item, label
 from fbnr_foam.jit import inline
 from fbnr_foam.mesh.band import EDGE, FACE, VERTEX, Band
@@ -131,6 +131,13 @@ def times(matrix: Matrix, a: Vector) -> Vector:
 def combination(matrix: Matrix, a: Vector) -> Vector:
     """Σ a_i matrix_i"""
     return along(along(scale(a[0], matrix[0]), a[1], matrix[1]), a[2], matrix[2])
+
+
+@inline
+def solution_of(matrix: Matrix, right: Vector) -> Vector:
+    """matrix⁻¹ right, for a symmetric matrix."""
+    adjugate = (cross(matrix[1], matrix[2]), cross(matrix[2], matrix[0]), cross(matrix[0], matrix[1]))
+    return scale(1.0 / dot(matrix[0], adjugate[0]), times(adjugate, right))
 
 
 @inline
