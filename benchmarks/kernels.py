@@ -8,14 +8,15 @@ from pathlib import Path
 import numpy as np
 import voftools
 
-from fbnr_foam import Mesh, Sphere, make_mesh, threads, volume_fractions
+from fbnr_foam import Mesh, Sphere, make_mesh, volume_fractions
+from fbnr_foam.base import threads
+from fbnr_foam.domain.band import band_around, interface_cells
+from fbnr_foam.domain.domain import domain_of
 from fbnr_foam.geometry.cut import place_planes
-from fbnr_foam.mesh.band import band_around, interface_cells
-from fbnr_foam.mesh.gather import gather
-from fbnr_foam.pipeline.in_memory import domain_of
-from fbnr_foam.schemes.planes import fit_normals, positioned
+from fbnr_foam.mesh.extract import extract_cells
+from fbnr_foam.schemes.normals import fit_normals, positioned
 from fbnr_foam.schemes.stencil import make_rules
-from fbnr_foam.verification.measures import compare, summarise
+from fbnr_foam.verification.comparison import compare, summarise
 
 SPHERE = Sphere((0.013, -0.021, 0.017), 0.8)
 
@@ -37,7 +38,7 @@ def fit(folder: Path, size: float) -> None:
         ("polyhedra", 40, ["vertex"]),
     ):
         mesh = make_mesh(kind, round(n * size))
-        alpha, part = volume_fractions(mesh, SPHERE), domain_of(mesh).parts[0]
+        alpha, part = volume_fractions(mesh, SPHERE), domain_of(mesh).subdomains[0]
         cells = interface_cells(alpha, 1e-6)
         build = functools.partial(band_around, part, alpha, cells, False)
         band = build()
@@ -48,7 +49,9 @@ def fit(folder: Path, size: float) -> None:
                 return positioned(band, fit_normals(band, rules, "lse", True, None).normal)  # noqa: B023
 
             normal, s = work()[:2]
-            errors = summarise([compare(SPHERE, gather(part.tables, cells), alpha[cells], normal, s, None)], 1.0)
+            errors = summarise(
+                [compare(SPHERE, extract_cells(part.addressing, cells), alpha[cells], normal, s, None)], 1.0
+            )
             one, two, setup = (1e6 * t / len(cells) for t in (best_time(work), best_time(work, 2), best_time(build)))
             ratio = f"{LVIRA[kind, stencil] / one:.1f}" if (kind, stencil) in LVIRA else "-"
             name, angle = f"{kind} {round(n * size)}", errors["meanAngle"]
@@ -65,7 +68,7 @@ def position(folder: Path, size: float) -> None:
         ipv, nipv, ntp, nts, ntv, points, x, y, z = getattr(tools, f"voftools_{name}")()
         faces = [ipv[f, : nipv[f]] - 1 for f in range(nts)]
         mesh = Mesh(points[:ntp], np.cumsum([0, *map(len, faces)]), np.concatenate(faces), [0] * nts, [])
-        cells = gather(domain_of(mesh).parts[0].tables, np.zeros(1, np.int32))
+        cells = extract_cells(domain_of(mesh).subdomains[0].addressing, np.zeros(1, np.int32))
         volume = float(cells.volume[0])
         calls = [
             (ipv, nipv, ntp, nts, ntv, a * volume, volume, points, i, x, j, y, k, z)

@@ -8,17 +8,17 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from fbnr_foam.errors import FbnrError
+    from fbnr_foam.base.errors import FbnrError
     from fbnr_foam.foam.write_mesh import write_mesh
-    from fbnr_foam.interface.drops import Drops
+    from fbnr_foam.measures.drops import Drops
+    from fbnr_foam.mesh.generate import make_mesh
     from fbnr_foam.mesh.polymesh import Mesh, Patch
     from fbnr_foam.pipeline.in_memory import Reconstruction, reconstruct
+    from fbnr_foam.pipeline.initialise import init_case
     from fbnr_foam.pipeline.load import read_field, read_mesh
     from fbnr_foam.pipeline.run import Summary, reconstruct_case
-    from fbnr_foam.verification.fractions import volume_fractions
-    from fbnr_foam.verification.initialise import init_case
-    from fbnr_foam.verification.meshes import make_mesh
-    from fbnr_foam.verification.shapes import Cylinder, Ellipsoid, PerturbedSphere, Plane, Sphere, Union
+    from fbnr_foam.shapes.analytic import Cylinder, Ellipsoid, PerturbedSphere, Plane, Sphere, Union
+    from fbnr_foam.shapes.fractions import volume_fractions
     from fbnr_foam.verification.verify import Verdict, verify_case
 
 __all__ = [
@@ -46,26 +46,26 @@ __all__ = [
     "write_mesh",
 ]
 
-_HOMES = (
-    "errors",
-    "mesh.polymesh",
-    "pipeline.load",
-    "pipeline.in_memory",
-    "pipeline.run",
-    "verification.initialise",
-    "verification.shapes",
-    "verification.meshes",
-    "verification.fractions",
-    "verification.verify",
-)
+_HOMES = {
+    "base.errors": ("FbnrError",),
+    "foam.write_mesh": ("write_mesh",),
+    "measures.drops": ("Drops",),
+    "mesh.generate": ("make_mesh",),
+    "mesh.polymesh": ("Mesh", "Patch"),
+    "pipeline.in_memory": ("Reconstruction", "reconstruct"),
+    "pipeline.initialise": ("init_case",),
+    "pipeline.load": ("read_field", "read_mesh"),
+    "pipeline.run": ("Summary", "reconstruct_case"),
+    "shapes.analytic": ("Cylinder", "Ellipsoid", "PerturbedSphere", "Plane", "Sphere", "Union"),
+    "shapes.fractions": ("volume_fractions",),
+    "verification.verify": ("Verdict", "verify_case"),
+}
 
 
 def __getattr__(name: str) -> Any:
-    for home in _HOMES if name in __all__ else ():
-        module = importlib.import_module(f"{__name__}.{home}")
-        if hasattr(module, name):
-            globals()[name] = getattr(module, name)
-            return globals()[name]
+    for home, names in _HOMES.items():
+        if name in names:
+            return getattr(importlib.import_module(f"{__name__}.{home}"), name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 

@@ -13,8 +13,8 @@ from support.meshes import cached
 
 import fbnr_foam
 from fbnr_foam import FbnrError, Sphere, reconstruct_case, volume_fractions
+from fbnr_foam.base.resources import shipped
 from fbnr_foam.cli.main import main
-from fbnr_foam.resources import shipped
 
 
 @pytest.fixture
@@ -188,7 +188,7 @@ def test_the_cache_is_announced_shared_mended_and_never_stale(tmp_path):
     package = shutil.copytree(os.path.dirname(fbnr_foam.__file__), tmp_path / "fbnr_foam")
     script = (
         "import logging, numpy as np; logging.basicConfig(level='INFO'); logging.getLogger('numba').setLevel('ERROR');"
-        "from fbnr_foam.verification.harmonics import sum_harmonics as f;"
+        "from fbnr_foam.shapes.harmonics import sum_harmonics as f;"
         "print(f(np.array([0., 0, 1, 0]), np.eye(3))[2])"
     )
 

@@ -14,8 +14,8 @@ import pytest
 from support import files, meshes
 
 from fbnr_foam import FbnrError, Sphere, reconstruct_case, volume_fractions
+from fbnr_foam.base.resources import shipped
 from fbnr_foam.foam import hook
-from fbnr_foam.resources import shipped
 
 MESH = meshes.cached("cubes", 6)
 

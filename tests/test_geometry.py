@@ -8,12 +8,12 @@ from support.meshes import block, cached, with_points
 from support.reference import clip, surfaces, unit
 
 from fbnr_foam import Mesh
+from fbnr_foam.base.jit import kernel
+from fbnr_foam.domain.domain import domain_of
 from fbnr_foam.geometry.cells import BOX, POLYHEDRON, TETRAHEDRON
 from fbnr_foam.geometry.cut import cut, place_planes
 from fbnr_foam.geometry.polygon import outlines
-from fbnr_foam.jit import kernel
-from fbnr_foam.mesh.gather import gather
-from fbnr_foam.pipeline.in_memory import domain_of
+from fbnr_foam.mesh.extract import extract_cells
 
 
 def one_cell(points, faces):
@@ -51,7 +51,7 @@ def cut_first(cells, n, s):
 
 
 def table_of(mesh, label):
-    return gather(domain_of(mesh).parts[0].tables, np.array([label], np.int32))
+    return extract_cells(domain_of(mesh).subdomains[0].addressing, np.array([label], np.int32))
 
 
 @pytest.fixture(params=CELLS)

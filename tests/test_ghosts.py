@@ -10,7 +10,7 @@ from support.openfoam import mpirun
 from support.reference import point_means
 
 from fbnr_foam import Cylinder, Ellipsoid, Mesh, Patch, Sphere, Union, reconstruct, reconstruct_case, volume_fractions
-from fbnr_foam.mesh import shelf
+from fbnr_foam.domain import spill
 
 EVERYTHING = {"scheme": "paraboloid", "band": "all", "drops": True}
 
@@ -142,7 +142,7 @@ def check_against_whole(case, cells, whole, groups=None):
 
 @pytest.mark.parametrize("name", SPLITS)
 def test_a_decomposed_case_gives_the_results_of_the_whole(tmp_path, name, monkeypatch):
-    monkeypatch.setattr(shelf, "_KEPT_IN_MEMORY", 0)
+    monkeypatch.setattr(spill, "_KEPT_IN_MEMORY", 0)
     make, ranks, fill, options = SPLITS[name]
     mesh, options = make(), EVERYTHING | {"fields": "curvature"} | options
     parts, cells = meshes.decompose(mesh, ranks(mesh))

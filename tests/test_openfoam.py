@@ -29,8 +29,9 @@ from fbnr_foam import (
     verify_case,
     write_mesh,
 )
+from fbnr_foam.base.jit import cache_root
+from fbnr_foam.base.resources import shipped
 from fbnr_foam.cli.main import main
-from fbnr_foam.resources import shipped
 
 PUBLIC = Path(__file__).parents[2] / "shared" / "public-cases"
 
@@ -215,6 +216,10 @@ def as_user():
         pytest.skip("needs a Python and a checkout that an unprivileged user can read")
     with tempfile.TemporaryDirectory() as home:
         os.chmod(home, 0o777)
+        if cache_root():  # the kernels compiled so far
+            shutil.copytree(cache_root(), Path(home, ".cache", "fbnr-foam"), ignore=shutil.ignore_patterns("*.tmp*"))
+        if prefix:
+            subprocess.run(["chown", "-R", "nobody", home], check=True)
         environment = openfoam.ENVIRONMENT | {"PATH": "/usr/bin:/bin", "HOME": home, "USER": "nobody"}
 
         def run(case, script):

@@ -44,7 +44,6 @@ SIGNATURES = {
     "write_mesh": "mesh, case, *, binary=True",
 }
 OPTIONS = {
-    "alpha": "alpha.water",
     "scheme": "fbnr",
     "stencil": "edge",
     "start": "gaussGreen",
@@ -102,7 +101,7 @@ def test_released_attributes_and_keywords(stored):
     drops = fbnr_foam.reconstruct(mesh, fbnr_foam.volume_fractions(mesh, shape), **OPTIONS).drops
     assert (len(drops), drops.sauter_diameter) == (1, pytest.approx(2.03306540969))
     fbnr_foam.init_case(stored, **OPTIONS)
-    assert fbnr_foam.reconstruct_case(stored, **OPTIONS)[0].area == pytest.approx(4)
+    assert fbnr_foam.reconstruct_case(stored, alpha="water", **OPTIONS)[0].area == pytest.approx(4)
     assert fbnr_foam.verify_case(stored, **OPTIONS)[0].exceeded == ()
     with pytest.raises(fbnr_foam.FbnrError):
         fbnr_foam.read_mesh(stored / "nothing")

@@ -9,9 +9,9 @@ from support.meshes import block, cached, wedge, with_baffle, with_points
 from support.reference import angles, faces_of, point_means, unit, worst_fraction_error
 
 from fbnr_foam import Cylinder, Ellipsoid, Plane, Sphere, Union, make_mesh, reconstruct, volume_fractions
-from fbnr_foam.jit import kernel
-from fbnr_foam.mesh.band import EDGE, FACE, band_around
-from fbnr_foam.pipeline.in_memory import domain_of
+from fbnr_foam.base.jit import kernel
+from fbnr_foam.domain.band import EDGE, FACE, band_around
+from fbnr_foam.domain.domain import domain_of
 from fbnr_foam.schemes.fbnr import NOWHERE, Problem, directions, evaluate
 from fbnr_foam.schemes.lanes import load_lanes
 from fbnr_foam.schemes.stencil import load, make_rules, make_stencil, round_frame
@@ -43,7 +43,7 @@ def test_stencils_are_the_cells_that_share_a_face_an_edge_or_a_vertex(kind):
             shares["edge"][cell] |= set(map(frozenset, zip(face, np.roll(face, 1), strict=True)))
             shares["vertex"][cell] |= set(face)
     cells = np.arange(mesh.n_cells, dtype=np.int32)
-    band = band_around(domain_of(mesh).parts[0], np.full(mesh.n_cells, 0.5), cells, with_faces=True)
+    band = band_around(domain_of(mesh).subdomains[0], np.full(mesh.n_cells, 0.5), cells, with_faces=True)
     for c in cells:
         entries = slice(*band.neighbours.offsets[c : c + 2])
         for name, contact in (("face", FACE), ("edge", EDGE), ("vertex", 0)):
@@ -65,7 +65,7 @@ def test_the_jacobian_agrees_with_finite_differences(kind):
     (mesh, alpha), random = filled(kind, 8, SPHERE), np.random.default_rng(0)
     rules = make_rules("vertex", 1e-6, None, np.eye(3))
     for cell in random.choice(np.flatnonzero(abs(alpha - 0.5) < 0.49), 10):
-        band = band_around(domain_of(mesh).parts[0], alpha, np.array([cell], np.int32), with_faces=False)
+        band = band_around(domain_of(mesh).subdomains[0], alpha, np.array([cell], np.int32), with_faces=False)
 
         def rows(m, band=band):
             stencil = make_stencil(band, 0, 1)

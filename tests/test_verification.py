@@ -27,7 +27,7 @@ from fbnr_foam import (
     volume_fractions,
 )
 from fbnr_foam.cli.main import main
-from fbnr_foam.verification.harmonics import sum_harmonics
+from fbnr_foam.shapes.harmonics import sum_harmonics
 
 SPHERE = "shape { type sphere; centre (0.013 -0.021 0.017); radius 0.8; }\n"
 

@@ -6,9 +6,9 @@ import os
 from pathlib import Path
 from typing import Any
 
-from fbnr_foam import threads
+from fbnr_foam.base import threads
+from fbnr_foam.base.errors import FbnrError
 from fbnr_foam.cli.console import mpi_rank
-from fbnr_foam.errors import FbnrError
 from fbnr_foam.pipeline.options import Options
 
 log = logging.getLogger("fbnr_foam")
@@ -27,7 +27,7 @@ def reconstruct(**arguments: Any) -> None:
 
 
 def init(time: str | None, **arguments: Any) -> None:
-    from fbnr_foam.verification.initialise import init_case
+    from fbnr_foam.pipeline.initialise import init_case
 
     init_case(time=time or 0, **arguments)
 
@@ -68,9 +68,9 @@ def inspect(
 
 
 def mesh(case: str, dictionary: str | None, ascii: bool, **arguments: Any) -> None:
-    from fbnr_foam.foam.atomic import make_folder
+    from fbnr_foam.base.atomic import make_folder
+    from fbnr_foam.pipeline.initialise import make_case
     from fbnr_foam.pipeline.settings import settings_for
-    from fbnr_foam.verification.initialise import make_case
 
     make_folder(Path(case))
     make_case(settings_for(case, None, dictionary, {}), arguments, binary=not ascii)

@@ -8,8 +8,8 @@ import sys
 from collections.abc import Sequence
 from typing import NoReturn
 
+from fbnr_foam.base.errors import FbnrError
 from fbnr_foam.cli.arguments import parse
-from fbnr_foam.errors import FbnrError
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

@@ -1,1 +1,1 @@
-"""OpenFOAM on disk. The only package that knows a file format or a folder layout."""
+"""OpenFOAM's files and folder layouts."""

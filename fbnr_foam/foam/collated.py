@@ -4,9 +4,9 @@ import contextlib
 from collections.abc import Iterator
 from pathlib import Path
 
-from fbnr_foam.foam import atomic
-from fbnr_foam.foam.header import header
-from fbnr_foam.foam.tokens import Style
+from fbnr_foam.base import atomic
+from fbnr_foam.foam.syntax.header import header
+from fbnr_foam.foam.syntax.tokens import Style
 
 
 def _block_path(path: Path, block: int, tag: str) -> Path:

@@ -4,12 +4,12 @@ import dataclasses
 import re
 from collections.abc import Mapping
 
-from fbnr_foam.arrays import Floats
-from fbnr_foam.foam.dictionary import Bulk
-from fbnr_foam.foam.header import open_text
+from fbnr_foam.base.arrays import Floats
 from fbnr_foam.foam.read_field import SCALAR, parse_field
 from fbnr_foam.foam.source import Source
-from fbnr_foam.foam.tokens import Style
+from fbnr_foam.foam.syntax.dictionary import Bulk
+from fbnr_foam.foam.syntax.header import open_text
+from fbnr_foam.foam.syntax.tokens import Style
 from fbnr_foam.foam.write_field import value_text
 from fbnr_foam.mesh.sparse import Sparse
 

@@ -5,10 +5,10 @@ import warnings
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from fbnr_foam.errors import FbnrError
-from fbnr_foam.foam.dictionary import Dictionary, Entry, Parser
+from fbnr_foam.base.errors import FbnrError
 from fbnr_foam.foam.source import Source, load
-from fbnr_foam.foam.tokens import Text, is_count, unquoted
+from fbnr_foam.foam.syntax.dictionary import Dictionary, Entry, Parser
+from fbnr_foam.foam.syntax.tokens import Text, is_count, unquoted
 
 _MAX_ITEMS = 100_000
 

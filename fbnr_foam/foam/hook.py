@@ -10,12 +10,12 @@ import sys
 import textwrap
 from pathlib import Path
 
-from fbnr_foam.errors import FbnrError
-from fbnr_foam.foam import atomic
-from fbnr_foam.foam.dictionary import Dictionary, Parser
+from fbnr_foam.base import atomic
+from fbnr_foam.base.errors import FbnrError
+from fbnr_foam.base.resources import shipped
 from fbnr_foam.foam.source import Source, load
-from fbnr_foam.foam.tokens import Text
-from fbnr_foam.resources import shipped
+from fbnr_foam.foam.syntax.dictionary import Dictionary, Parser
+from fbnr_foam.foam.syntax.tokens import Text
 
 # Installed hooks are found by these, so they never change.
 _BEGIN, _END = "// fbnr-foam hook: begin", "// fbnr-foam hook: end"

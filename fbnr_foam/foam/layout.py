@@ -6,7 +6,7 @@ from collections import defaultdict
 from pathlib import Path
 from typing import NamedTuple
 
-from fbnr_foam.errors import FbnrError, IncompleteError
+from fbnr_foam.base.errors import FbnrError, IncompleteError
 from fbnr_foam.foam.read_mesh import MeshFiles
 from fbnr_foam.foam.source import Source, count_blocks, find
 from fbnr_foam.foam.times import in_order, names_in, times_in
@@ -39,14 +39,14 @@ class Layout:
     def directory(self, folder: Path, instance: str) -> Path:
         return folder / instance / self.region
 
-    def source(self, part: int, instance: str, name: str) -> Source | None:
-        folder, block = self.stores[part]
+    def source(self, subdomain: int, instance: str, name: str) -> Source | None:
+        folder, block = self.stores[subdomain]
         path = find(self.directory(folder, instance) / name)
         return Source(path, block, self.case) if path else None
 
     def sources(self, time: str, name: str) -> list[Source]:
         """A field of every subdomain."""
-        sources = [self.source(part, time, name) for part in range(len(self.stores))]
+        sources = [self.source(subdomain, time, name) for subdomain in range(len(self.stores))]
         if None in sources:
             folder = self.stores[sources.index(None)].folder
             path = self.directory(folder, time) / name if time in self._times[folder] else folder / time
@@ -82,29 +82,29 @@ class Layout:
     def mesh_files(self, time: str) -> list[MeshFiles]:
         """The mesh of every subdomain. Points and faces are each the latest that are not after `time`."""
         instances = [i for i in reversed(self.mesh_instances()) if i == "constant" or float(i) <= float(time)]
-        parts = range(len(self.stores))
+        subdomains = range(len(self.stores))
 
         def latest(*names: str) -> str:
             for instance in instances:
-                if any(self._mesh_source(part, instance, name) for name in names for part in parts):
+                if any(self._mesh_source(subdomain, instance, name) for name in names for subdomain in subdomains):
                     return instance
             return "constant"
 
         faces = latest("faces", "owner", "neighbour")
         where = {"points": latest("points"), "boundary": latest("boundary", "faces")}
         return [
-            MeshFiles(*(self._required(part, where.get(name, faces), name) for name in MeshFiles._fields))
-            for part in parts
+            MeshFiles(*(self._required(subdomain, where.get(name, faces), name) for name in MeshFiles._fields))
+            for subdomain in subdomains
         ]
 
-    def _mesh_source(self, part: int, instance: str, name: str) -> Source | None:
-        sources = (layout.source(part, instance, f"polyMesh/{name}") for layout in (self, *self.siblings))
+    def _mesh_source(self, subdomain: int, instance: str, name: str) -> Source | None:
+        sources = (layout.source(subdomain, instance, f"polyMesh/{name}") for layout in (self, *self.siblings))
         return next(filter(None, sources), None)
 
-    def _required(self, part: int, instance: str, name: str) -> Source:
-        source = self._mesh_source(part, instance, name)
+    def _required(self, subdomain: int, instance: str, name: str) -> Source:
+        source = self._mesh_source(subdomain, instance, name)
         if source is None:
-            folder = self.directory(self.stores[part].folder, instance) / "polyMesh"
+            folder = self.directory(self.stores[subdomain].folder, instance) / "polyMesh"
             raise IncompleteError(f"{folder / name}: missing{'' if folder.is_dir() else ': there is no mesh'}")
         return source
 

@@ -3,10 +3,10 @@
 import re
 from pathlib import Path
 
-from fbnr_foam.errors import FbnrError
-from fbnr_foam.foam.dictionary import Parser, word
+from fbnr_foam.base.errors import FbnrError
 from fbnr_foam.foam.source import Source, load
-from fbnr_foam.foam.tokens import Text
+from fbnr_foam.foam.syntax.dictionary import Parser, word
+from fbnr_foam.foam.syntax.tokens import Text
 
 
 def declared_changes(case: Path, region: str) -> tuple[bool, bool]:

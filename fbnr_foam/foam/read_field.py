@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fbnr_foam.arrays import Floats
-from fbnr_foam.errors import FbnrError, IncompleteError
-from fbnr_foam.foam import lists
-from fbnr_foam.foam.dictionary import Bulk, Dictionary, Entry, Parser
-from fbnr_foam.foam.header import open_text
+from fbnr_foam.base.arrays import Floats
+from fbnr_foam.base.errors import FbnrError, IncompleteError
 from fbnr_foam.foam.source import Source
-from fbnr_foam.foam.tokens import Style, Text
+from fbnr_foam.foam.syntax import lists
+from fbnr_foam.foam.syntax.dictionary import Bulk, Dictionary, Entry, Parser
+from fbnr_foam.foam.syntax.header import open_text
+from fbnr_foam.foam.syntax.tokens import Style, Text
 
 SCALAR, VECTOR = "volScalarField", "volVectorField"
 

@@ -5,14 +5,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fbnr_foam import threads
-from fbnr_foam.arrays import Floats, Labels
-from fbnr_foam.errors import FbnrError
-from fbnr_foam.foam import lists
-from fbnr_foam.foam.dictionary import Entry, Parser, word
-from fbnr_foam.foam.header import open_text
+from fbnr_foam.base import threads
+from fbnr_foam.base.arrays import Floats, Labels
+from fbnr_foam.base.errors import FbnrError
 from fbnr_foam.foam.source import Source
-from fbnr_foam.foam.tokens import Style, is_count
+from fbnr_foam.foam.syntax import lists
+from fbnr_foam.foam.syntax.dictionary import Entry, Parser, word
+from fbnr_foam.foam.syntax.header import open_text
+from fbnr_foam.foam.syntax.tokens import Style, is_count
 from fbnr_foam.mesh.polymesh import Mesh, Patch
 
 _MAX_REPEATS = 1 << 20

@@ -18,8 +18,8 @@ from typing import BinaryIO
 
 import numpy as np
 
-from fbnr_foam.arrays import Bytes
-from fbnr_foam.errors import FbnrError, IncompleteError
+from fbnr_foam.base.arrays import Bytes
+from fbnr_foam.base.errors import FbnrError, IncompleteError
 
 PADDING = 8
 """Zero bytes after every text, on which the scanners' inner loops stop."""

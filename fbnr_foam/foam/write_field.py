@@ -4,10 +4,10 @@ from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
-from fbnr_foam.arrays import Floats
-from fbnr_foam.foam.header import header
+from fbnr_foam.base.arrays import Floats
 from fbnr_foam.foam.read_field import SCALAR, VECTOR
-from fbnr_foam.foam.tokens import Style
+from fbnr_foam.foam.syntax.header import header
+from fbnr_foam.foam.syntax.tokens import Style
 from fbnr_foam.mesh.polymesh import Patch
 from fbnr_foam.mesh.sparse import Sparse
 

@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from fbnr_foam.errors import FbnrError
-from fbnr_foam.foam import atomic
-from fbnr_foam.foam.header import header
+from fbnr_foam.base import atomic
+from fbnr_foam.base.errors import FbnrError
+from fbnr_foam.foam.syntax.header import header
+from fbnr_foam.foam.syntax.tokens import Style
 from fbnr_foam.foam.times import names_in
-from fbnr_foam.foam.tokens import Style
 from fbnr_foam.mesh.polymesh import Mesh
 
 _BINARY = Style(binary=True, arch="LSB;label=32;scalar=64", label=4, scalar=8)

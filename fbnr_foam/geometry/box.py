@@ -16,8 +16,8 @@ a face need no case of their own.
 
 import math
 
+from fbnr_foam.base.jit import inline
 from fbnr_foam.geometry.vector import Vector, along, dot, scale
-from fbnr_foam.jit import inline
 
 
 @inline

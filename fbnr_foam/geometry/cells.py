@@ -13,9 +13,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fbnr_foam.arrays import Bytes, Floats, Labels, offsets_of, ranges
+from fbnr_foam.base.arrays import Bytes, Floats, Labels, offsets_of, ranges
 
 POLYHEDRON, TETRAHEDRON, BOX = 0, 1, 2
+
+FIRST_VERTEX, STOP_VERTEX, FIRST_TRIANGLE, STOP_TRIANGLE = range(4)
+"""The columns of `Cells.span`."""
 
 
 class Cells(NamedTuple):
@@ -34,15 +37,18 @@ class Cells(NamedTuple):
 def take(cells: Cells, rows: Labels) -> Cells:
     """A table of the given rows."""
     span = cells.span[rows]
-    n_vertices, n_triangles = span[:, 1] - span[:, 0], span[:, 3] - span[:, 2]
+    n_vertices, n_triangles = (
+        span[:, STOP_VERTEX] - span[:, FIRST_VERTEX],
+        span[:, STOP_TRIANGLE] - span[:, FIRST_TRIANGLE],
+    )
     return Cells(
         cells.kind[rows],
         cells.centre[rows],
         cells.volume[rows],
         cells.radius[rows],
         spans(n_vertices, n_triangles),
-        cells.vertices[ranges(span[:, 0], n_vertices)],
-        cells.triangles[ranges(span[:, 2], n_triangles)],
+        cells.vertices[ranges(span[:, FIRST_VERTEX], n_vertices)],
+        cells.triangles[ranges(span[:, FIRST_TRIANGLE], n_triangles)],
     )
 
 
@@ -52,7 +58,7 @@ def spans(n_vertices: Labels, n_triangles: Labels) -> Labels:
     return np.stack([v[:-1], v[1:], t[:-1], t[1:]], axis=1)
 
 
-def join(tables: Sequence[Cells]) -> Cells:
+def concatenate(tables: Sequence[Cells]) -> Cells:
     """The tables, one after another."""
     shifted, shift = [], np.zeros(4, np.int32)
     for table in tables:

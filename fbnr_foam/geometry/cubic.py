@@ -1,6 +1,6 @@
 """The root of a rising cubic in a bracket."""
 
-from fbnr_foam.jit import routine
+from fbnr_foam.base.jit import routine
 
 
 @routine

@@ -7,27 +7,27 @@ import math
 
 import numpy as np
 
-from fbnr_foam import threads
-from fbnr_foam.arrays import Floats, Labels
+from fbnr_foam.base import threads
+from fbnr_foam.base.arrays import Floats, Labels
+from fbnr_foam.base.indexing import label
+from fbnr_foam.base.jit import inline, kernel
 from fbnr_foam.geometry.box import cut_box, place_in_box
-from fbnr_foam.geometry.cells import BOX, TETRAHEDRON, Cells
+from fbnr_foam.geometry.cells import BOX, FIRST_TRIANGLE, FIRST_VERTEX, STOP_TRIANGLE, STOP_VERTEX, TETRAHEDRON, Cells
 from fbnr_foam.geometry.polyhedron import cut_polyhedron, place_in_polyhedron
 from fbnr_foam.geometry.tetrahedron import cut_tetrahedron, place_in_tetrahedron
 from fbnr_foam.geometry.vector import Vector, along, dot, put, row, scale
-from fbnr_foam.indexing import label
-from fbnr_foam.jit import inline, kernel
 
 
 @inline
 def cut(cells: Cells, c: int, n: Vector, s: float) -> tuple[float, float, Vector]:
     """The volume, the cut's area, and that area times the cut's centroid, each over the cell's volume."""
-    v, first = cells.vertices, label(cells.span[c], 0)
+    v, first = cells.vertices, label(cells.span[c], FIRST_VERTEX)
     if cells.kind[c] == BOX:
         return cut_box(row(v, first), row(v, first + 1), row(v, first + 2), n, s)
     if cells.kind[c] == TETRAHEDRON:
         return cut_tetrahedron(v, first, n, s)
-    triangles = cells.triangles[cells.span[c, 2] : cells.span[c, 3]]
-    return cut_polyhedron(v[first : cells.span[c, 1]], triangles, cells.volume[c], n, s)
+    triangles = cells.triangles[cells.span[c, FIRST_TRIANGLE] : cells.span[c, STOP_TRIANGLE]]
+    return cut_polyhedron(v[first : cells.span[c, STOP_VERTEX]], triangles, cells.volume[c], n, s)
 
 
 @inline
@@ -35,13 +35,13 @@ def place(cells: Cells, c: int, n: Vector, alpha: float, guess: float) -> float:
     """The s at which the plane holds the fraction alpha. `guess` is a nearby s, or NaN."""
     side = -1.0 if alpha > 0.5 else 1.0
     n, alpha = scale(side, n), min(alpha, 1.0 - alpha)
-    v, first = cells.vertices, label(cells.span[c], 0)
+    v, first = cells.vertices, label(cells.span[c], FIRST_VERTEX)
     if cells.kind[c] == BOX:
         return side * place_in_box(row(v, first), row(v, first + 1), row(v, first + 2), n, alpha)
     if cells.kind[c] == TETRAHEDRON:
         return side * place_in_tetrahedron(v, first, n, alpha)
-    triangles = cells.triangles[cells.span[c, 2] : cells.span[c, 3]]
-    vertices = v[first : cells.span[c, 1]]
+    triangles = cells.triangles[cells.span[c, FIRST_TRIANGLE] : cells.span[c, STOP_TRIANGLE]]
+    vertices = v[first : cells.span[c, STOP_VERTEX]]
     return side * place_in_polyhedron(vertices, triangles, cells.volume[c], n, alpha, side * guess)
 
 

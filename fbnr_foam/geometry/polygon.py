@@ -11,11 +11,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fbnr_foam import threads
-from fbnr_foam.arrays import Floats, Labels, offsets_of
-from fbnr_foam.geometry.cells import BOX, TETRAHEDRON, Cells
+from fbnr_foam.base import threads
+from fbnr_foam.base.arrays import Floats, Labels, offsets_of
+from fbnr_foam.base.jit import inline, kernel
+from fbnr_foam.geometry.cells import BOX, FIRST_TRIANGLE, FIRST_VERTEX, STOP_TRIANGLE, STOP_VERTEX, TETRAHEDRON, Cells
 from fbnr_foam.geometry.vector import Vector, add, along, cross, dot, put, row, scale, sub
-from fbnr_foam.jit import inline, kernel
 
 # Corner i of a box lies at ±a/2 ± b/2 ± c/2 by the bits of i. Both tables are for right-handed cells.
 BOX_FACES = np.array([[0, 2, 3, 1], [4, 5, 7, 6], [0, 1, 5, 4], [2, 6, 7, 3], [0, 4, 6, 2], [1, 3, 7, 5]], np.int32)
@@ -35,7 +35,7 @@ def outlines(cells: Cells, rows: Labels, normal: Floats, s: Floats) -> Polygons:
 
     def trace(i: int, j: int) -> Sequence[np.ndarray]:
         span = cells.span[rows[i:j]]
-        faces = np.maximum(span[:, 3] - span[:, 2], 6)
+        faces = np.maximum(span[:, STOP_TRIANGLE] - span[:, FIRST_TRIANGLE], 6)
         room = int(faces.sum())
         plane, size, corners = np.empty(room, np.int32), np.empty(room, np.int32), np.empty((room, 3))
         scratch = np.empty((8, 3)), np.empty((int(faces.max(initial=0)), 4), np.int32)
@@ -53,7 +53,7 @@ def surface_of(
     cells: Cells, c: int, box_faces: Labels, tetrahedron_faces: Labels, room: Floats
 ) -> tuple[Floats, Labels, bool]:
     """A cell's vertices and convex faces, and whether those are clockwise. `room` takes a box's corners."""
-    v = cells.vertices[cells.span[c, 0] : cells.span[c, 1]]
+    v = cells.vertices[cells.span[c, FIRST_VERTEX] : cells.span[c, STOP_VERTEX]]
     if cells.kind[c] == BOX:
         a, b, d = row(v, 0), row(v, 1), row(v, 2)
         for i in range(8):
@@ -62,7 +62,7 @@ def surface_of(
     if cells.kind[c] == TETRAHEDRON:
         a = row(v, 0)
         return v, tetrahedron_faces, dot(cross(sub(row(v, 1), a), sub(row(v, 2), a)), sub(row(v, 3), a)) < 0.0
-    return v, cells.triangles[cells.span[c, 2] : cells.span[c, 3]], False
+    return v, cells.triangles[cells.span[c, FIRST_TRIANGLE] : cells.span[c, STOP_TRIANGLE]], False
 
 
 @inline

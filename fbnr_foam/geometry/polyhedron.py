@@ -19,10 +19,10 @@ in [0, 1], and the sums are continuous in h, so a plane through a vertex, edge o
 
 import math
 
-from fbnr_foam.arrays import Floats, Labels
+from fbnr_foam.base.arrays import Floats, Labels
+from fbnr_foam.base.jit import inline, routine
 from fbnr_foam.geometry.cubic import cubic_root
 from fbnr_foam.geometry.vector import ZERO, Vector, add, along, cross, dot, row, scale, sub
-from fbnr_foam.jit import inline, routine
 
 
 @inline

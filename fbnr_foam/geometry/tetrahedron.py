@@ -8,10 +8,10 @@ import math
 
 import numpy as np
 
-from fbnr_foam.arrays import Floats
+from fbnr_foam.base.arrays import Floats
+from fbnr_foam.base.jit import inline
 from fbnr_foam.geometry.cubic import cubic_root
 from fbnr_foam.geometry.vector import ZERO, Vector, add, along, dot, row, scale, sub
-from fbnr_foam.jit import inline
 
 # For each set of wet corners, as bits: the corners, with the lone one or the two wet ones first.
 _ORDER = np.array(

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fbnr_foam.arrays import Floats
+from fbnr_foam.base.arrays import Floats
 
 
 def affine(turn: Floats, shift: Floats) -> Floats:

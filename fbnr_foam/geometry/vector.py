@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from fbnr_foam.arrays import Floats
-from fbnr_foam.jit import inline
+from fbnr_foam.base.arrays import Floats
+from fbnr_foam.base.jit import inline
 
 Vector = tuple[float, float, float]
 

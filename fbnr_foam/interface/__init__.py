@@ -1,1 +1,1 @@
-"""What follows from the planes: distance, polygons, drops and sharpened fractions."""
+"""What follows from the fractions and the planes: bodies, distance and curvature."""

@@ -6,18 +6,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fbnr_foam.arrays import Floats, Labels, Mask, labels, unique_rows
+from fbnr_foam.base.arrays import Floats, Labels, Mask, labels, unique_rows
+from fbnr_foam.base.jit import inline, kernel
+from fbnr_foam.domain.domain import Domain
+from fbnr_foam.domain.subdomain import Subdomain
 from fbnr_foam.geometry.transform import inverse
-from fbnr_foam.jit import inline, kernel
-from fbnr_foam.mesh.domain import Domain
-from fbnr_foam.mesh.part import Part
 
 
 class Bodies(NamedTuple):
-    """A piece is what a body has in one part, short of any cyclic. Pieces are numbered through all parts."""
+    """A piece is what a body has in one subdomain, short of any cyclic. Pieces are numbered through all subdomains."""
 
     piece: list[Labels]
-    """For each of this rank's parts, each cell's piece, or -1."""
+    """For each of this rank's subdomains, each cell's piece, or -1."""
     body: Labels
     """Of each piece."""
     n_bodies: int
@@ -26,28 +26,30 @@ class Bodies(NamedTuple):
 
 
 def find_bodies(domain: Domain, fields: Sequence[Floats], inside: Callable[[Floats], Mask]) -> Bodies:
-    def pieces_of(part: Part, field: Floats) -> tuple[Labels, int]:
-        mesh, piece = part.whole_mesh(), np.empty(part.n_cells, np.int32)
-        count = _number_pieces(mesh.owner, mesh.neighbour, inside(field[: part.n_cells]), piece)
+    def pieces_of(subdomain: Subdomain, field: Floats) -> tuple[Labels, int]:
+        mesh, piece = subdomain.whole_mesh(), np.empty(subdomain.n_cells, np.int32)
+        count = _number_pieces(mesh.owner, mesh.neighbour, inside(field[: subdomain.n_cells]), piece)
         return domain.keep(piece), count
 
-    def shift(part: Part, piece: Labels) -> None:
-        piece[piece >= 0] += starts[part.number]
+    def shift(subdomain: Subdomain, piece: Labels) -> None:
+        piece[piece >= 0] += starts[subdomain.number]
 
     pieces, counts = map(list, zip(*domain.each(pieces_of, fields), strict=True))
-    starts = np.cumsum([0, *domain.team.pool(counts)])
+    starts = np.cumsum([0, *domain.comm.allgatherv(counts)])
     domain.each(shift, pieces)
 
-    def joints_of(part: Part, piece: Labels, across: list[Labels]) -> list[tuple[int, int, Floats | None]]:
+    def joints_of(subdomain: Subdomain, piece: Labels, across: list[Labels]) -> list[tuple[int, int, Floats | None]]:
         joints = []
-        for coupling, theirs in zip(part.couplings, across, strict=True):
+        for coupling, theirs in zip(subdomain.couplings, across, strict=True):
             pairs = np.stack([piece[coupling.cells], theirs], axis=1)
             pairs = pairs[(pairs >= 0).all(axis=1)]
             joints += [(a, b, coupling.transform) for a, b in pairs[unique_rows(pairs)[0]].tolist()]
         return joints
 
     joined = defaultdict(list)
-    for joints in domain.team.pool(domain.each(joints_of, pieces, domain.across([p.__getitem__ for p in pieces]))):
+    for joints in domain.comm.allgatherv(
+        domain.each(joints_of, pieces, domain.across([p.__getitem__ for p in pieces]))
+    ):
         for ours, theirs, transform in joints:
             joined[ours].append((theirs, np.eye(4) if transform is None else transform))
 

@@ -1,21 +1,21 @@
-"""Sweeps of the paraboloid fit over all parts, with the ghosts' polygons brought up to date before each."""
+"""Sweeps of the paraboloid fit over all subdomains, with the ghosts' polygons brought up to date before each."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from fbnr_foam.arrays import Floats, Mask, labels
+from fbnr_foam.base.arrays import Floats, Mask, labels
+from fbnr_foam.domain.band import Band, on_all_rows
+from fbnr_foam.domain.domain import Domain
+from fbnr_foam.domain.symmetry import Wedge
 from fbnr_foam.geometry.polygon import outlines, spreads
-from fbnr_foam.mesh.band import Band
-from fbnr_foam.mesh.domain import Domain
-from fbnr_foam.mesh.sparse import Sparse
-from fbnr_foam.schemes.paraboloid import AREA, CENTROID, FACING, NORMAL, SPREAD, fit_paraboloids
-from fbnr_foam.schemes.planes import Planes, positioned
+from fbnr_foam.schemes.normals import Planes, positioned
+from fbnr_foam.schemes.paraboloid import FACING, PolygonMoments, fit_paraboloids
 from fbnr_foam.schemes.stencil import Rules
 
 SWEEPS = 3
-"""A fixed number, so that no part's result depends on how the others are doing."""
+"""A fixed number, so that no subdomain's result depends on how the others are doing."""
 
 
 class Refined(NamedTuple):
@@ -24,68 +24,55 @@ class Refined(NamedTuple):
     sound: Mask
 
 
+class _Known(NamedTuple):
+    """The sound fits among some rows of a band. The others have no weight."""
+
+    weight: Floats
+    curvature: Floats
+    normal: Floats
+
+
 def refine(domain: Domain, bands: Sequence[Band], rules: Rules, first: Sequence[Planes]) -> list[Refined]:
     """Where the fit is ill-posed, the plane stays as it first was and the curvature is the neighbours'."""
     planes = list(first)
     for _ in range(SWEEPS):
-        records = _for_all_rows(domain, bands, list(map(_records, bands, planes)))
-        fits = [fit_paraboloids(band, rules, record) for band, record in zip(bands, records, strict=True)]
+        moments = on_all_rows(domain, bands, list(map(_moments, bands, planes)))
+        fits = [fit_paraboloids(band, rules, polygons) for band, polygons in zip(bands, moments, strict=True)]
         planes = [
-            positioned(band, np.where(sound[:, None], normal, old.normal))
-            for band, (normal, _, sound), old in zip(bands, fits, first, strict=True)
+            positioned(band, np.where(fit.sound[:, None], fit.normal, old.normal))
+            for band, fit, old in zip(bands, fits, first, strict=True)
         ]
     known = []
-    for band, plane, (_, curvature, sound) in zip(bands, planes, fits, strict=True):
+    for band, plane, fit in zip(bands, planes, fits, strict=True):
+        curvature = fit.curvature
         if wedge := domain.flatness.wedge:
-            radius = (band.cells.centre[band.rows] + plane.centroid - wedge.origin) @ wedge.radial
-            curvature += plane.normal @ wedge.radial / np.where(radius > 0.0, radius, np.inf)
-        record = np.zeros((len(sound), 2, 3))
-        record[:, AREA, 0], record[:, AREA, 1], record[:, NORMAL] = (sound * plane.area, curvature, plane.normal)
-        known.append(record)
+            curvature = curvature + _around_axis(wedge, band.cells.centre[band.rows] + plane.centroid, plane.normal)
+        known.append(_Known(np.where(fit.sound, plane.area, 0.0), curvature, plane.normal))
     return [
-        Refined(plane, _filled(band, record, sound), sound)
-        for band, plane, record, (_, _, sound) in zip(
-            bands, planes, _for_all_rows(domain, bands, known), fits, strict=True
-        )
+        Refined(plane, _filled(band, rows, fit.sound), fit.sound)
+        for band, plane, rows, fit in zip(bands, planes, on_all_rows(domain, bands, known), fits, strict=True)
     ]
 
 
-def _records(band: Band, planes: Planes) -> Floats:
+def _around_axis(wedge: Wedge, position: Floats, normal: Floats) -> Floats:
+    """The azimuthal curvature."""
+    radius = (position - wedge.origin) @ wedge.radial
+    return normal @ wedge.radial / np.where(radius > 0.0, radius, np.inf)
+
+
+def _moments(band: Band, planes: Planes) -> PolygonMoments:
     polygons = outlines(band.cells, band.rows, planes.normal, planes.s)
-    record = np.zeros((len(band.rows), 6, 3))
-    record[:, AREA, 0], record[:, NORMAL], record[:, CENTROID] = planes.area, planes.normal, planes.centroid
-    record[:, SPREAD:] = spreads(polygons, planes.normal, planes.area, planes.centroid)
-    return record
+    spread = spreads(polygons, planes.normal, planes.area, planes.centroid)
+    return PolygonMoments(planes.area, planes.normal, planes.centroid, spread)
 
 
-def _for_all_rows(domain: Domain, bands: Sequence[Band], records: Sequence[Floats]) -> list[Floats]:
-    """From records of each part's interface cells, those of all rows of its band, turned as its ghosts are."""
-    fields = domain.each(lambda part, band, own: Sparse(part.n_cells, band.members[band.rows], own), bands, records)
-    ghosts = domain.ghost_values([field.at for field in fields])
-    tables = []
-    for part, band, own, theirs in zip(domain.parts, bands, records, ghosts, strict=True):
-        table = np.zeros((len(band.members), *own.shape[1:]))
-        table[band.rows] = own
-        if part.ghosts:
-            rows = np.flatnonzero(band.members >= part.n_cells)
-            ghost = band.members[rows] - part.n_cells
-            turn, record = part.transforms[part.ghosts.transform[ghost], :3, :3], theirs[ghost]
-            record[:, NORMAL:] = record[:, NORMAL:] @ turn.mT
-            if record.shape[1] > SPREAD:
-                record[:, SPREAD:] = turn @ record[:, SPREAD:]
-            table[rows] = record
-        tables.append(table)
-    return tables
-
-
-def _filled(band: Band, record: Floats, sound: Mask) -> Floats:
-    curvature, lacking = record[band.rows, AREA, 1], labels(np.flatnonzero(~sound))
+def _filled(band: Band, known: _Known, sound: Mask) -> Floats:
+    curvature, lacking = known.curvature[band.rows], labels(np.flatnonzero(~sound))
     around = band.neighbours.take(lacking)
     cell, other = np.repeat(np.arange(len(lacking)), around.sizes()), around.items
-    facing = (record[other, NORMAL] * record[band.rows[lacking], NORMAL][cell]).sum(axis=1) > FACING
-    weight = record[other, AREA, 0] * facing
+    facing = (known.normal[other] * known.normal[band.rows[lacking]][cell]).sum(axis=1) > FACING
+    weight = np.where(facing, known.weight[other], 0.0)
     total = np.bincount(cell, weight, len(lacking))
-    curvature[lacking] = np.bincount(cell, weight * record[other, AREA, 1], len(lacking)) / np.where(
-        total > 0, total, 1
-    )
+    weighted = np.bincount(cell, weight * known.curvature[other], len(lacking))
+    curvature[lacking] = weighted / np.where(total > 0, total, 1)
     return curvature

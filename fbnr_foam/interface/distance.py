@@ -5,62 +5,62 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from fbnr_foam.arrays import Floats, Labels, offsets_of, ranges
+from fbnr_foam.base.arrays import Floats, Labels, offsets_of, ranges
+from fbnr_foam.domain.communicator import Mail
+from fbnr_foam.domain.domain import Domain
+from fbnr_foam.domain.layers import grow
+from fbnr_foam.domain.subdomain import Subdomain
 from fbnr_foam.geometry.transform import moved, turned
 from fbnr_foam.interface.nearest import Facets, nearest_distance
-from fbnr_foam.interface.sheet import Sheet
-from fbnr_foam.mesh.domain import Domain
-from fbnr_foam.mesh.gather import centres
-from fbnr_foam.mesh.layers import grow
-from fbnr_foam.mesh.part import Part
+from fbnr_foam.interface.plic import Plic
+from fbnr_foam.mesh.extract import centres
 from fbnr_foam.mesh.sparse import Sparse
-from fbnr_foam.mesh.team import Mail
 
 
 def signed_distance(
-    domain: Domain, sheets: Sequence[Sheet], alphas: Sequence[Floats], layers: int | None
+    domain: Domain, plics: Sequence[Plic], alphas: Sequence[Floats], layers: int | None
 ) -> list[Sparse]:
     """With `layers` None, the band is the whole mesh."""
-    if layers is None and any(domain.team.share(any(len(sheet.cells) for sheet in sheets))):
-        bands = domain.each(lambda part: domain.keep(np.arange(part.n_cells, dtype=np.int32)))
+    if layers is None and any(domain.comm.allgather(any(len(plic.cells) for plic in plics))):
+        bands = domain.each(lambda subdomain: domain.keep(np.arange(subdomain.n_cells, dtype=np.int32)))
     else:
-        bands = grow(domain, [sheet.cells for sheet in sheets], layers or 0)
-    own = [Facets(s.polygons.offsets, s.corners(), s.planes.normal.take(s.polygons.plane, axis=0)) for s in sheets]
-    if domain.n_parts > 1 or domain.cyclics:
+        bands = grow(domain, [plic.cells for plic in plics], layers or 0)
+    own = [Facets(s.polygons.offsets, s.corners(), s.planes.normal.take(s.polygons.plane, axis=0)) for s in plics]
+    if domain.n_subdomains > 1 or domain.cyclics:
         own = _within_reach(domain, own, bands, layers)
 
-    def measure(part: Part, sheet: Sheet, band: Labels, facets: Facets, alpha: Floats) -> tuple[Floats, float]:
-        values, inner = np.empty(len(band)), band.searchsorted(sheet.cells)
+    def measure(subdomain: Subdomain, plic: Plic, band: Labels, facets: Facets, alpha: Floats) -> tuple[Floats, float]:
+        values, inner = np.empty(len(band)), band.searchsorted(plic.cells)
         outer = np.ones(len(band), bool)
         outer[inner] = False
         cells = band[outer]
-        distance = nearest_distance(facets, centres(part.tables, cells)[0])
+        distance = nearest_distance(facets, centres(subdomain.addressing, cells)[0])
         distance[np.isinf(distance)] = 0.0
-        values[inner], values[outer] = sheet.planes.s, np.where(alpha[cells] > 0.5, distance, -distance)
+        values[inner], values[outer] = plic.planes.s, np.where(alpha[cells] > 0.5, distance, -distance)
         return domain.keep(values), float(abs(values).max(initial=0.0))
 
-    measured = domain.each(measure, sheets, bands, own, alphas)
-    far = max(domain.team.pool([largest for _, largest in measured]))
+    measured = domain.each(measure, plics, bands, own, alphas)
+    far = max(domain.comm.allgatherv([largest for _, largest in measured]))
     return [
-        Sparse(part.n_cells, band, values, far, alpha)
-        for part, band, (values, _), alpha in zip(domain.parts, bands, measured, alphas, strict=True)
+        Sparse(subdomain.n_cells, band, values, far, alpha)
+        for subdomain, band, (values, _), alpha in zip(domain.subdomains, bands, measured, alphas, strict=True)
     ]
 
 
 def _within_reach(domain: Domain, own: Sequence[Facets], bands: Sequence[Labels], layers: int | None) -> list[Facets]:
-    """For each part, the polygons of any part or periodic copy that could be the nearest to a cell of its band."""
+    """For each subdomain, the polygons, periodic copies included, that could be the nearest to a cell of its band."""
 
-    def survey(part: Part, band: Labels, facets: Facets) -> tuple[Floats | None, float, Floats]:
-        centre, radius = centres(part.tables, band)
+    def survey(subdomain: Subdomain, band: Labels, facets: Facets) -> tuple[Floats | None, float, Floats]:
+        centre, radius = centres(subdomain.addressing, band)
         box = np.array([[column.min(), column.max()] for column in centre.T]).T if len(band) else None
         return box, float(radius.max(initial=0.0)), facets.corners[:: len(facets.corners) // 16 + 1]
 
-    boxes, radii, samples = zip(*domain.team.pool(domain.each(survey, bands, own)), strict=True)
+    boxes, radii, samples = zip(*domain.comm.allgatherv(domain.each(survey, bands, own)), strict=True)
     on_interface = np.concatenate(samples)
     # A cell of the band is joined to a polygon by a chain of cells. And no polygon is further than a known one.
     chain = np.inf if layers is None else (2 * layers + 1) * max(radii)
     outbox: Mail[list[Facets]] = defaultdict(list)
-    for part, facets in zip(domain.parts, own, strict=True):
+    for subdomain, facets in zip(domain.subdomains, own, strict=True):
         for transform in domain.periods() if len(facets.normal) else ():
             corners = moved(transform, facets.corners)
             low, high = (extreme.reduceat(corners, facets.offsets[:-1]) for extreme in (np.minimum, np.maximum))
@@ -79,9 +79,12 @@ def _within_reach(domain: Domain, own: Sequence[Facets], bands: Sequence[Labels]
                     corners[ranges(facets.offsets[near], sizes)],
                     turned(transform, facets.normal[near]),
                 )
-                outbox[part.number, target].append(sent)
-    received = {part.number: [Facets(offsets_of([]), np.empty((0, 3)), np.empty((0, 3)))] for part in domain.parts}
-    for (_, number), pieces in domain.team.post(outbox, domain.n_parts).items():
+                outbox[subdomain.number, target].append(sent)
+    received = {
+        subdomain.number: [Facets(offsets_of([]), np.empty((0, 3)), np.empty((0, 3)))]
+        for subdomain in domain.subdomains
+    }
+    for (_, number), pieces in domain.comm.exchange(outbox, domain.n_subdomains).items():
         received[number] += pieces
     return [
         Facets(

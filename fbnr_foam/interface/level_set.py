@@ -5,18 +5,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fbnr_foam import threads
-from fbnr_foam.arrays import Floats, Labels, distinct, floats
+from fbnr_foam.base import threads
+from fbnr_foam.base.arrays import Floats, Labels, distinct, floats
+from fbnr_foam.base.indexing import entries
+from fbnr_foam.base.jit import inline, kernel
+from fbnr_foam.domain.layers import touching
+from fbnr_foam.domain.subdomain import Subdomain
+from fbnr_foam.geometry.matrix import Matrix, add_outer, solution_of
 from fbnr_foam.geometry.tetrahedron import ascending
 from fbnr_foam.geometry.vector import ZERO, along, cross, dot, row, scale, sub
-from fbnr_foam.indexing import entries
-from fbnr_foam.jit import inline, kernel
-from fbnr_foam.mesh.gather import centres
+from fbnr_foam.mesh.addressing import Addressing
+from fbnr_foam.mesh.extract import centres
 from fbnr_foam.mesh.incidence import face_and_sign
-from fbnr_foam.mesh.layers import touching
-from fbnr_foam.mesh.part import Part
-from fbnr_foam.mesh.tables import Tables
-from fbnr_foam.schemes.stencil import Matrix, add_outer, solution_of
 
 
 class LevelSet(NamedTuple):
@@ -24,23 +24,25 @@ class LevelSet(NamedTuple):
 
     cells: Labels
     at_point: Floats
-    """For every point of the part; set for those of `cells`."""
+    """For every point of the subdomain; set for those of `cells`."""
     low: Floats
     high: Floats
 
 
-def interpolate(part: Part, cells: Labels, values: Floats) -> LevelSet:
+def interpolate(subdomain: Subdomain, cells: Labels, values: Floats) -> LevelSet:
     """Point values by a linear least-squares fit to the cells and ghosts around, within their range."""
-    members = touching(part, cells)
-    centre = centres(part.tables, members[members < part.n_cells])[0]
-    if part.ghosts:
-        centre = np.concatenate([centre, part.ghosts.cells.centre[members[members >= part.n_cells] - part.n_cells]])
-    row_of = np.empty(part.n_all, np.int32)
+    members = touching(subdomain, cells)
+    centre = centres(subdomain.addressing, members[members < subdomain.n_cells])[0]
+    if subdomain.ghosts:
+        centre = np.concatenate(
+            [centre, subdomain.ghosts.cells.centre[members[members >= subdomain.n_cells] - subdomain.n_cells]]
+        )
+    row_of = np.empty(subdomain.n_all, np.int32)
     row_of[members] = np.arange(len(members))
-    corners, at_point = part.tables.cell_points.take(cells), np.zeros(len(part.tables.points))
+    corners, at_point = subdomain.addressing.cell_points.take(cells), np.zeros(len(subdomain.addressing.points))
     points = distinct(corners.items)
     threads.in_chunks(
-        lambda i, j: _fit_points(part.tables, points[i:j], row_of, centre, values, at_point), len(points), 8192
+        lambda i, j: _fit_points(subdomain.addressing, points[i:j], row_of, centre, values, at_point), len(points), 8192
     )
     low, high = (
         extreme.reduceat(at_point[corners.items], corners.offsets[:-1]) for extreme in (np.minimum, np.maximum)
@@ -48,13 +50,15 @@ def interpolate(part: Part, cells: Labels, values: Floats) -> LevelSet:
     return LevelSet(cells, at_point, low, high)
 
 
-def fraction_above(part: Part, function: LevelSet, level: Floats) -> Floats:
+def fraction_above(subdomain: Subdomain, function: LevelSet, level: Floats) -> Floats:
     """`level` has one value for each of the function's cells."""
     fraction = floats(function.low >= level)
     crossed = np.flatnonzero((function.low < level) & (level < function.high))
     cells, level, found = function.cells[crossed], level[crossed], np.empty(len(crossed))
     threads.in_chunks(
-        lambda i, j: _fractions(part.tables, function.at_point, cells[i:j], level[i:j], found[i:j]), len(cells), 4096
+        lambda i, j: _fractions(subdomain.addressing, function.at_point, cells[i:j], level[i:j], found[i:j]),
+        len(cells),
+        4096,
     )
     fraction[crossed] = found.clip(0.0, 1.0)
     return fraction
@@ -62,18 +66,18 @@ def fraction_above(part: Part, function: LevelSet, level: Floats) -> Floats:
 
 @kernel
 def _fit_points(
-    tables: Tables, points: Labels, row_of: Labels, centre: Floats, values: Floats, at_point: Floats
+    addressing: Addressing, points: Labels, row_of: Labels, centre: Floats, values: Floats, at_point: Floats
 ) -> None:
     for p in points:
-        around = tables.point_cells.items[tables.point_cells.offsets[p] : tables.point_cells.offsets[p + 1]]
+        around = addressing.point_cells.items[addressing.point_cells.offsets[p] : addressing.point_cells.offsets[p + 1]]
         middle, mean, low, high = ZERO, 0.0, math.inf, -math.inf
         for c in around:
-            middle = along(middle, 1.0 / len(around), sub(row(centre, row_of[c]), row(tables.points, p)))
+            middle = along(middle, 1.0 / len(around), sub(row(centre, row_of[c]), row(addressing.points, p)))
             mean, low, high = mean + values[c] / len(around), min(low, values[c]), max(high, values[c])
         matrix: Matrix = (ZERO, ZERO, ZERO)
         right = ZERO
         for c in around:
-            arm = sub(sub(row(centre, row_of[c]), row(tables.points, p)), middle)
+            arm = sub(sub(row(centre, row_of[c]), row(addressing.points, p)), middle)
             matrix, right = add_outer(matrix, 1.0, arm), along(right, values[c] - mean, arm)
         at_point[p] = mean
         if high > low:
@@ -101,11 +105,13 @@ def _share_below(h0: float, h1: float, h2: float, h3: float) -> float:
 
 
 @kernel
-def _fractions(tables: Tables, at_point: Floats, cells: Labels, level: Floats, out: Floats) -> None:
-    points, faces = tables.points, tables.faces
+def _fractions(addressing: Addressing, at_point: Floats, cells: Labels, level: Floats, out: Floats) -> None:
+    points, faces = addressing.points, addressing.faces
     for i in range(len(cells)):
         c = cells[i]
-        corners = tables.cell_points.items[tables.cell_points.offsets[c] : tables.cell_points.offsets[c + 1]]
+        corners = addressing.cell_points.items[
+            addressing.cell_points.offsets[c] : addressing.cell_points.offsets[c + 1]
+        ]
         origin, apex, h_apex = row(points, corners[0]), ZERO, level[i]
         for p in corners:
             apex, h_apex = (
@@ -113,8 +119,8 @@ def _fractions(tables: Tables, at_point: Floats, cells: Labels, level: Floats, o
                 h_apex - at_point[p] / len(corners),
             )
         above = whole = 0.0
-        for j in entries(tables.cell_faces, c):
-            f, sign = face_and_sign(tables.cell_faces, j)
+        for j in entries(addressing.cell_faces, c):
+            f, sign = face_and_sign(addressing.cell_faces, j)
             face = faces.items[faces.offsets[f] : faces.offsets[f + 1]]
             hub, h_hub, a = scale(-1.0, apex), level[i], face[len(face) - 1]
             for p in face:

@@ -11,10 +11,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from fbnr_foam import threads
-from fbnr_foam.arrays import MAX_LABEL, Floats, Labels
+from fbnr_foam.base import threads
+from fbnr_foam.base.arrays import MAX_LABEL, Floats, Labels
+from fbnr_foam.base.indexing import label
+from fbnr_foam.base.jit import fused, inline, kernel
 from fbnr_foam.geometry.vector import ZERO, Vector, add, along, cross, dot, norm, put, row, scale, sub
-from fbnr_foam.indexing import label
 from fbnr_foam.interface.point_tree import (
     CHILD,
     FIRST,
@@ -27,7 +28,6 @@ from fbnr_foam.interface.point_tree import (
     point_tree,
     upper,
 )
-from fbnr_foam.jit import fused, inline, kernel
 
 Singles = NDArray[np.float32]
 

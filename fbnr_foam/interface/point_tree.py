@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fbnr_foam.arrays import Floats, Labels
+from fbnr_foam.base.arrays import Floats, Labels
+from fbnr_foam.base.indexing import label
+from fbnr_foam.base.jit import inline, kernel
 from fbnr_foam.geometry.vector import Vector, put, row, sub
-from fbnr_foam.indexing import label
-from fbnr_foam.jit import inline, kernel
 
 MAX_DEPTH = 96
 FIRST, STOP, CHILD, DEPTH = range(4)

@@ -9,16 +9,16 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from fbnr_foam.arrays import Counts, Floats, Labels, Ragged, among, floats, labels, sums_by
-from fbnr_foam.indexing import entries, item
+from fbnr_foam.base.arrays import Counts, Floats, Labels, Ragged, among, floats, labels, sums_by
+from fbnr_foam.base.indexing import entries, item
+from fbnr_foam.base.jit import kernel
+from fbnr_foam.domain.band import interface_cells
+from fbnr_foam.domain.domain import Domain
+from fbnr_foam.domain.layers import grow, touching
+from fbnr_foam.domain.subdomain import SEAMLESS, Subdomain
 from fbnr_foam.interface.bodies import Bodies, find_bodies
 from fbnr_foam.interface.level_set import LevelSet, fraction_above, interpolate
 from fbnr_foam.interface.smear import TRACE, census, extremes, is_stacked
-from fbnr_foam.jit import kernel
-from fbnr_foam.mesh.band import interface_cells
-from fbnr_foam.mesh.domain import Domain
-from fbnr_foam.mesh.layers import grow, touching
-from fbnr_foam.mesh.part import SEAMLESS, Part
 
 TAIL_LAYERS = 5
 FAINT = 0.01
@@ -29,21 +29,21 @@ BISECTIONS = 14
 
 
 def sharpen(domain: Domain, alphas: Sequence[Floats]) -> list[Floats]:
-    """From the fractions of each part's cells and ghosts, the sharp ones of its cells."""
+    """From the fractions of each subdomain's cells and ghosts, the sharp ones of its cells."""
 
-    def count(part: Part, alpha: Floats) -> Counts:
-        cells = interface_cells(alpha[: part.n_cells], TRACE)
-        return census(alpha[cells], *extremes(part, alpha, cells))
+    def count(subdomain: Subdomain, alpha: Floats) -> Counts:
+        cells = interface_cells(alpha[: subdomain.n_cells], TRACE)
+        return census(alpha[cells], *extremes(subdomain, alpha, cells))
 
-    if not is_stacked(np.sum(domain.team.pool(domain.each(count, alphas)), axis=0)):
-        return domain.each(lambda part, alpha: domain.keep(_without_wisps(part, alpha)), alphas)
+    if not is_stacked(np.sum(domain.comm.allgatherv(domain.each(count, alphas)), axis=0)):
+        return domain.each(lambda subdomain, alpha: domain.keep(_without_wisps(subdomain, alpha)), alphas)
     return _contoured(domain, alphas)
 
 
-def _without_wisps(part: Part, alpha: Floats) -> Floats:
-    sharp = alpha[: part.n_cells].clip(0.0, 1.0)
+def _without_wisps(subdomain: Subdomain, alpha: Floats) -> Floats:
+    sharp = alpha[: subdomain.n_cells].clip(0.0, 1.0)
     cells = interface_cells(sharp, 0.0)
-    low, high = extremes(part, alpha, cells)
+    low, high = extremes(subdomain, alpha, cells)
     for bulk, amount, most in ((0.0, sharp[cells], high), (1.0, 1.0 - sharp[cells], 1.0 - low)):
         sharp[cells[((amount < FAINT) & (most < 0.1)) | ((amount < TRACE) & (most < THIN))]] = bulk
     return sharp
@@ -58,26 +58,26 @@ def _contoured(domain: Domain, alphas: Sequence[Floats]) -> list[Floats]:
     bodies = find_bodies(domain, alphas, lambda alpha: alpha >= 0.5)
     owners = _with_tails(domain, alphas, bodies)
 
-    def rim(part: Part, alpha: Floats, owner: Labels) -> Labels:
+    def rim(subdomain: Subdomain, alpha: Floats, owner: Labels) -> Labels:
         """A body's cells, less those deep inside."""
-        return labels(np.flatnonzero(((alpha < 1.0 - FAINT) & (owner >= 0))[: part.n_cells]))
+        return labels(np.flatnonzero(((alpha < 1.0 - FAINT) & (owner >= 0))[: subdomain.n_cells]))
 
-    def function_of(part: Part, alpha: Floats, owner: Labels, cells: Labels) -> LevelSet:
-        return domain.keep(interpolate(part, cells[owner[cells] >= 0], _logit(alpha)))
+    def function_of(subdomain: Subdomain, alpha: Floats, owner: Labels, cells: Labels) -> LevelSet:
+        return domain.keep(interpolate(subdomain, cells[owner[cells] >= 0], _logit(alpha)))
 
     functions = domain.each(function_of, alphas, owners, grow(domain, domain.each(rim, alphas, owners), 2))
 
     sharp = _at_volume(domain, alphas, owners, functions, bodies.n_bodies)
 
-    def fullest(part: Part, alpha: Floats, owner: Labels) -> Floats:
-        return np.bincount(owner[: part.n_cells][alpha >= THIN], minlength=bodies.n_bodies).astype(float)
+    def fullest(subdomain: Subdomain, alpha: Floats, owner: Labels) -> Floats:
+        return np.bincount(owner[: subdomain.n_cells][alpha >= THIN], minlength=bodies.n_bodies).astype(float)
 
-    def blunt(part: Part, alpha: Floats, owner: Labels, function: LevelSet) -> None:
+    def blunt(subdomain: Subdomain, alpha: Floats, owner: Labels, function: LevelSet) -> None:
         """Pin the thin tips of bodies, and of the gaps in them, to empty and to full."""
-        low, high = extremes(part, alpha, function.cells)
-        for patch in part.patches:  # a film on a wall has one side, and stays
+        low, high = extremes(subdomain, alpha, function.cells)
+        for patch in subdomain.patches:  # a film on a wall has one side, and stays
             if patch.type not in (*SEAMLESS, "empty"):
-                behind = among(function.cells, part.whole_mesh().owner[patch.start : patch.start + patch.size])
+                behind = among(function.cells, subdomain.whole_mesh().owner[patch.start : patch.start + patch.size])
                 low[behind[behind >= 0]], high[behind[behind >= 0]] = 0.0, 1.0
         tip = (high < THIN) & (high > 0.0) & thick[owner[function.cells]]
         for pinned, value in ((tip, -np.inf), ((low > 1.0 - THIN) & (low < 1.0) & ~tip, np.inf)):
@@ -88,8 +88,8 @@ def _contoured(domain: Domain, alphas: Sequence[Floats]) -> list[Floats]:
     return _at_volume(domain, alphas, owners, functions, bodies.n_bodies)
 
 
-def _total(domain: Domain, per_part: list[Floats]) -> Floats:
-    return np.sum(domain.team.share(np.sum(per_part, axis=0)), axis=0)
+def _total(domain: Domain, per_subdomain: list[Floats]) -> Floats:
+    return np.sum(domain.comm.allgather(np.sum(per_subdomain, axis=0)), axis=0)
 
 
 def _at_volume(
@@ -97,17 +97,19 @@ def _at_volume(
 ) -> list[Floats]:
     """The fractions inside the contour that, for each of `count` bodies, encloses its volume."""
 
-    def to_enclose(part: Part, alpha: Floats, owner: Labels, function: LevelSet) -> Floats:
-        amount = alpha[: part.n_cells] - 1.0
+    def to_enclose(subdomain: Subdomain, alpha: Floats, owner: Labels, function: LevelSet) -> Floats:
+        amount = alpha[: subdomain.n_cells] - 1.0
         amount[function.cells] += 1.0
-        cells = np.flatnonzero(owner[: part.n_cells] >= 0)
-        return sums_by(owner[cells], amount[cells] * part.tables.volume[cells], count)
+        cells = np.flatnonzero(owner[: subdomain.n_cells] >= 0)
+        return sums_by(owner[cells], amount[cells] * subdomain.addressing.volume[cells], count)
 
     def enclosed(level: Floats) -> Floats:
-        def by(part: Part, owner: Labels, function: LevelSet) -> Floats:
+        def by(subdomain: Subdomain, owner: Labels, function: LevelSet) -> Floats:
             body = owner[function.cells]
             return sums_by(
-                body, fraction_above(part, function, level[body]) * part.tables.volume[function.cells], count
+                body,
+                fraction_above(subdomain, function, level[body]) * subdomain.addressing.volume[function.cells],
+                count,
             )
 
         return _total(domain, domain.each(by, owners, functions))
@@ -122,9 +124,9 @@ def _at_volume(
     most, least = enclosed(low), enclosed(high)
     blend = np.clip((target - least) / np.where(most > least, most - least, 1.0), 0.0, 1.0)
 
-    def sharp(part: Part, owner: Labels, function: LevelSet) -> Floats:
-        alpha, body = floats(owner[: part.n_cells] >= 0), owner[function.cells]
-        outer, inner = fraction_above(part, function, low[body]), fraction_above(part, function, high[body])
+    def sharp(subdomain: Subdomain, owner: Labels, function: LevelSet) -> Floats:
+        alpha, body = floats(owner[: subdomain.n_cells] >= 0), owner[function.cells]
+        outer, inner = fraction_above(subdomain, function, low[body]), fraction_above(subdomain, function, high[body])
         alpha[function.cells] = inner + blend[body] * (outer - inner)
         return domain.keep(alpha)
 
@@ -134,22 +136,22 @@ def _at_volume(
 def _with_tails(domain: Domain, alphas: Sequence[Floats], bodies: Bodies) -> list[Labels]:
     """For each cell and ghost, its body or -1. Bodies are renumbered by size, which then breaks ties."""
 
-    def sizes(part: Part, alpha: Floats, piece: Labels) -> Floats:
+    def sizes(subdomain: Subdomain, alpha: Floats, piece: Labels) -> Floats:
         cells = np.flatnonzero(piece >= 0)
-        return sums_by(bodies.body[piece[cells]], alpha[cells] * part.tables.volume[cells], bodies.n_bodies)
+        return sums_by(bodies.body[piece[cells]], alpha[cells] * subdomain.addressing.volume[cells], bodies.n_bodies)
 
     size = _total(domain, domain.each(sizes, alphas, bodies.piece))
     rank = labels(np.append(np.argsort(np.argsort(size))[bodies.body], -1))
     owners = domain.extended(domain.each(lambda _, piece: domain.keep(rank[piece]), bodies.piece))
 
-    def extend(part: Part, alpha: Floats, owner: Labels, front: Labels) -> Labels:
-        near = touching(part, front)
-        if part.ghosts:
-            points = part.ghosts.touch_point[owner[part.ghosts.touch_cell] >= 0]
-            near = labels(np.union1d(near, part.tables.point_cells.take(points).items))
-        near = near[(near < part.n_cells) & (owner[near] < 0)]
+    def extend(subdomain: Subdomain, alpha: Floats, owner: Labels, front: Labels) -> Labels:
+        near = touching(subdomain, front)
+        if subdomain.ghosts:
+            points = subdomain.ghosts.touch_point[owner[subdomain.ghosts.touch_cell] >= 0]
+            near = labels(np.union1d(near, subdomain.addressing.point_cells.take(points).items))
+        near = near[(near < subdomain.n_cells) & (owner[near] < 0)]
         found = np.empty(len(near), np.int32)
-        _uphill(part.tables.cell_points, part.tables.point_cells, alpha, owner, near, found)
+        _uphill(subdomain.addressing.cell_points, subdomain.addressing.point_cells, alpha, owner, near, found)
         owner[near] = found
         return near[found >= 0]
 

@@ -6,10 +6,10 @@ full one, and a small bubble cells that lack the empty one. Sheets stacked on ea
 
 import numpy as np
 
-from fbnr_foam.arrays import Counts, Floats, Labels, Ragged
-from fbnr_foam.indexing import entries, item
-from fbnr_foam.jit import kernel
-from fbnr_foam.mesh.part import Part
+from fbnr_foam.base.arrays import Counts, Floats, Labels, Ragged
+from fbnr_foam.base.indexing import entries, item
+from fbnr_foam.base.jit import kernel
+from fbnr_foam.domain.subdomain import Subdomain
 
 TRACE = 0.002
 """Fractions this near to 0 or 1 count as empty or full here."""
@@ -17,15 +17,15 @@ CLEARLY = 0.03
 """A sharp field may miss by less where cells have few neighbours, as Voronoi cells do."""
 
 
-def extremes(part: Part, alpha: Floats, cells: Labels) -> tuple[Floats, Floats]:
+def extremes(subdomain: Subdomain, alpha: Floats, cells: Labels) -> tuple[Floats, Floats]:
     """The least and greatest fraction among each of some cells and those that touch it."""
     low, high = np.empty(len(cells)), np.empty(len(cells))
-    _extremes(part.tables.cell_points, part.tables.point_cells, alpha, cells, low, high)
+    _extremes(subdomain.addressing.cell_points, subdomain.addressing.point_cells, alpha, cells, low, high)
     return low, high
 
 
 def census(alpha: Floats, low: Floats, high: Floats) -> Counts:
-    """Of some interface cells and their extremes, counts that add up over parts."""
+    """Of some interface cells and their extremes, counts that add up over subdomains."""
     mixed = (alpha > TRACE) & (alpha < 1.0 - TRACE)
     lacking = [mixed & (gap > limit) for gap in (low, 1.0 - high) for limit in (TRACE, CLEARLY)]
     return np.array([len(alpha), *map(np.count_nonzero, (mixed, *lacking, high - low < 0.1))])

@@ -1,1 +1,1 @@
-"""Meshes as arrays, their ghost cells, and the stencils around an interface. Knows no file format."""
+"""One mesh as arrays. Knows neither file formats nor other subdomains."""

@@ -6,36 +6,36 @@ connect around such a point gets a copy of the point to itself.
 
 import numpy as np
 
-from fbnr_foam.arrays import Labels, Ragged, distinct, unique_rows
-from fbnr_foam.indexing import entries, item
-from fbnr_foam.jit import inline, kernel
+from fbnr_foam.base.arrays import Labels, Ragged, distinct, unique_rows
+from fbnr_foam.base.indexing import entries, item
+from fbnr_foam.base.jit import inline, kernel
+from fbnr_foam.mesh.addressing import Addressing, addressing_of
 from fbnr_foam.mesh.faces import points_of
 from fbnr_foam.mesh.polymesh import Mesh
-from fbnr_foam.mesh.tables import Tables, tabulate
 
 
-def tabulate_apart(mesh: Mesh) -> Tables:
-    """The mesh's tables, in which two cells share a point only if faces connect them around it."""
-    tables = tabulate(mesh, mesh.points, Ragged(mesh.face_offsets, mesh.face_points))
-    sides = [points_of(tables.faces, p.start, p.size) for p in mesh.patches if p.type not in ("empty", "wedge")]
+def addressing_with_baffles(mesh: Mesh) -> Addressing:
+    """The mesh's addressing, in which two cells share a point only if faces connect them around it."""
+    addressing = addressing_of(mesh, mesh.points, Ragged(mesh.face_offsets, mesh.face_points))
+    sides = [points_of(addressing.faces, p.start, p.size) for p in mesh.patches if p.type not in ("empty", "wedge")]
     points = distinct(np.concatenate([np.empty(0, np.int32), *sides]))
-    around = tables.point_cells.take(points)
+    around = addressing.point_cells.take(points)
     group = np.empty(len(around.items), np.int32)
-    _group(tables.faces, tables.cell_faces, mesh.neighbour, points, around, group)
+    _group(addressing.faces, addressing.cell_faces, mesh.neighbour, points, around, group)
     apart = np.flatnonzero(group)
     if not len(apart):
-        return tables
+        return addressing
     point, cell = np.repeat(points, around.sizes())[apart], around.items[apart]
     first, copy = unique_rows(np.stack([point, group[apart]], axis=1))
-    listed = tables.cell_faces.take(cell)
+    listed = addressing.cell_faces.take(cell)
     face = np.maximum(listed.items, ~listed.items)
-    places = tables.faces.places(face)
-    which = np.repeat(np.repeat(np.arange(len(cell)), listed.sizes()), tables.faces.sizes(face))
+    places = addressing.faces.places(face)
+    which = np.repeat(np.repeat(np.arange(len(cell)), listed.sizes()), addressing.faces.sizes(face))
     hit = mesh.face_points[places] == point[which]
     face_points = mesh.face_points.copy()
     face_points[places[hit]] = len(mesh.points) + copy[which[hit]]
-    del tables
-    return tabulate(
+    del addressing
+    return addressing_of(
         mesh, np.concatenate([mesh.points, mesh.points[point[first]]]), Ragged(mesh.face_offsets, face_points)
     )
 

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from fbnr_foam.arrays import Floats, Labels, Ragged
+from fbnr_foam.base.arrays import Floats, Labels, Ragged
+from fbnr_foam.base.indexing import item, label
+from fbnr_foam.base.jit import inline
 from fbnr_foam.geometry.vector import Vector, add, along, cross, dot, row, scale, sub
-from fbnr_foam.indexing import item, label
-from fbnr_foam.jit import inline
 from fbnr_foam.mesh.incidence import face_and_sign
 
 Quad = tuple[int, int, int, int]

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from fbnr_foam.arrays import Floats, Ragged
+from fbnr_foam.base.arrays import Floats, Ragged
+from fbnr_foam.base.indexing import item, label
+from fbnr_foam.base.jit import inline, kernel
 from fbnr_foam.geometry.vector import ZERO, Vector, add, cross, put, row, scale, sub
-from fbnr_foam.indexing import item, label
-from fbnr_foam.jit import inline, kernel
 
 
 @inline

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from fbnr_foam import threads
-from fbnr_foam.arrays import Labels, Mask, Ragged
-from fbnr_foam.indexing import entries, item, label
-from fbnr_foam.jit import inline, kernel
+from fbnr_foam.base import threads
+from fbnr_foam.base.arrays import Labels, Mask, Ragged
+from fbnr_foam.base.indexing import entries, item, label
+from fbnr_foam.base.jit import inline, kernel
 
 
 def faces_of_cells(owner: Labels, neighbour: Labels, n_cells: int) -> Ragged:

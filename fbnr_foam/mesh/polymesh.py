@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fbnr_foam.arrays import MAX_LABEL, Floats, Labels, floats, labels
-from fbnr_foam.errors import FbnrError
+from fbnr_foam.base.arrays import MAX_LABEL, Floats, Labels, floats, labels
+from fbnr_foam.base.errors import FbnrError
 
 
 @dataclass(frozen=True)

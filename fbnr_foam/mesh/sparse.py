@@ -4,14 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fbnr_foam.arrays import Floats, Labels, among
+from fbnr_foam.base.arrays import Floats, Labels, among
 
 
 @dataclass(frozen=True)
 class Sparse:
     size: int
-    cells: Labels
-    """In ascending order."""
+    cells: Labels | None
+    """In ascending order; None for all."""
     values: Floats
     far: float = 0.0
     alpha: Floats | None = None
@@ -19,10 +19,12 @@ class Sparse:
 
     @classmethod
     def of(cls, values: Floats) -> "Sparse":
-        return cls(len(values), np.arange(len(values), dtype=np.int32), values)
+        return cls(len(values), None, values)
 
     def within(self, start: int, stop: int) -> tuple[Labels, Floats]:
         """The stored cells of a range, counted from its start, and their values."""
+        if self.cells is None:
+            return np.arange(stop - start, dtype=np.int32), self.values[start:stop]
         i, j = self.cells.searchsorted(np.array([start, stop], np.int32))
         return self.cells[i:j] - np.int32(start), self.values[i:j]
 
@@ -37,6 +39,8 @@ class Sparse:
         return out
 
     def at(self, cells: Labels) -> Floats:
+        if self.cells is None:
+            return self.values[cells]
         out = np.zeros((len(cells), *self.values.shape[1:]))
         if self.alpha is not None and self.far:
             out[:] = np.where(self.alpha[cells] > 0.5, self.far, -self.far)

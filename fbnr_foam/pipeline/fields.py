@@ -3,78 +3,85 @@
 import os
 from collections.abc import Callable, Sequence
 from pathlib import Path
+from typing import Any
 
-from fbnr_foam import threads
-from fbnr_foam.arrays import Floats, floats
-from fbnr_foam.foam import atomic, collated
+from fbnr_foam.base import atomic, threads
+from fbnr_foam.base.arrays import Floats, floats
+from fbnr_foam.domain.domain import Domain
+from fbnr_foam.domain.subdomain import Subdomain
+from fbnr_foam.foam import collated
 from fbnr_foam.foam.source import Source
-from fbnr_foam.foam.tokens import Style
+from fbnr_foam.foam.syntax.tokens import Style
 from fbnr_foam.foam.write_field import class_of, field_text
 from fbnr_foam.geometry.transform import moved, turned
-from fbnr_foam.mesh.domain import Domain
-from fbnr_foam.mesh.part import Part
 from fbnr_foam.mesh.sparse import Sparse
 from fbnr_foam.pipeline.job import Job, suffix_of
 from fbnr_foam.pipeline.options import Options
-from fbnr_foam.pipeline.solve import Piece
+from fbnr_foam.pipeline.results import SubdomainResult
 
 _LENGTH_POWER = {"Distance": 1, "Centre": 1, "Area": 2, "Curvature": -1}
 
 
-def field_names(name: str, options: Options) -> dict[str, str]:
-    """The file of each quantity."""
+def field_name(quantity: str, alpha: str) -> str:
+    return f"plic{quantity}{suffix_of(alpha)}"
+
+
+def field_names(alpha: str, options: Options) -> dict[str, str]:
+    """The file of each quantity that the options ask for."""
     quantities = [*(["Alpha"] if options.sharpen else []), *map(str.title, options.fields), "Distance", "Normal"]
-    return {quantity: f"plic{quantity}{suffix_of(name)}" for quantity in quantities}
+    return {quantity: field_name(quantity, alpha) for quantity in quantities}
 
 
-def _field(piece: Piece, quantity: str) -> Sparse:
-    if quantity in ("Alpha", "Distance"):
-        return Sparse.of(piece.alpha) if quantity == "Alpha" else piece.distance
-    sheet, fit = piece.sheet, piece.fit
-    values = {
-        "Normal": sheet.planes.normal,
-        "Centre": sheet.centre + sheet.planes.centroid if quantity == "Centre" else None,
-        "Area": sheet.planes.area,
-        "Curvature": piece.curvature,
-        "Residual": fit.residual,
-        "Iterations": fit.iterations,
-        "Status": fit.status,
-    }
-    return Sparse(len(piece.alpha), sheet.cells, floats(values[quantity]))  # type: ignore[arg-type]
+def _field(result: SubdomainResult, quantity: str) -> Sparse:
+    if quantity == "Alpha":
+        return Sparse.of(result.own_alpha)
+    if quantity == "Distance":
+        return result.distance
+    values: Any = {
+        "Normal": result.planes.normal,
+        "Centre": result.planes.centroid,
+        "Area": result.planes.area,
+        "Curvature": result.curvature,
+        "Residual": result.fit.residual,
+        "Iterations": result.fit.iterations,
+        "Status": result.fit.status,
+    }[quantity]
+    if quantity == "Centre":
+        values = result.plic.centre + values
+    return Sparse(result.subdomain.n_cells, result.plic.cells, floats(values))
 
 
-def write_fields(domain: Domain, job: Job, pieces: Sequence[Piece], styles: Sequence[Style], options: Options) -> None:
-    def prepare(quantity: str, name: str) -> Callable[[], None]:
-        across = patch_values(
-            domain, [lambda cells, p=p: _field(p, quantity).at(cells) for p in pieces], quantity == "Centre"
-        )
+def write_fields(
+    domain: Domain, job: Job, results: Sequence[SubdomainResult], styles: Sequence[Style], options: Options
+) -> None:
+    def write(quantity: str) -> None:
+        name, length_power = field_name(quantity, job.name), _LENGTH_POWER.get(quantity, 0)
+        fields = [_field(result, quantity) for result in results]
+        across = patch_values(domain, [field.at for field in fields], positions=quantity == "Centre")
 
-        def text(part: Part, i: int) -> tuple[atomic.Chunks, Style]:
-            field, first = _field(pieces[i], quantity), not job.alpha[part.number].block
-            return field_text(
-                name, field, _LENGTH_POWER.get(quantity, 0), part.patches, across[i], styles[i], first
-            ), styles[i]
+        def text(subdomain: Subdomain, i: int) -> tuple[atomic.Chunks, Style]:
+            first = not job.alpha[subdomain.number].block
+            return field_text(name, fields[i], length_power, subdomain.patches, across[i], styles[i], first), styles[i]
 
-        kind = class_of(_field(pieces[0], quantity)) if quantity != "Alpha" else "volScalarField"
-        return lambda: store(domain, job.alpha, name, kind, text)
+        store(domain, job.alpha, name, class_of(fields[0]), text)
 
-    writers = [prepare(*item) for item in field_names(job.name, options).items()]
-    if domain.n_parts == 1:
-        threads.each(lambda write: write(), writers)
+    quantities = list(field_names(job.name, options))
+    if domain.n_subdomains == 1:
+        threads.each(write, quantities)
     else:
-        for write in writers:
-            write()
+        for quantity in quantities:
+            write(quantity)
 
 
 def patch_values(
     domain: Domain, at: Sequence[Callable[..., Floats]], positions: bool = False
 ) -> list[dict[str, Floats]]:
-    """For each part's coupled patches: the values in the cells across if they are known, or else in its own."""
-    found = domain.each(lambda part, values: {name: values(cells) for name, cells in part.loose.items()}, at)
-    if domain.n_parts == 1:
+    """For each subdomain's coupled patches: the values in the cells across if they are known, or else in its own."""
+    found = domain.each(lambda subdomain, values: {name: values(cells) for name, cells in subdomain.loose.items()}, at)
+    if domain.n_subdomains == 1:
         return found
-    for part, across, on_patch in zip(domain.parts, domain.across(at), found, strict=True):
-        for coupling, values in zip(part.couplings, across, strict=True):
+    for subdomain, across, on_patch in zip(domain.subdomains, domain.across(at), found, strict=True):
+        for coupling, values in zip(subdomain.couplings, across, strict=True):
             if coupling.transform is not None and values.ndim == 2:
                 some = values.any(axis=1)
                 values[some] = (moved if positions else turned)(coupling.transform, values[some])
@@ -87,15 +94,15 @@ def store(
     beside: Sequence[Source],
     name: str,
     kind: str,
-    text: Callable[[Part, int], tuple[atomic.Chunks, Style]],
+    text: Callable[[Subdomain, int], tuple[atomic.Chunks, Style]],
 ) -> None:
-    """Write a field of every part, in the folder and the manner of another file of each."""
-    tag = domain.team.share(os.urandom(4).hex())[0]
+    """Write a field of every subdomain, in the folder and the manner of another file of each."""
+    tag = domain.comm.allgather(os.urandom(4).hex())[0]
     blocks: list[tuple[Path, int, Style]] = []
 
-    def write(part: Part, i: int) -> None:
-        source = beside[part.number]
-        path, (chunks, style) = source.path.with_name(name), text(part, i)
+    def write(subdomain: Subdomain, i: int) -> None:
+        source = beside[subdomain.number]
+        path, (chunks, style) = source.path.with_name(name), text(subdomain, i)
         if source.block is None:
             atomic.write_either(path, chunks, style.compressed)
         else:
@@ -103,14 +110,14 @@ def store(
             collated.leave_block(path, source.block, tag, chunks)
 
     try:
-        domain.each(write, range(len(domain.parts)))
-        domain.team.share(None)  # all blocks are there
+        domain.each(write, range(len(domain.subdomains)))
+        domain.comm.allgather(None)  # all blocks are there
         for path, block, style in blocks:
             if block == 0:
                 collated.join_blocks(
                     path, sum(source.path.parent == path.parent for source in beside), tag, kind, style
                 )
-        domain.team.share(None)  # and have been used
+        domain.comm.allgather(None)  # and have been used
     finally:
         for path, block, _ in blocks:
             collated.discard_block(path, block, tag)

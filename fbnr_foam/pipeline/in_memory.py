@@ -1,17 +1,16 @@
 """A mesh and an array in, arrays out."""
 
-import weakref
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fbnr_foam import threads
-from fbnr_foam.arrays import Floats, Labels, floats
-from fbnr_foam.errors import FbnrError
-from fbnr_foam.interface.drops import Drops
-from fbnr_foam.mesh.domain import Domain
+from fbnr_foam.base import threads
+from fbnr_foam.base.arrays import Floats, Labels, floats
+from fbnr_foam.base.errors import FbnrError
+from fbnr_foam.domain.domain import domain_of
+from fbnr_foam.measures.drops import Drops
 from fbnr_foam.mesh.polymesh import Mesh
 from fbnr_foam.pipeline.options import Options
 from fbnr_foam.pipeline.solve import check_fractions, solve
@@ -50,18 +49,6 @@ class Reconstruction:
     """What sharpening left out."""
 
 
-_domains: "weakref.WeakKeyDictionary[Mesh, Domain]" = weakref.WeakKeyDictionary()
-
-
-def domain_of(mesh: Mesh) -> Domain:
-    """The mesh with its tables and ghosts, which are kept for as long as the mesh lives."""
-    if not isinstance(mesh, Mesh):
-        raise TypeError(f"expected a Mesh, not {type(mesh).__name__}")
-    if mesh not in _domains:
-        _domains[mesh] = Domain(lambda _: weakref.proxy(mesh))
-    return _domains[mesh]
-
-
 def reconstruct(mesh: Mesh, alpha: ArrayLike, *, velocity: ArrayLike | None = None, **options: Any) -> Reconstruction:
     """Fit a plane to each interface cell of `alpha`, which has one fraction for each cell.
 
@@ -74,22 +61,23 @@ def reconstruct(mesh: Mesh, alpha: ArrayLike, *, velocity: ArrayLike | None = No
         alpha = _cell_values(alpha, (mesh.n_cells,), "alpha")
         check_fractions(alpha, "alpha")
         velocities = None if velocity is None else [_cell_values(velocity, (mesh.n_cells, 3), "velocity")]
-        ((sheet, fit, curvature, distance, held),), totals = solve(domain, [alpha], chosen, velocities)
+        (result,), totals = solve(domain, [alpha], chosen, velocities)
+    plic, fit = result.plic, result.fit
     return Reconstruction(
-        cells=sheet.cells,
-        normal=sheet.planes.normal,
-        offset=sheet.planes.s,
-        centre=sheet.centre + sheet.planes.centroid,
-        area=sheet.planes.area,
-        curvature=curvature,
+        cells=plic.cells,
+        normal=plic.planes.normal,
+        offset=plic.planes.s,
+        centre=plic.centre + plic.planes.centroid,
+        area=plic.planes.area,
+        curvature=result.curvature,
         residual=fit.residual,
         iterations=fit.iterations,
         status=fit.status,
-        distance=distance.dense(),
-        alpha=held.copy(),
-        polygon_cells=sheet.cells[sheet.polygons.plane],
-        polygon_offsets=sheet.polygons.offsets,
-        polygon_points=sheet.corners(),
+        distance=result.distance.dense(),
+        alpha=result.own_alpha.copy(),
+        polygon_cells=plic.cells[plic.polygons.plane],
+        polygon_offsets=plic.polygons.offsets,
+        polygon_points=plic.corners(),
         drops=totals.drops,
         bubbles=totals.bubbles,
         wisp_volume=totals.wisp_volume,

@@ -7,23 +7,31 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import NamedTuple
 
-from fbnr_foam.arrays import Floats
-from fbnr_foam.errors import FbnrError, IncompleteError
+from fbnr_foam.base.arrays import Floats
+from fbnr_foam.base.errors import FbnrError, IncompleteError
+from fbnr_foam.domain.communicator import Communicator
+from fbnr_foam.domain.domain import Domain
+from fbnr_foam.domain.subdomain import Subdomain
 from fbnr_foam.foam.layout import Layout
 from fbnr_foam.foam.read_field import SCALAR, VECTOR, load_field
 from fbnr_foam.foam.read_mesh import MeshFiles, load_mesh
 from fbnr_foam.foam.source import Source
-from fbnr_foam.foam.tokens import Style
-from fbnr_foam.mesh.domain import Domain
-from fbnr_foam.mesh.part import Part
+from fbnr_foam.foam.syntax.tokens import Style
 from fbnr_foam.mesh.polymesh import Mesh
-from fbnr_foam.mesh.team import Team
 from fbnr_foam.pipeline.solve import check_fractions
 
 log = logging.getLogger("fbnr_foam")
 
-Stamps = dict[Path, tuple[int, int]]
-"""The time of change, in nanoseconds, and the size of each file."""
+
+class Stamp(NamedTuple):
+    """Both are -1 for a file that is missing."""
+
+    changed: int
+    """In nanoseconds."""
+    size: int
+
+
+Stamps = dict[Path, Stamp]
 
 
 class Job(NamedTuple):
@@ -56,19 +64,19 @@ def stamps_of(sources: Iterable[Source]) -> Stamps:
     return {path: stamp(path) for path in dict.fromkeys(source.path for source in sources)}
 
 
-def stamp(path: Path) -> tuple[int, int]:
+def stamp(path: Path) -> Stamp:
     try:
         found = os.stat(path)
     except OSError:
-        return -1, -1
-    return found.st_mtime_ns, found.st_size
+        return Stamp(-1, -1)
+    return Stamp(found.st_mtime_ns, found.st_size)
 
 
 class Reader:
     """Reads meshes and fields for this rank, and keeps the last mesh for as long as its files are the same."""
 
-    def __init__(self, team: Team, lean: bool = False) -> None:
-        self.team, self.lean = team, lean
+    def __init__(self, comm: Communicator, lean: bool = False) -> None:
+        self.comm, self.lean = comm, lean
         self.mesh_styles: dict[int, Style] = {}
         self._domain: Domain | None = None
         self._key: object = None
@@ -82,7 +90,7 @@ class Reader:
         points = {files.points for files in meshes}
         topology = [item for item in key if item[0] not in points]
         moved = (
-            {part.number: part.mesh for part in self._domain.parts}
+            {subdomain.number: subdomain.mesh for subdomain in self._domain.subdomains}
             if self._domain and topology == self._topology
             else {}
         )
@@ -93,7 +101,7 @@ class Reader:
             return mesh
 
         moving = meshes[0].points.path.parent != meshes[0].faces.path.parent  # then the faces will serve again
-        domain = Domain(load, len(meshes), self.team, self.lean and not moving)
+        domain = Domain(load, len(meshes), self.comm, self.lean and not moving)
         if domain.one_sided and domain.one_sided != self._one_sided:
             log.info("Stencils are one-sided at %s: cells are not joined across them", ", ".join(domain.one_sided))
         self._domain, self._key, self._topology, self._one_sided = domain, key, topology, domain.one_sided
@@ -103,11 +111,11 @@ class Reader:
         self._domain = None
 
     def fractions(self, domain: Domain, sources: list[Source]) -> tuple[list[Floats], list[Style]]:
-        def read(part: Part) -> tuple[Floats, Style]:
-            values, style = load_field(sources[part.number], part.n_cells)
-            check_fractions(values, sources[part.number])
+        def read(subdomain: Subdomain) -> tuple[Floats, Style]:
+            values, style = load_field(sources[subdomain.number], subdomain.n_cells)
+            check_fractions(values, sources[subdomain.number])
             # A uniform field in a binary file without `arch` does not show its width; the mesh does.
-            width = style.scalar or self.mesh_styles[part.number].scalar
+            width = style.scalar or self.mesh_styles[subdomain.number].scalar
             return domain.keep(values), dataclasses.replace(style, scalar=width)
 
         domain.begin_field()
@@ -116,7 +124,9 @@ class Reader:
 
     def values(self, domain: Domain, sources: list[Source], vector: bool) -> list[Floats]:
         kind = (VECTOR if vector else SCALAR,)
-        return domain.each(lambda part: domain.keep(load_field(sources[part.number], part.n_cells, kind).values))
+        return domain.each(
+            lambda subdomain: domain.keep(load_field(sources[subdomain.number], subdomain.n_cells, kind).values)
+        )
 
     def velocities(self, domain: Domain, sources: list[Source] | None, patient: bool) -> list[Floats] | None:
         """A velocity that cannot be read costs the drops their velocity, and nothing else."""
@@ -129,6 +139,6 @@ class Reader:
             if patient and isinstance(error, IncompleteError):
                 raise
             faults.append(str(error))
-        if faults := self.team.pool(faults):
+        if faults := self.comm.allgatherv(faults):
             log.warning("Drops get no velocity: %s", faults[0])
         return None if faults else values

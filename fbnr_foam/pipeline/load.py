@@ -2,13 +2,13 @@
 
 from pathlib import Path
 
-from fbnr_foam.arrays import Floats
+from fbnr_foam.base.arrays import Floats
+from fbnr_foam.base.checks import number
 from fbnr_foam.foam.layout import Layout, Store
 from fbnr_foam.foam.read_field import SCALAR, VECTOR, load_field
 from fbnr_foam.foam.read_mesh import load_mesh
 from fbnr_foam.foam.source import Source, find
 from fbnr_foam.mesh.polymesh import Mesh
-from fbnr_foam.pipeline.options import number
 from fbnr_foam.pipeline.settings import PathLike
 
 

@@ -6,18 +6,20 @@ import time as clock
 from dataclasses import dataclass
 from typing import Any
 
-from fbnr_foam import threads
-from fbnr_foam.errors import FbnrError
-from fbnr_foam.foam import atomic
-from fbnr_foam.mesh.team import Team
+from fbnr_foam.base import atomic, threads
+from fbnr_foam.base.checks import number
+from fbnr_foam.base.errors import FbnrError
+from fbnr_foam.domain.communicator import Communicator
 from fbnr_foam.pipeline.fields import write_fields
+from fbnr_foam.pipeline.freshness import require_unchanged
 from fbnr_foam.pipeline.job import Reader
-from fbnr_foam.pipeline.options import number
-from fbnr_foam.pipeline.reports import Reports
-from fbnr_foam.pipeline.schedule import POLL, Schedule
+from fbnr_foam.pipeline.post_processing import PostProcessing
+from fbnr_foam.pipeline.results import Totals
+from fbnr_foam.pipeline.schedule import Schedule
 from fbnr_foam.pipeline.settings import PathLike, Settings, settings_for
-from fbnr_foam.pipeline.solve import Totals, needs_faces, solve
+from fbnr_foam.pipeline.solve import needs_faces, solve
 from fbnr_foam.pipeline.survey import Item, Selection
+from fbnr_foam.pipeline.waiting import POLL
 
 log = logging.getLogger("fbnr_foam")
 
@@ -55,13 +57,15 @@ def reconstruct_case(
     Progress goes to the logger `fbnr_foam`. A time that fails does not stop the others: one FbnrError at
     the end has a line for each fault. With `watch`, it returns on KeyboardInterrupt.
     """
-    team = Team.over_mpi() if parallel else Team()
-    with team.together():
+    comm = Communicator.over_mpi() if parallel else Communicator()
+    with comm.together():
         settings = settings_for(case, region, dictionary, options)
     following = new_times or watch
-    seconds = WAIT * following if wait is None else number(wait, "wait", "a number of seconds", 0.0)
-    selection = Selection(None if time is None else str(time), latest_time, no_zero)
-    run = _Run(settings, team, Schedule(settings, selection, team.size if parallel else 0, following, seconds))
+    if wait is None:
+        wait = WAIT if following else 0.0
+    seconds = number(wait, "wait", "a number of seconds", 0.0)
+    selection = Selection(time, latest_time, no_zero)
+    run = _Run(settings, comm, Schedule(settings, selection, comm.size if parallel else 0, following, seconds))
     with threads.using(settings.options.threads or int(parallel)):
         if not watch:
             if faults := run.once():
@@ -79,24 +83,24 @@ def reconstruct_case(
 
 
 class _Run:
-    """The first rank's schedule decides; all ranks read, solve and write."""
+    """The master's schedule decides; all ranks read, solve and write."""
 
-    def __init__(self, settings: Settings, team: Team, schedule: Schedule) -> None:
-        self.settings, self.team, self.schedule = settings, team, schedule
-        self.reader = Reader(team, lean=not needs_faces(settings.options))
+    def __init__(self, settings: Settings, comm: Communicator, schedule: Schedule) -> None:
+        self.settings, self.comm, self.schedule = settings, comm, schedule
+        self.reader = Reader(comm, lean=not needs_faces(settings.options))
         self.summaries: list[Summary] = []
         self._warned: set[str] = set()
 
     def once(self) -> list[str]:
         """Work through the case as it is now. Returns the faults that have not been reported before."""
         with contextlib.ExitStack() as lock:
-            alone = self.team.first_decides(lambda: lock.enter_context(atomic.locked(self.settings.case)))
-            items, faults = self.team.first_decides(self.schedule.plan)
+            alone = self.comm.on_master(lambda: lock.enter_context(atomic.locked(self.settings.case)))
+            items, faults = self.comm.on_master(self.schedule.plan)
             for done, item in enumerate(items):
                 log.debug("", extra={"progress": (done, len(items))})
                 fault = self._persist(item, alone) if item.name else None
                 faults += [fault] if fault else []
-                items += [late for late in self.team.first_decides(self.schedule.late, item) if late not in items]
+                items += [late for late in self.comm.on_master(self.schedule.late, item) if late not in items]
                 if not item.name and not any(other.name and other.time == item.time for other in items):
                     log.info("%s: no phase fraction; skipped", _title(item))
             log.debug("", extra={"progress": (1, 1)})
@@ -109,29 +113,29 @@ class _Run:
                 self._summarise(item, *self._attempt(item, alone))
                 return None
             except FbnrError as error:
-                if self.team.size > 1:
+                if self.comm.size > 1:
                     self.reader.forget()  # some ranks may have the new mesh and some not
-                outcome = self.team.first_decides(self.schedule.after_failure, item, error)
+                outcome = self.comm.on_master(self.schedule.after_failure, item, error)
                 if outcome != "again":
                     log.info("%s: %s", _title(item), "failed" if outcome == "failed" else "removed meanwhile; skipped")
                     return str(error) if outcome == "failed" else None
 
     def _attempt(self, item: Item, alone: bool) -> tuple[Totals, bool]:
-        job, patient = self.team.first_decides(self.schedule.job, item)
-        reports, options = Reports(self.settings, item.name), self.settings.options
-        with self.team.together():
+        job, patient = self.comm.on_master(self.schedule.job, item)
+        reports, options = PostProcessing(self.settings, item.name), self.settings.options
+        with self.comm.together():
             domain = self.reader.domain(job.meshes, job.stamps)
             alphas, styles = self.reader.fractions(domain, job.alpha)
-            pieces, totals = solve(domain, alphas, options, self.reader.velocities(domain, job.velocity, patient))
-        times = self.team.first_decides(self.schedule.before_writing, job, alone)
-        with self.team.together():
-            reports.write(domain, job, pieces, totals, times)
-            write_fields(domain, job, pieces, styles, options)
-        self.team.first_decides(self.schedule.after_writing, job)
+            results, totals = solve(domain, alphas, options, self.reader.velocities(domain, job.velocity, patient))
+        times = self.comm.on_master(self.schedule.before_writing, job, alone)
+        with self.comm.together():
+            reports.write(domain, job, results, totals, times)
+            write_fields(domain, job, results, styles, options)
+        self.comm.on_master(require_unchanged, self.settings, job)
         return totals, domain.flatness.wedge is not None
 
     def _summarise(self, item: Item, totals: Totals, wedge: bool) -> None:
-        volume, area, n_cells = totals[:3]
+        volume, area, n_cells = totals.volume, totals.area, totals.n_cells
         self.summaries.append(
             Summary(
                 time=item.time, alpha=item.name, decomposed=bool(item.layout), volume=volume, area=area, n_cells=n_cells
@@ -140,11 +144,14 @@ class _Run:
         facts = [
             f"{n_cells} interface cells, area {area:.6g}" if n_cells else "no interface cells, so the normals are zero"
         ]
-        facts.append(f"volume {volume:.6g}" + " (full turn)" * wedge)
+        facts.append(f"volume {volume:.6g} (full turn)" if wedge else f"volume {volume:.6g}")
         for noun, bodies in (("drop", totals.drops), ("bubble", totals.bubbles)):
-            facts += [] if bodies is None else [f"{len(bodies)} {noun}" + "s" * (len(bodies) != 1)]
-        facts += [] if totals.wisp_volume is None else [f"{totals.wisp_volume:.3g} left in wisps"]
-        facts += [f"{totals.n_unsettled} not converged or isolated"] if totals.n_unsettled else []
+            if bodies is not None:
+                facts.append(f"1 {noun}" if len(bodies) == 1 else f"{len(bodies)} {noun}s")
+        if totals.wisp_volume is not None:
+            facts.append(f"{totals.wisp_volume:.3g} left in wisps")
+        if totals.n_unsettled:
+            facts.append(f"{totals.n_unsettled} not converged or isolated")
         log.info("%s: %s", _title(item), ", ".join(facts))
         if not self.settings.options.sharpen and totals.smeared and item.name not in self._warned:
             self._warned.add(item.name)
@@ -154,4 +161,5 @@ class _Run:
 
 
 def _title(item: Item) -> str:
-    return f"Time {item.time}" + f" in {item.layout}" * bool(item.layout) + f", {item.name}" * bool(item.name)
+    title = f"Time {item.time} in {item.layout}" if item.layout else f"Time {item.time}"
+    return f"{title}, {item.name}" if item.name else title

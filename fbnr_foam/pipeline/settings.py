@@ -5,9 +5,10 @@ from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from fbnr_foam.errors import FbnrError
+from fbnr_foam.base.checks import one_of
+from fbnr_foam.base.errors import FbnrError
 from fbnr_foam.foam.fbnr_dict import Macro, find_dictionary, read_dictionary
-from fbnr_foam.pipeline.options import NAMES, Options, camel_case, one_of
+from fbnr_foam.pipeline.options import NAMES, Options, camel_case
 
 PathLike = str | os.PathLike[str]
 

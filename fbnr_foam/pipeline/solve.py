@@ -1,22 +1,25 @@
-"""The reconstruction of one field on a domain: every step, in order, with no file touched."""
+"""The reconstruction of one field on a domain: every step, in order, with no file touched.
+
+Each step adds to one `SubdomainResult` for each of this rank's subdomains. Optional steps import what they
+need when they run, since start-up is a large share of a small case's time.
+"""
 
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 
-from fbnr_foam.arrays import Floats
-from fbnr_foam.errors import FbnrError
+from fbnr_foam.base.arrays import Floats
+from fbnr_foam.base.errors import FbnrError
+from fbnr_foam.domain.band import Band, band_around, interface_cells
+from fbnr_foam.domain.domain import Domain
+from fbnr_foam.domain.subdomain import Subdomain
 from fbnr_foam.interface.distance import signed_distance
-from fbnr_foam.interface.drops import Drops, measure_drops
-from fbnr_foam.interface.sheet import Sheet
+from fbnr_foam.interface.plic import Plic
 from fbnr_foam.interface.smear import census, is_smeared
-from fbnr_foam.mesh.band import Band, band_around, interface_cells
-from fbnr_foam.mesh.domain import Domain
-from fbnr_foam.mesh.part import Part
-from fbnr_foam.mesh.sparse import Sparse
+from fbnr_foam.measures.drops import Drops, measure_drops
 from fbnr_foam.pipeline.options import STARTS, Options
-from fbnr_foam.schemes.planes import Fit, fit_normals, positioned
+from fbnr_foam.pipeline.results import SubdomainResult, Totals
+from fbnr_foam.schemes.normals import Fit, fit_normals, positioned
 from fbnr_foam.schemes.status import CONVERGED, ILL_POSED, WIDENED
 from fbnr_foam.schemes.stencil import Rules, make_rules
 
@@ -24,27 +27,93 @@ MAX_OVERSHOOT = 0.25
 """How far outside [0, 1] a fraction may lie. Solvers overshoot by far less."""
 
 
-class Piece(NamedTuple):
-    """The results for one part."""
+def solve(
+    domain: Domain, given: Sequence[Floats], options: Options, velocities: Sequence[Floats] | None = None
+) -> tuple[list[SubdomainResult], Totals]:
+    """`given` holds the checked fractions of each of this rank's subdomains. Only the master gets the drops."""
+    results = list(map(SubdomainResult, domain.subdomains, domain.extended(given)))
+    if options.sharpen:
+        _sharpen(domain, results)
+    _fit_planes(domain, results, options)
+    if options.scheme == "paraboloid" or options.surface or "curvature" in options.fields:
+        _fit_paraboloids(domain, results, options)
+    _trace_polygons(results)
+    _measure_distance(domain, results, options)
+    totals = _add_up(domain, results, options)
+    if options.drops:
+        totals.drops = _measure_drops(domain, results, velocities, options, other_phase=False)
+    if options.bubbles:
+        totals.bubbles = _measure_drops(domain, results, velocities, options, other_phase=True)
+    return results, totals
 
-    sheet: Sheet
-    fit: Fit
-    curvature: Floats | None
-    distance: Sparse
-    alpha: Floats
-    """The fractions that the planes hold."""
+
+def _sharpen(domain: Domain, results: list[SubdomainResult]) -> None:
+    from fbnr_foam.interface.sharpen import sharpen
+
+    sharp = domain.extended(sharpen(domain, [result.given for result in results]))
+    for result, alpha in zip(results, sharp, strict=True):
+        result.alpha = alpha
 
 
-class Totals(NamedTuple):
-    volume: float
-    area: float
-    n_cells: int
-    n_unsettled: int
-    """Cells whose fit did not converge or fell back."""
-    smeared: bool
-    wisp_volume: float | None
-    drops: Drops | None
-    bubbles: Drops | None
+def _fit_planes(domain: Domain, results: list[SubdomainResult], options: Options) -> None:
+    rules = rules_for(domain, options)
+    for subdomain, result in domain.in_turn(results):
+        cells = interface_cells(result.alpha[: subdomain.n_cells], options.tolerance)
+        result.band = band_around(subdomain, result.alpha, cells, with_faces=options.stencil == "face")
+        result.fit = fit_band(subdomain, result.band, rules, options)
+        result.planes = positioned(result.band, result.fit.normal)
+
+
+def _fit_paraboloids(domain: Domain, results: list[SubdomainResult], options: Options) -> None:
+    from fbnr_foam.interface.curvature import refine
+
+    bands, planes = [result.band for result in results], [result.planes for result in results]
+    for result, refined in zip(results, refine(domain, bands, rules_for(domain, options), planes), strict=True):
+        result.curvature = refined.curvature
+        result.fit.status[~refined.sound] += ILL_POSED
+        if options.scheme == "paraboloid":
+            result.planes = refined.planes
+
+
+def _trace_polygons(results: list[SubdomainResult]) -> None:
+    for result in results:
+        result.plic = Plic.of(result.band, result.planes)
+        del result.band
+
+
+def _measure_distance(domain: Domain, results: list[SubdomainResult], options: Options) -> None:
+    plics, alphas = [result.plic for result in results], [result.alpha for result in results]
+    for result, distance in zip(results, signed_distance(domain, plics, alphas, options.band), strict=True):
+        result.distance = distance
+
+
+def _measure_drops(
+    domain: Domain,
+    results: list[SubdomainResult],
+    velocities: Sequence[Floats] | None,
+    options: Options,
+    other_phase: bool,
+) -> Drops:
+    plics, alphas = [result.plic for result in results], [result.alpha for result in results]
+    return measure_drops(domain, plics, alphas, velocities, options.tolerance, other_phase)
+
+
+def _add_up(domain: Domain, results: list[SubdomainResult], options: Options) -> Totals:
+    volumes, wisps, areas, unsettled, counts = [], [], [], [], []
+    for subdomain, result in domain.in_turn(results):
+        volumes.append(subdomain.integral(result.alpha))
+        wisps.append(subdomain.integral(result.given) - volumes[-1] if options.sharpen else 0.0)
+        areas.append(result.planes.area.sum())
+        unsettled.append(np.count_nonzero(~np.isin(result.fit.status % ILL_POSED, (CONVERGED, WIDENED))))
+        counts.append(census(result.alpha[result.plic.cells], result.fit.least, result.fit.greatest))
+    return Totals(
+        volume=domain.turn_factor * float(domain.sum(volumes)),
+        area=domain.turn_factor * float(domain.sum(areas)),
+        n_cells=int(domain.sum([len(result.plic.cells) for result in results])),
+        n_unsettled=int(domain.sum(unsettled)),
+        smeared=is_smeared(domain.sum(counts)),
+        wisp_volume=domain.turn_factor * float(domain.sum(wisps)) if options.sharpen else None,
+    )
 
 
 def check_fractions(alpha: Floats, file: object) -> None:
@@ -67,72 +136,11 @@ def rules_for(domain: Domain, options: Options) -> Rules:
     )
 
 
-def fit_band(part: Part, band: Band, rules: Rules, options: Options, path: Floats | None = None) -> Fit:
+def fit_band(subdomain: Subdomain, band: Band, rules: Rules, options: Options, path: Floats | None = None) -> Fit:
     iterate = options.scheme in ("fbnr", "paraboloid")
     start, given = options.start if iterate else options.scheme, None
     if start == "gaussGreen":
         from fbnr_foam.schemes.gauss_green import gauss_green
 
-        given = gauss_green(part.tables, band, rules)
+        given = gauss_green(subdomain.addressing, band, rules)
     return fit_normals(band, rules, start, iterate, given, path)
-
-
-def solve(
-    domain: Domain, given: Sequence[Floats], options: Options, velocities: Sequence[Floats] | None = None
-) -> tuple[list[Piece], Totals]:
-    """`given` holds the checked fractions of each of this rank's parts. Only the first rank gets the drops."""
-    # The optional steps are imported when they are asked for: start-up time is a large share of a run.
-    alphas = domain.extended(given)
-    if options.sharpen:
-        from fbnr_foam.interface.sharpen import sharpen
-
-        alphas = domain.extended(sharpen(domain, alphas))
-
-    def band_of(part: Part, alpha: Floats) -> Band:
-        cells = interface_cells(alpha[: part.n_cells], options.tolerance)
-        return band_around(part, alpha, cells, with_faces=options.stencil == "face")
-
-    rules, bands = rules_for(domain, options), domain.each(band_of, alphas)
-    fits = domain.each(lambda part, band: fit_band(part, band, rules, options), bands)
-    planes = [positioned(band, fit.normal) for band, fit in zip(bands, fits, strict=True)]
-    curvatures: Sequence[Floats | None] = [None] * len(bands)
-    if options.scheme == "paraboloid" or options.surface or "curvature" in options.fields:
-        from fbnr_foam.interface.curvature import refine
-
-        refined = refine(domain, bands, rules, planes)
-        curvatures = [result.curvature for result in refined]
-        for fit, result in zip(fits, refined, strict=True):
-            fit.status[~result.sound] += ILL_POSED
-        if options.scheme == "paraboloid":
-            planes = [result.planes for result in refined]
-    sheets = list(map(Sheet.of, bands, planes))
-    del bands
-
-    distances = signed_distance(domain, sheets, alphas, options.band)
-    drops, bubbles = (
-        measure_drops(domain, sheets, alphas, velocities, options.tolerance, other_phase) if wanted else None
-        for other_phase, wanted in ((False, options.drops), (True, options.bubbles))
-    )
-
-    def sums(part: Part, before: Floats, alpha: Floats, sheet: Sheet, fit: Fit) -> Floats:
-        volume = np.einsum("i,i", before, part.tables.volume)
-        kept = np.einsum("i,i", alpha[: part.n_cells], part.tables.volume) if options.sharpen else volume
-        unsettled = np.count_nonzero(~np.isin(fit.status % ILL_POSED, (CONVERGED, WIDENED)))
-        return np.array(
-            [kept, volume - kept, sheet.planes.area.sum(), unsettled, *census(alpha[sheet.cells], *fit.extremes.T)]
-        )
-
-    total = np.sum(domain.team.pool(domain.each(sums, given, alphas, sheets, fits)), axis=0)
-    (volume, wisps, area), counts = (domain.turn_factor * total[:3]).tolist(), total[4:].astype(int)
-    totals = Totals(
-        volume,
-        area,
-        int(counts[0]),
-        int(total[3]),
-        is_smeared(counts),
-        wisps if options.sharpen else None,
-        drops,
-        bubbles,
-    )
-    own = [alpha[: part.n_cells] for part, alpha in zip(domain.parts, alphas, strict=True)]
-    return list(map(Piece, sheets, fits, curvatures, distances, own)), totals

@@ -2,16 +2,16 @@
 
 from typing import NamedTuple
 
-from fbnr_foam.errors import FbnrError, IncompleteError
+from fbnr_foam.base.checks import one_of
+from fbnr_foam.base.errors import FbnrError, IncompleteError
 from fbnr_foam.foam.layout import Layout, layouts
 from fbnr_foam.foam.times import in_order, select
 from fbnr_foam.pipeline.job import Job
-from fbnr_foam.pipeline.options import one_of
 from fbnr_foam.pipeline.settings import Settings
 
 
 class Selection(NamedTuple):
-    time: str | None = None
+    time: str | float | None = None
     latest: bool = False
     no_zero: bool = False
 
@@ -46,8 +46,10 @@ class Survey:
 
     def items(self, selection: Selection, may_be_empty: bool = False) -> list[Item]:
         """Layout by layout, so that each mesh is read once."""
-        case, available = (self.settings.case, in_order([t for layout in self.layouts.values() for t in layout.times]))
-        chosen = set(select(available, *selection))
+        case = self.settings.case
+        available = in_order([time for layout in self.layouts.values() for time in layout.times])
+        ranges = None if selection.time is None else str(selection.time)
+        chosen = set(select(available, ranges, selection.latest, selection.no_zero))
         items = [
             Item(key, time, name)
             for key, layout in self.layouts.items()
@@ -67,7 +69,7 @@ class Survey:
         return items
 
     def _require_fields(self) -> None:
-        case, region, _, _, _ = self.settings
+        case, region = self.settings.case, self.settings.region
         everywhere = [(layout, time) for layout in self.layouts.values() for time in layout.times]
         if region and not any(layout.fields(time) for layout, time in everywhere):
             raise FbnrError(f"{case}: no time folder has a region {region}")

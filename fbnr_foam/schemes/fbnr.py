@@ -15,15 +15,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fbnr_foam.arrays import Floats
+from fbnr_foam.base.arrays import Floats
+from fbnr_foam.base.indexing import label
+from fbnr_foam.base.jit import inline, routine
 from fbnr_foam.geometry.cells import Cells
 from fbnr_foam.geometry.cut import centroid_of, cut, place
+from fbnr_foam.geometry.matrix import combination
 from fbnr_foam.geometry.vector import ZERO, Vector, along, dot, norm, put, row, scale, sub, tangents, unit
-from fbnr_foam.indexing import label
-from fbnr_foam.jit import inline, routine
 from fbnr_foam.schemes.lanes import cut_lanes, lane_result
 from fbnr_foam.schemes.status import CONVERGED, ITERATION_LIMIT
-from fbnr_foam.schemes.stencil import Frame, Stencil, combination, is_bulk
+from fbnr_foam.schemes.stencil import Frame, Stencil, is_bulk
 
 MAX_ITERATIONS = 20
 MAX_HALVINGS = 6

@@ -6,25 +6,25 @@ The gradient is then Σ alpha_f S_f / V.
 
 import numpy as np
 
-from fbnr_foam import threads
-from fbnr_foam.arrays import Floats, Mask
+from fbnr_foam.base import threads
+from fbnr_foam.base.arrays import Floats, Mask
+from fbnr_foam.base.indexing import entries, item
+from fbnr_foam.base.jit import kernel
+from fbnr_foam.domain.band import Band
 from fbnr_foam.geometry.vector import ZERO, along, norm, put
-from fbnr_foam.indexing import entries, item
-from fbnr_foam.jit import kernel
-from fbnr_foam.mesh.band import Band
+from fbnr_foam.mesh.addressing import Addressing
 from fbnr_foam.mesh.faces import face_measures
 from fbnr_foam.mesh.incidence import face_and_sign
-from fbnr_foam.mesh.tables import Tables
 from fbnr_foam.schemes.stencil import Rules, Stencil, load, make_stencil
 
 
-def gauss_green(tables: Tables, band: Band, rules: Rules) -> Floats:
+def gauss_green(addressing: Addressing, band: Band, rules: Rules) -> Floats:
     """For each interface cell, a vector along -grad(alpha), or zero."""
     downhill = np.empty((len(band.rows), 3))
 
     def work(start: int, stop: int) -> None:
         inside = np.zeros(len(band.members), bool)
-        _gauss_green(tables, band, rules, start, stop, make_stencil(band, start, stop), inside, downhill)
+        _gauss_green(addressing, band, rules, start, stop, make_stencil(band, start, stop), inside, downhill)
 
     threads.in_chunks(work, len(band.rows), 4096)
     return downhill
@@ -32,9 +32,16 @@ def gauss_green(tables: Tables, band: Band, rules: Rules) -> Floats:
 
 @kernel
 def _gauss_green(
-    tables: Tables, band: Band, rules: Rules, start: int, stop: int, stencil: Stencil, inside: Mask, downhill: Floats
+    addressing: Addressing,
+    band: Band,
+    rules: Rules,
+    start: int,
+    stop: int,
+    stencil: Stencil,
+    inside: Mask,
+    downhill: Floats,
 ) -> None:
-    faces, point_cells = tables.faces, tables.point_cells
+    faces, point_cells = addressing.faces, addressing.point_cells
     for i in range(start, stop):
         centre = band.rows[i]
         count = load(band, i, rules, False, stencil)[0]
@@ -42,8 +49,8 @@ def _gauss_green(
         for k in range(count + 1):
             inside[stencil.rows[k]] = True
         total, size, c = ZERO, 0.0, band.members[centre]
-        for j in entries(tables.cell_faces, c):
-            f, sign = face_and_sign(tables.cell_faces, j)
+        for j in entries(addressing.cell_faces, c):
+            f, sign = face_and_sign(addressing.cell_faces, j)
             drop = 0.0
             for k in entries(faces, f):
                 at_point, cells = 0.0, 0
@@ -52,7 +59,7 @@ def _gauss_green(
                     if inside[other]:
                         at_point, cells = at_point + band.alpha[centre] - band.alpha[other], cells + 1
                 drop += at_point / (cells * (faces.offsets[f + 1] - faces.offsets[f]))
-            area = face_measures(tables.points, faces, f, ZERO)[0]
+            area = face_measures(addressing.points, faces, f, ZERO)[0]
             total, size = along(total, sign * drop, area), size + abs(drop) * norm(area)
         put(downhill, i, total if norm(total) > 1e-9 * size else ZERO)
         for k in range(count + 1):

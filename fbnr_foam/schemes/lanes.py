@@ -4,12 +4,12 @@ Each quantity has a run of WIDTH numbers in one flat array. The fixed strides le
 no store touches an input, and cutting a box has no branch, so the loop becomes vector code.
 """
 
-from fbnr_foam.arrays import Floats
+from fbnr_foam.base.arrays import Floats
+from fbnr_foam.base.indexing import label
+from fbnr_foam.base.jit import fused, inline
 from fbnr_foam.geometry.box import cut_box
-from fbnr_foam.geometry.cells import BOX, Cells
+from fbnr_foam.geometry.cells import BOX, FIRST_VERTEX, Cells
 from fbnr_foam.geometry.vector import Vector, along, dot, row, sub
-from fbnr_foam.indexing import label
-from fbnr_foam.jit import fused, inline
 from fbnr_foam.schemes.stencil import Stencil
 
 WIDTH = 32
@@ -39,7 +39,7 @@ def load_lanes(cells: Cells, stencil: Stencil, count: int) -> bool:
         if cells.kind[other] != BOX:
             return False
         for edge in range(3):
-            _set(stencil.lanes, EDGES + edge, k, row(cells.vertices, label(cells.span[other], 0) + edge))
+            _set(stencil.lanes, EDGES + edge, k, row(cells.vertices, label(cells.span[other], FIRST_VERTEX) + edge))
         _set(stencil.lanes, OFFSET, k, row(stencil.offset, k))
     return True
 

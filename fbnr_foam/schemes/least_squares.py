@@ -1,8 +1,9 @@
 """Normals from a least-squares gradient of the fractions: LSE, and LSE*, which leaves out the bulk."""
 
+from fbnr_foam.base.jit import routine
+from fbnr_foam.geometry.matrix import add_outer, combination, solution_of, times
 from fbnr_foam.geometry.vector import ZERO, Vector, add, along, dot, row, scale, sub, unit
-from fbnr_foam.jit import routine
-from fbnr_foam.schemes.stencil import Frame, Stencil, add_outer, combination, is_bulk, solution_of, times
+from fbnr_foam.schemes.stencil import Frame, Stencil, is_bulk
 
 
 @routine

@@ -5,10 +5,10 @@ starts find a deeper one. And a face or edge stencil may be fooled outright, mos
 whose corner it does not surround; then the other neighbours contradict its deepest minimum.
 """
 
-from fbnr_foam.arrays import Floats
+from fbnr_foam.base.arrays import Floats
+from fbnr_foam.base.jit import inline, routine
 from fbnr_foam.geometry.cells import Cells
 from fbnr_foam.geometry.vector import ZERO, Vector, along, dot, put, row, scale, unit
-from fbnr_foam.jit import inline, routine
 from fbnr_foam.schemes.fbnr import NOWHERE, Minimum, Problem, descend, directions, evaluate
 from fbnr_foam.schemes.status import CONVERGED, WIDENED
 from fbnr_foam.schemes.stencil import Stencil

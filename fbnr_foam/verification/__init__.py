@@ -1,1 +1,1 @@
-"""Exact shapes, test meshes and error measures."""
+"""Measuring planes against known shapes: verify, study, inspect and the tutorials."""

@@ -5,16 +5,16 @@ from pathlib import Path
 
 import numpy as np
 
-from fbnr_foam.arrays import Floats, labels
-from fbnr_foam.errors import FbnrError
+from fbnr_foam.base.arrays import Floats, labels
+from fbnr_foam.base.errors import FbnrError
+from fbnr_foam.base.jit import kernel
+from fbnr_foam.domain.band import Band, band_around
+from fbnr_foam.domain.communicator import Communicator
 from fbnr_foam.geometry.cut import cut, place
 from fbnr_foam.geometry.vector import dot, row
-from fbnr_foam.jit import kernel
-from fbnr_foam.mesh.band import Band, band_around
-from fbnr_foam.mesh.team import Team
 from fbnr_foam.pipeline.job import Reader, suffix_of
 from fbnr_foam.pipeline.options import STARTS
-from fbnr_foam.pipeline.reports import Reports
+from fbnr_foam.pipeline.post_processing import PostProcessing
 from fbnr_foam.pipeline.settings import Settings
 from fbnr_foam.pipeline.solve import fit_band, rules_for
 from fbnr_foam.pipeline.survey import Selection, Survey
@@ -30,7 +30,7 @@ def inspect_cell(
     settings: Settings, selection: Selection, cell: int, processor: int | None, picture: Path | None
 ) -> None:
     """At the last of the selected times, for its first phase fraction."""
-    survey, reader, options = Survey(settings), Reader(Team()), settings.options
+    survey, reader, options = Survey(settings), Reader(Communicator()), settings.options
     items = [item for item in survey.items(selection) if item.name and bool(item.layout) == (processor is not None)]
     if not items:
         hint = (
@@ -48,17 +48,17 @@ def inspect_cell(
         from fbnr_foam.interface.sharpen import sharpen
 
         alphas = domain.extended(sharpen(domain, alphas))
-    part, alpha, source = domain.parts[processor or 0], alphas[processor or 0], job.alpha[processor or 0]
-    if not 0 <= cell < part.n_cells:
-        raise FbnrError(f"{source}: there is no cell {cell}; the labels run from 0 to {part.n_cells - 1}")
+    subdomain, alpha, source = domain.subdomains[processor or 0], alphas[processor or 0], job.alpha[processor or 0]
+    if not 0 <= cell < subdomain.n_cells:
+        raise FbnrError(f"{source}: there is no cell {cell}; the labels run from 0 to {subdomain.n_cells - 1}")
     if is_bulk(alpha[cell], options.tolerance):
-        likely = int(np.argmin(abs(alpha[: part.n_cells] - 0.5)))
+        likely = int(np.argmin(abs(alpha[: subdomain.n_cells] - 0.5)))
         other = "it has none" if is_bulk(alpha[likely], options.tolerance) else f"cell {likely} is one"
         raise FbnrError(f"{source}: cell {cell} has the fraction {alpha[cell]:g} and is no interface cell; {other}")
 
-    rules, band = rules_for(domain, options), band_around(part, alpha, labels([cell]), with_faces=True)
+    rules, band = rules_for(domain, options), band_around(subdomain, alpha, labels([cell]), with_faces=True)
     path = np.zeros((MAX_ITERATIONS + 1, 3))
-    fit = fit_band(part, band, rules, options, path)
+    fit = fit_band(subdomain, band, rules, options, path)
     path = np.vstack([path[: fit.iterations[0]], fit.normal])
     stencil = make_stencil(band, 0, 1)
     count, total = _load(band, rules, options.scheme not in STARTS, stencil)
@@ -75,7 +75,7 @@ def inspect_cell(
         return 0.5 * (fractions(normals) - given) ** 2 @ weight
 
     members = band.members[stencil.rows[:count]]
-    names = [str(member) if member < part.n_cells else "ghost" for member in members]
+    names = [str(member) if member < subdomain.n_cells else "ghost" for member in members]
     title = f"Time {job.time}, {job.name}, cell {cell}: fraction {alpha[cell]:.6g}, status {fit.status[0]}"
     log.info("%s\n\n%9s %12s %12s %8s", title, "neighbour", "fraction", "by the plane", "weight")
     for line in zip(names, given, fractions(fit.normal)[0], weight, strict=True):
@@ -85,7 +85,9 @@ def inspect_cell(
         log.info("%9d %12.5g  (%.6f %.6f %.6f)", i, value, *normal)
 
     if plots.available():
-        picture = picture or Reports(settings, job.name).folder / job.time / f"cell{cell}{suffix_of(job.name)}.png"
+        picture = (
+            picture or PostProcessing(settings, job.name).folder / job.time / f"cell{cell}{suffix_of(job.name)}.png"
+        )
         plots.error_map(picture, title, error, path, names, given, fractions(fit.normal)[0])
         log.info("\nWrote %s", picture)
     elif picture:

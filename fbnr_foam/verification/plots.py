@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from fbnr_foam.arrays import Floats
-from fbnr_foam.errors import FbnrError
-from fbnr_foam.foam import atomic
+from fbnr_foam.base import atomic
+from fbnr_foam.base.arrays import Floats
+from fbnr_foam.base.errors import FbnrError
 
 MISSING = "pictures need Matplotlib, the extra 'plot'"
 

@@ -9,16 +9,18 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fbnr_foam.foam import atomic
-from fbnr_foam.foam.table import write_table
-from fbnr_foam.mesh.gather import gather
-from fbnr_foam.pipeline.in_memory import domain_of, reconstruct
-from fbnr_foam.pipeline.options import SCHEMES, STENCILS, one_of, whole_number, words
+from fbnr_foam.base import atomic
+from fbnr_foam.base.checks import one_of, whole_number, words
+from fbnr_foam.domain.domain import domain_of
+from fbnr_foam.mesh.extract import extract_cells
+from fbnr_foam.mesh.generate import KINDS, MAX_N, make_mesh
+from fbnr_foam.output.table import write_table
+from fbnr_foam.pipeline.in_memory import reconstruct
+from fbnr_foam.pipeline.options import SCHEMES, STENCILS
+from fbnr_foam.shapes.analytic import Ellipsoid, PerturbedSphere, Plane, Shape, Sphere
+from fbnr_foam.shapes.fractions import volume_fractions
 from fbnr_foam.verification import plots
-from fbnr_foam.verification.fractions import volume_fractions
-from fbnr_foam.verification.measures import DESCRIPTIONS, compare, summarise
-from fbnr_foam.verification.meshes import KINDS, MAX_N, make_mesh
-from fbnr_foam.verification.shapes import Ellipsoid, PerturbedSphere, Plane, Shape, Sphere
+from fbnr_foam.verification.comparison import DESCRIPTIONS, compare, summarise
 
 log = logging.getLogger("fbnr_foam")
 
@@ -102,15 +104,14 @@ def _methods(schemes: Sequence[str], stencils: Sequence[str], quick: bool) -> li
 def _measured(
     mesh: Any, shape: Shape, methods: Sequence[tuple[str, str, float]]
 ) -> list[tuple[tuple[str, str, float], dict[str, float]]]:
-    alpha, tables, found = volume_fractions(mesh, shape), domain_of(mesh).parts[0].tables, []
+    alpha, subdomain = volume_fractions(mesh, shape), domain_of(mesh).subdomains[0]
+    found = []
     for scheme, stencil, weight in methods:
         planes = reconstruct(mesh, alpha, scheme=scheme, stencil=stencil, bulk_weight=weight, band=0)
         if len(planes.cells):
-            cells = gather(tables, planes.cells)
+            cells = extract_cells(subdomain.addressing, planes.cells)
             errors = compare(shape, cells, alpha[planes.cells], planes.normal, planes.offset, planes.curvature)
-            found.append(
-                ((scheme, stencil, weight), summarise([errors], float(np.einsum("i,i", alpha, tables.volume))))
-            )
+            found.append(((scheme, stencil, weight), summarise([errors], subdomain.integral(alpha))))
     return found
 
 

@@ -5,11 +5,11 @@ import shutil
 import sysconfig
 from pathlib import Path
 
-from fbnr_foam.errors import FbnrError
-from fbnr_foam.foam.atomic import writing
+from fbnr_foam.base.atomic import writing
+from fbnr_foam.base.checks import one_of
+from fbnr_foam.base.errors import FbnrError
+from fbnr_foam.base.resources import shipped
 from fbnr_foam.foam.times import names_in
-from fbnr_foam.pipeline.options import one_of
-from fbnr_foam.resources import shipped
 
 _SOURCES = ("Allrun", "Allclean", "system/*", "constant/*", "0.orig/*")
 """All else in a tutorial's folder is what running it there has left."""

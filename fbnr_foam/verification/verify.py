@@ -2,34 +2,43 @@
 
 import logging
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from fbnr_foam import threads
-from fbnr_foam.arrays import Floats, Labels
-from fbnr_foam.errors import FbnrError
+from fbnr_foam.base import threads
+from fbnr_foam.base.arrays import Floats, Labels
+from fbnr_foam.base.checks import number
+from fbnr_foam.base.errors import FbnrError
+from fbnr_foam.domain.band import interface_cells
+from fbnr_foam.domain.communicator import Communicator
+from fbnr_foam.domain.domain import Domain
+from fbnr_foam.domain.subdomain import Subdomain
 from fbnr_foam.foam.layout import Layout
-from fbnr_foam.mesh.band import interface_cells
-from fbnr_foam.mesh.domain import Domain
-from fbnr_foam.mesh.gather import gather
-from fbnr_foam.mesh.part import Part
-from fbnr_foam.mesh.team import Team
-from fbnr_foam.pipeline.job import Job, Reader, stamps_of, suffix_of
-from fbnr_foam.pipeline.settings import PathLike, Settings, settings_for
+from fbnr_foam.mesh.extract import extract_cells
+from fbnr_foam.pipeline.fields import field_name
+from fbnr_foam.pipeline.initialise import empty_direction
+from fbnr_foam.pipeline.job import Job, Reader, stamps_of
+from fbnr_foam.pipeline.sections import shape_of
+from fbnr_foam.pipeline.settings import PathLike, Settings, known_entries, settings_for
 from fbnr_foam.pipeline.solve import solve
 from fbnr_foam.pipeline.survey import Selection, Survey
-from fbnr_foam.verification.initialise import empty_direction
-from fbnr_foam.verification.measures import DESCRIPTIONS, OUTLIER_ANGLE, Comparison, compare, summarise
-from fbnr_foam.verification.sections import limits_of, shape_of
-from fbnr_foam.verification.shapes import Shape
+from fbnr_foam.shapes.analytic import Shape
+from fbnr_foam.verification.comparison import DESCRIPTIONS, OUTLIER_ANGLE, compare, summarise
 
 log = logging.getLogger("fbnr_foam")
 
 _CHANGE_THE_PLANES = ("scheme", "stencil", "start", "bulk_weight", "tolerance", "sharpen")
 
-Planes = tuple[Labels, Floats, Floats, Floats, Floats | None]
-"""The interface cells of a part, with their fraction, normal, offset and curvature."""
+
+class _Planes(NamedTuple):
+    """Those of one subdomain's interface cells."""
+
+    cells: Labels
+    alpha: Floats
+    normal: Floats
+    s: Floats
+    curvature: Floats | None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -58,35 +67,36 @@ def verify_case(
     The planes are those on disk. If there are none, or `options` ask for others, they are fitted in memory.
     """
     settings = settings_for(case, region, dictionary, options)
-    limits, survey, reader = limits_of(settings), Survey(settings), Reader(Team())
+    limits, survey, reader = _limits_of(settings), Survey(settings), Reader(Communicator())
     if survey.faults:
         raise survey.faults[0]
     refit, verdicts = any(options.get(name) is not None for name in _CHANGE_THE_PLANES), []
     with threads.using(settings.options.threads):
-        for item in survey.items(Selection(None if time is None else str(time), latest_time, no_zero)):
+        for item in survey.items(Selection(time, latest_time, no_zero)):
             if not item.name:
                 continue
             job, layout = survey.job(item), survey.layouts[item.layout]
             domain = reader.domain(job.meshes, job.stamps)
             exact = shape or shape_of(settings, empty_direction(domain))
             alphas = reader.fractions(domain, job.alpha)[0]
-            stored = not refit and f"plicNormal{suffix_of(job.name)}" in layout.fields(job.time)
+            stored = not refit and field_name("Normal", job.name) in layout.fields(job.time)
             planes = (
                 _stored(settings, reader, domain, layout, job, alphas)
                 if stored
                 else _fitted(settings, domain, alphas, limits)
             )
-            count = sum(len(found[0]) for found in planes)
+            count = sum(len(found.cells) for found in planes)
             if not count:
                 raise FbnrError(
                     f"{job.alpha[0]}: no interface cells, so nothing to verify; `fbnr-foam init` writes the shape"
                 )
 
-            def against(part: Part, found: Planes, exact: Shape = exact) -> Comparison:
-                return compare(exact, gather(part.tables, found[0]), *found[1:])
-
-            volume = sum(domain.each(lambda part, alpha: np.einsum("i,i", alpha, part.tables.volume), alphas))
-            measures = summarise(domain.each(against, planes), volume, limits.get("outlierAngle", OUTLIER_ANGLE))
+            comparisons = [
+                compare(exact, extract_cells(subdomain.addressing, cells), alpha, normal, s, curvature)
+                for subdomain, (cells, alpha, normal, s, curvature) in domain.in_turn(planes)
+            ]
+            volume = sum(domain.each(Subdomain.integral, alphas))
+            measures = summarise(comparisons, volume, limits.get("outlierAngle", OUTLIER_ANGLE))
             if "curvatureError" in limits and "curvatureError" not in measures:
                 raise FbnrError(
                     f"{settings.file}: a limit on curvatureError needs a curved shape and -fields curvature"
@@ -103,36 +113,47 @@ def verify_case(
     return verdicts
 
 
-def _fitted(settings: Settings, domain: Domain, alphas: list[Floats], limits: dict[str, float]) -> list[Planes]:
+def _limits_of(settings: Settings) -> dict[str, float]:
+    where = f"{settings.file}: limits"
+    entries = known_entries(settings.sections.get("limits", {}), (*DESCRIPTIONS, "outlierAngle"), where)
+    return {key: number(value, f"{where}: {key}", "0 or more", 0.0) for key, value in entries.items()}
+
+
+def _fitted(settings: Settings, domain: Domain, alphas: list[Floats], limits: dict[str, float]) -> list[_Planes]:
     options = settings.options.updated({"band": 0, "fields": "curvature" if "curvatureError" in limits else None})
     return [
-        (sheet.cells, alpha[sheet.cells], sheet.planes.normal, sheet.planes.s, curvature)
-        for sheet, _, curvature, _, alpha in solve(domain, alphas, options)[0]
+        _Planes(
+            result.plic.cells, result.alpha[result.plic.cells], result.planes.normal, result.planes.s, result.curvature
+        )
+        for result in solve(domain, alphas, options)[0]
     ]
 
 
 def _stored(
     settings: Settings, reader: Reader, domain: Domain, layout: Layout, job: Job, alphas: list[Floats]
-) -> list[Planes]:
+) -> list[_Planes]:
     def read(quantity: str) -> list[Floats]:
-        return reader.values(
-            domain, layout.sources(job.time, f"plic{quantity}{suffix_of(job.name)}"), quantity == "Normal"
-        )
+        return reader.values(domain, layout.sources(job.time, field_name(quantity, job.name)), quantity == "Normal")
 
-    sources = layout.sources(job.time, f"plicNormal{suffix_of(job.name)}")
-    if min(stamps_of(sources).values())[0] < max(stamps_of(job.alpha).values())[0]:
+    sources = layout.sources(job.time, field_name("Normal", job.name))
+    if min(stamps_of(sources).values()).changed < max(stamps_of(job.alpha).values()).changed:
         log.warning("%s is older than %s; run reconstruct again", sources[0].path, job.name)
 
-    def planes(part: Part, alpha: Floats, normal: Floats, distance: Floats, curvature: Floats | None) -> Planes:
+    def planes(
+        subdomain: Subdomain, alpha: Floats, normal: Floats, distance: Floats, curvature: Floats | None
+    ) -> _Planes:
         cells = interface_cells(alpha, settings.options.tolerance)
         sound = (abs(np.linalg.norm(normal[cells], axis=1) - 1.0) < 1e-5) & np.isfinite(distance[cells])
         if not sound.all():
             raise FbnrError(
-                f"{sources[part.number]}: interface cell {cells[np.argmin(sound)]} has no plane; run reconstruct again"
+                f"{sources[subdomain.number]}: interface cell {cells[np.argmin(sound)]} has no plane; "
+                "run reconstruct again"
             )
-        return (cells, alpha[cells], normal[cells], distance[cells], None if curvature is None else curvature[cells])
+        return _Planes(
+            cells, alpha[cells], normal[cells], distance[cells], None if curvature is None else curvature[cells]
+        )
 
-    curved = f"plicCurvature{suffix_of(job.name)}" in layout.fields(job.time)
+    curved = field_name("Curvature", job.name) in layout.fields(job.time)
     held = read("Alpha") if settings.options.sharpen else alphas
     return domain.each(
         planes, held, read("Normal"), read("Distance"), read("Curvature") if curved else [None] * len(alphas)

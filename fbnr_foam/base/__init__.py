@@ -1,0 +1,1 @@
+"""What every package needs: compiling, threads, array types, errors and atomic files."""

@@ -1,0 +1,97 @@
+"""Writing files so that each is always either old or new.
+
+A file is written under a hidden name that ends in a tilde, which OpenFOAM and ParaView both pass over, and
+then renamed.
+"""
+
+import contextlib
+import errno
+import fcntl
+import gzip
+import os
+import stat
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+
+from fbnr_foam.base.errors import FbnrError
+
+Chunks = Iterable[bytes | memoryview]
+
+_SUFFIX = ".fbnr~"
+
+
+def temporary(path: Path, tag: str) -> Path:
+    return path.with_name(f".{path.name}.{tag}{_SUFFIX}")
+
+
+@contextlib.contextmanager
+def writing(path: Path) -> Iterator[None]:
+    """Turn the system's errors into one that names the file."""
+    try:
+        yield
+    except OSError as error:
+        raise FbnrError(f"{path}: cannot be written ({error.strerror or error})") from None
+
+
+def write(path: Path, chunks: Chunks) -> None:
+    """Replace `path`, compressing if it ends in .gz. A link is replaced, not written through."""
+    draft = temporary(path, os.urandom(4).hex())
+    try:
+        with writing(path):
+            with open(draft, "xb") as file:
+                with contextlib.suppress(OSError):
+                    old = path.stat()
+                    os.fchmod(file.fileno(), stat.S_IMODE(old.st_mode))
+                    os.fchown(file.fileno(), old.st_uid, old.st_gid)
+                if path.suffix == ".gz":
+                    with gzip.GzipFile("", "wb", 3, file, mtime=0) as packed:
+                        packed.writelines(chunks)
+                else:
+                    file.writelines(chunks)
+            os.replace(draft, path)
+    finally:
+        with contextlib.suppress(OSError):
+            draft.unlink()
+
+
+def write_either(path: Path, chunks: Chunks, compressed: bool) -> None:
+    """Write `path` or its .gz and remove the other, as OpenFOAM does."""
+    packed = path.with_name(path.name + ".gz")
+    write(packed if compressed else path, chunks)
+    with writing(path):
+        (path if compressed else packed).unlink(missing_ok=True)
+
+
+def make_folder(path: Path) -> None:
+    with writing(path):
+        path.mkdir(parents=True, exist_ok=True)
+
+
+def sweep(folder: Path) -> None:
+    """Remove what a killed run left. Only the holder of the case's lock may."""
+    with contextlib.suppress(OSError):
+        for name in os.listdir(folder):
+            if name.startswith(".") and name.endswith(_SUFFIX):
+                (folder / name).unlink()
+
+
+@contextlib.contextmanager
+def locked(folder: Path) -> Iterator[bool]:
+    """Wait until no other run works on this case. Yields whether the file system could tell.
+
+    The lock is on the folder itself, so it leaves nothing behind and dies with its process.
+    """
+    handle = None
+    try:
+        try:
+            handle = os.open(folder, os.O_RDONLY)
+            fcntl.flock(handle, fcntl.LOCK_EX)
+            held = True
+        except OSError as error:
+            if error.errno == errno.ENOENT:
+                raise FbnrError(f"{folder}: no such folder") from None
+            held = False
+        yield held
+    finally:
+        if handle is not None:
+            os.close(handle)

@@ -1,0 +1,137 @@
+"""How kernels are compiled and cached.
+
+Kernels release the GIL, so plain threads run them, and are built without Numba's runtime: one that
+allocates does not compile. Callers pass in outputs and scratch space.
+
+Numba's own cache sits beside the source and notices only changes to the kernel's own file. Ours sits in
+a folder of the user's and is named by a digest of every module that the kernel's module imports, so it
+works from a read-only installation and cannot be stale.
+"""
+
+import contextlib
+import functools
+import hashlib
+import logging
+import os
+import re
+import stat
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.core.caching import FunctionCache
+from numba.extending import register_jitable
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+_ROOT = Path(__file__).parents[1]
+_IMPORT = re.compile(rb"^from fbnr_foam\.([\w.]+) import", re.MULTILINE)
+_OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+
+
+def kernel(function: F) -> F:
+    """Compile a function that Python calls. Give it the same argument types at every call."""
+    compiled = numba.njit(nogil=True, **_OPTIONS)(function)
+    if compiled is not function:  # it is the same under NUMBA_DISABLE_JIT=1
+        compiled._cache = _cache_for(function) or compiled._cache
+    return cast(F, compiled)
+
+
+def inline(function: F) -> F:
+    """Make a small function callable from kernels, and fold it into them."""
+    return cast(F, register_jitable(forceinline=True, **_OPTIONS)(function))
+
+
+def routine(function: F) -> F:
+    """Make a function callable from kernels, without insisting that it is folded into them."""
+    return cast(F, register_jitable(forceinline=False, **_OPTIONS)(function))
+
+
+def fused(function: F) -> F:
+    """Like `routine`, with fused multiply-adds. Only for code that never needs two sums to round alike."""
+    return cast(F, register_jitable(forceinline=False, fastmath={"contract"}, **_OPTIONS)(function))
+
+
+class _Cache(FunctionCache):
+    """A cache whose failures cost a compilation and nothing more."""
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        # The base class first imports all of Numba's compiler, which takes longer than a small case does.
+        # Code built without the runtime needs none of it.
+        try:
+            found = self._load_overload(sig, target_context)
+        except Exception:
+            found = None
+            with contextlib.suppress(OSError):
+                self.flush()
+        if found is None:
+            _announce_compilation()
+        return found
+
+    def save_overload(self, sig: Any, data: Any) -> None:
+        with contextlib.suppress(Exception):
+            super().save_overload(sig, data)
+
+
+@functools.cache
+def _announce_compilation() -> None:
+    root = cache_root()
+    kept = f"once; they are kept in {root}" if root else "for this run only: set FBNR_FOAM_CACHE to keep them"
+    logging.getLogger("fbnr_foam").info("Compiling the kernels that this needs, %s", kept)
+
+
+def _cache_for(function: Callable[..., Any]) -> _Cache | None:
+    root = cache_root()
+    if root is None or not function.__module__.startswith("fbnr_foam."):
+        return None
+    before = numba.config.CACHE_DIR
+    numba.config.CACHE_DIR = str(root / _digest(function.__module__.removeprefix("fbnr_foam.")))
+    try:
+        return _Cache(function)
+    except (OSError, RuntimeError):
+        return None
+    finally:
+        numba.config.CACHE_DIR = before
+
+
+@functools.cache
+def cache_root() -> Path | None:
+    """The first usable one of the chosen folder, the user's cache folder and a private temporary one."""
+    chosen = os.environ.get("FBNR_FOAM_CACHE") or os.environ.get("NUMBA_CACHE_DIR")
+    usual = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"), "fbnr-foam")
+    for folder in (Path(chosen).absolute(), usual) if chosen else (usual,):
+        with contextlib.suppress(OSError):
+            if folder.is_absolute():
+                folder.mkdir(parents=True, exist_ok=True)
+                if os.access(folder, os.W_OK | os.X_OK):
+                    return folder
+    with contextlib.suppress(OSError):
+        folder = Path(tempfile.gettempdir(), f"fbnr-foam-{os.getuid()}")
+        folder.mkdir(mode=0o700, exist_ok=True)
+        found = folder.lstat()  # cached code gets run, so nobody else may have put it there
+        if stat.S_ISDIR(found.st_mode) and found.st_uid == os.getuid() and not found.st_mode & 0o077:
+            return folder
+    return None
+
+
+@functools.cache
+def _source(module: str) -> bytes:
+    try:
+        return (_ROOT / (module.replace(".", "/") + ".py")).read_bytes()
+    except OSError:
+        return b""
+
+
+@functools.cache
+def _digest(module: str) -> str:
+    modules = [module]
+    for name in modules:
+        for match in _IMPORT.findall(_source(name)):
+            if match.decode() not in modules:
+                modules.append(match.decode())
+    digest = hashlib.sha256(f"{numba.__version__} {numba.config.BOUNDSCHECK}".encode())
+    for name in modules:
+        digest.update(_source(name))
+    return digest.hexdigest()[:16]

@@ -1,0 +1,1 @@
+"""Subdomains joined into one domain: ranks, ghost cells, symmetry, and the band around an interface."""

@@ -1,0 +1,97 @@
+"""The processes that share a case: one, or several under MPI.
+
+All communication is one primitive, an all-to-all of Python objects. A rank that fails posts its error
+through that same primitive, so whichever exchange the others have reached, they learn of it there and
+nobody is left waiting.
+"""
+
+import contextlib
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple, TypeVar
+
+from fbnr_foam.base.errors import FbnrError, IncompleteError
+
+T = TypeVar("T")
+
+Mail = dict[tuple[int, int], T]
+"""Messages between subdomains, by (from, to)."""
+
+
+class _Failure(NamedTuple):
+    error: BaseException
+
+
+class Communicator:
+    def __init__(self, communicator: Any = None) -> None:
+        self._communicator = communicator
+        self.rank: int = communicator.rank if communicator else 0
+        self.size: int = communicator.size if communicator else 1
+        self._known: BaseException | None = None
+
+    @classmethod
+    def over_mpi(cls) -> "Communicator":
+        try:
+            from mpi4py import MPI
+        except (ImportError, RuntimeError) as error:
+            cause = str(error).splitlines()[0]
+            raise FbnrError(f"-parallel needs an MPI library and mpi4py, the extra 'mpi' ({cause})") from None
+        return cls(MPI.COMM_WORLD)
+
+    def rank_of(self, subdomain: int, n_subdomains: int) -> int:
+        return subdomain * self.size // n_subdomains
+
+    def own_subdomains(self, n_subdomains: int) -> list[int]:
+        return [subdomain for subdomain in range(n_subdomains) if self.rank_of(subdomain, n_subdomains) == self.rank]
+
+    def allgather(self, value: T) -> list[T]:
+        """Every rank's value."""
+        return self._all_to_all([value] * self.size)
+
+    def allgatherv(self, values: list[T]) -> list[T]:
+        """Every rank's values, end to end."""
+        return [value for theirs in self.allgather(values) for value in theirs]
+
+    def gatherv(self, values: list[T]) -> list[T]:
+        """Like `allgatherv`, but only the master gets them."""
+        return [value for theirs in self._all_to_all([values] + [[]] * (self.size - 1)) for value in theirs]
+
+    def on_master(self, decide: Callable[..., T], *arguments: Any) -> T:
+        """Only the master makes the call; all get its result or its error. Not for use within `together`."""
+        with self.together():
+            return self.allgather(decide(*arguments) if self.rank == 0 else None)[0]  # type: ignore[return-value]
+
+    def exchange(self, outbox: Mail[T], n_subdomains: int) -> Mail[T]:
+        """Send messages; returns those for this rank's subdomains, in order of sender."""
+        bags: list[Mail[T]] = [{} for _ in range(self.size)]
+        for address, message in outbox.items():
+            bags[self.rank_of(address[1], n_subdomains)][address] = message
+        inbox = {address: message for bag in self._all_to_all(bags) for address, message in bag.items()}
+        return {address: inbox[address] for address in sorted(inbox)}
+
+    @contextlib.contextmanager
+    def together(self) -> Iterator[None]:
+        """A block that every rank leaves normally, or every rank leaves by an error."""
+        try:
+            yield
+            self.allgather(None)
+        except BaseException as error:
+            if error is not self._known and self.size > 1:
+                ours = isinstance(error, FbnrError | KeyboardInterrupt | MemoryError)
+                told = error if ours else RuntimeError(f"rank {self.rank}: {error!r}")
+                try:
+                    self.allgather(_Failure(told))
+                except BaseException as first:
+                    if ours:
+                        raise first from None
+                self._known = error
+            raise
+
+    def _all_to_all(self, values: list[T]) -> list[T]:
+        if self.size == 1:
+            return values
+        received = self._communicator.alltoall(values)
+        errors = [value.error for value in received if isinstance(value, _Failure)]
+        if errors:  # all ranks pick the same one, the gravest, so that they go on alike
+            self._known = min(errors, key=lambda e: (isinstance(e, FbnrError), isinstance(e, IncompleteError)))
+            raise self._known
+        return received

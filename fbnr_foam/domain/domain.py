@@ -1,0 +1,181 @@
+"""This process's share of a mesh, joined to the rest by ghost cells."""
+
+import functools
+import math
+import weakref
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, TypeVar
+
+import numpy as np
+
+from fbnr_foam.base.arrays import Floats, Labels, Ragged, offsets_of
+from fbnr_foam.domain import couplings
+from fbnr_foam.domain.communicator import Communicator, Mail
+from fbnr_foam.domain.ghosts import add_ghosts
+from fbnr_foam.domain.spill import SpillFile
+from fbnr_foam.domain.subdomain import Subdomain
+from fbnr_foam.domain.symmetry import find_symmetry
+from fbnr_foam.geometry.transform import Transforms
+from fbnr_foam.mesh.addressing import without_needless_faces
+from fbnr_foam.mesh.baffles import addressing_with_baffles
+from fbnr_foam.mesh.incidence import cells_of_points
+from fbnr_foam.mesh.polymesh import Mesh
+
+T = TypeVar("T")
+
+_NOT_JOINED = ("AMI", "ACMI", "nonConformal", "overset", "ggi", "Ggi", "mixingPlane", "nonuniformTransform")
+
+
+class Domain:
+    """All ranks must make the same calls on it, in the same order."""
+
+    def __init__(
+        self, load: Callable[[int], Mesh], n_subdomains: int = 1, comm: Communicator | None = None, lean: bool = False
+    ) -> None:
+        """A `lean` domain keeps only the faces that cutting needs."""
+        self.comm, self.n_subdomains = comm or Communicator(), n_subdomains
+        numbers = self.comm.own_subdomains(n_subdomains)
+        self._static, self._passing = SpillFile(len(numbers) > 1), SpillFile(len(numbers) > 1)
+        self.subdomains = [self._subdomain(number, load(number)) for number in numbers]
+
+        links, cyclics, misfits = couplings.join_patches(self._one_by_one(), self.comm, n_subdomains)
+        self.flatness, mirrors, curved = find_symmetry(self._one_by_one(), self.comm)
+        for number, found in mirrors.items():
+            links[number] += found
+        self.cyclics: list[Floats] = list(cyclics.values())
+        self._tolerance = 0.0
+        if any(self.comm.allgather(any(links.values()))):
+            self._tolerance = self._shift_tolerance()
+            add_ghosts(self._one_by_one, links, self.comm, n_subdomains, self._tolerance, self._static)
+        self.each(functools.partial(self._complete, lean=lean))
+
+        apart = [name for subdomain in self.subdomains for name in subdomain.loose]
+        self.one_sided: list[str] = sorted(set(self.comm.allgatherv([*apart, *misfits, *curved])))
+        """Coupled patches that stencils stop at."""
+
+    def _subdomain(self, number: int, mesh: Mesh) -> Subdomain:
+        for name in ("points", "face_offsets", "face_points", "owner", "neighbour"):
+            setattr(mesh, name, self._static.keep(getattr(mesh, name)))
+        loose = {
+            patch.name: mesh.owner[patch.start : patch.start + patch.size].copy()
+            for patch in mesh.patches
+            if any(word in patch.type for word in _NOT_JOINED)
+        }
+        addressing = self._static.keep(addressing_with_baffles(mesh))
+        subdomain = Subdomain(number, mesh.n_cells, mesh.patches, mesh.file("boundary"), mesh, addressing, loose)
+        self._static.release()
+        return subdomain
+
+    def _complete(self, subdomain: Subdomain, lean: bool) -> None:
+        """Give every point its cells and ghosts."""
+        if lean:
+            subdomain.mesh, subdomain.addressing = None, without_needless_faces(subdomain.addressing)
+        subdomain.addressing = subdomain.addressing._replace(
+            point_cells=subdomain.addressing.cell_points
+        )  # to make room
+        offsets, items = cells_of_points(
+            subdomain.addressing.cell_points, np.ones(len(subdomain.addressing.points), bool)
+        )
+        if subdomain.ghosts:
+            items = np.insert(items, offsets[subdomain.ghosts.touch_point + 1], subdomain.ghosts.touch_cell)
+            offsets += offsets_of(np.bincount(subdomain.ghosts.touch_point, minlength=len(offsets) - 1))
+        subdomain.addressing = self._static.keep(subdomain.addressing._replace(point_cells=Ragged(offsets, items)))
+
+    def _shift_tolerance(self) -> float:
+        """Far above the round-off in a chain of transforms, and far below any period."""
+        extents = [float(np.ptp(p.addressing.points[::7], axis=0).max()) for p in self._one_by_one() if p.n_cells]
+        size = max(self.comm.allgatherv(extents))
+        shifts = [np.linalg.norm(m[:3, 3]) for m in self.cyclics if np.array_equal(m[:3, :3], np.eye(3))]
+        return min([1e-5 * size, *(0.1 * float(shift) for shift in shifts if shift > 1e-7 * size)])
+
+    def _one_by_one(self) -> Iterator[Subdomain]:
+        for subdomain in self.subdomains:
+            yield subdomain
+            self._static.release()
+            self._passing.release()
+
+    def in_turn(self, *per_subdomain: Sequence[Any]) -> Iterator[tuple[Any, ...]]:
+        """Each subdomain with its items, and with only that subdomain's arrays in memory."""
+        return zip(self._one_by_one(), *per_subdomain, strict=True)
+
+    def sum(self, per_subdomain: Sequence[Any]) -> Any:
+        """Over the subdomains of all ranks, in their order: of one number or one array for each."""
+        return np.sum(self.comm.allgatherv(list(per_subdomain)), axis=0)
+
+    def each(self, work: Callable[..., T], *per_subdomain: Sequence[Any]) -> list[T]:
+        """`work(subdomain, *its items)` for each subdomain in turn."""
+        return [work(*items) for items in self.in_turn(*per_subdomain)]
+
+    def keep(self, value: T) -> T:
+        """Put a field-sized result where it takes no memory until it is used."""
+        return self._passing.keep(value)
+
+    def begin_field(self) -> None:
+        """Let what `keep` has stored so far go when its last user does."""
+        self._passing = SpillFile(len(self.subdomains) > 1)
+
+    @property
+    def turn_factor(self) -> float:
+        """What takes totals from a wedge's slice to the full turn."""
+        return 2.0 * math.pi / self.flatness.wedge.angle if self.flatness.wedge else 1.0
+
+    def periods(self) -> Floats:
+        """The transforms to all periodic copies of the domain that touch it, after the identity."""
+        found = Transforms(self._tolerance)
+        for there, back in zip(self.cyclics[::2], self.cyclics[1::2], strict=True):
+            for matrix in found.matrices[:27]:
+                found.number(there @ matrix)
+                found.number(back @ matrix)
+        return found.matrices
+
+    def ghost_values(self, at: Sequence[Callable[[Labels], np.ndarray]]) -> list[np.ndarray]:
+        """For each subdomain, its ghosts' values, given each subdomain's own as a function of the cell labels."""
+        outbox: Mail[np.ndarray] = {}
+        for subdomain, values in zip(self._one_by_one(), at, strict=True):
+            outbox |= {(subdomain.number, other): values(cells) for other, cells in subdomain.wanted.items()}
+        received = defaultdict(list)
+        for (_, number), message in self.comm.exchange(outbox, self.n_subdomains).items():
+            received[number].append(message)
+        return [
+            np.concatenate(received[subdomain.number])[subdomain.ghosts.pick]
+            if subdomain.ghosts
+            else values(np.empty(0, np.int32))
+            for subdomain, values in zip(self.subdomains, at, strict=True)
+        ]
+
+    def update_ghosts(self, arrays: Sequence[np.ndarray]) -> None:
+        """Fill the ghosts' end of one array of `n_all` values for each subdomain."""
+        ghosts = self.ghost_values([array.__getitem__ for array in arrays])
+        for subdomain, array, values in zip(self._one_by_one(), arrays, ghosts, strict=True):
+            array[subdomain.n_cells :] = values
+
+    def extended(self, arrays: Sequence[np.ndarray]) -> list[np.ndarray]:
+        """Cell values, followed by those of the ghosts."""
+        ghosts = self.ghost_values([array.__getitem__ for array in arrays])
+        return self.each(
+            lambda _, own, more: self.keep(np.concatenate([own, more])) if len(more) else own, arrays, ghosts
+        )
+
+    def across(self, at: Sequence[Callable[[Labels], np.ndarray]]) -> list[list[np.ndarray]]:
+        """For each coupling of each subdomain, the values in the cells on the other side of its faces."""
+        outbox: Mail[dict[str, np.ndarray]] = defaultdict(dict)
+        for subdomain, values in zip(self._one_by_one(), at, strict=True):
+            for coupling in subdomain.couplings:
+                outbox[subdomain.number, coupling.key[0]][coupling.key[1]] = values(coupling.cells)
+        inbox = self.comm.exchange(outbox, self.n_subdomains)
+        return [
+            [inbox[c.key[0], subdomain.number][c.partner] for c in subdomain.couplings] for subdomain in self.subdomains
+        ]
+
+
+_domains: "weakref.WeakKeyDictionary[Mesh, Domain]" = weakref.WeakKeyDictionary()
+
+
+def domain_of(mesh: Mesh) -> Domain:
+    """The mesh with its addressing and ghosts, which are kept for as long as the mesh lives."""
+    if not isinstance(mesh, Mesh):
+        raise TypeError(f"expected a Mesh, not {type(mesh).__name__}")
+    if mesh not in _domains:
+        _domains[mesh] = Domain(lambda _: weakref.proxy(mesh))
+    return _domains[mesh]

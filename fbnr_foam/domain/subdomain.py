@@ -1,0 +1,83 @@
+"""One subdomain. A whole mesh is a case of one."""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from fbnr_foam.base.arrays import Floats, Labels
+from fbnr_foam.geometry.cells import Cells
+from fbnr_foam.mesh.addressing import Addressing
+from fbnr_foam.mesh.polymesh import Mesh, Patch
+
+SEAMLESS = ("wedge", "cyclic", "cyclicSlip", "processor", "processorCyclic")
+"""The types of patch at which the domain does not end."""
+
+
+class Link(NamedTuple):
+    """Points of a subdomain that are also points of another, or of the same subdomain once it is moved."""
+
+    target: int
+    ours: Labels
+    theirs: Labels
+    transform: Floats | None
+    """From our side to theirs; None across a processor patch."""
+
+
+class Coupling(NamedTuple):
+    """A run of boundary faces that are, in order, the faces of another run."""
+
+    patch: str
+    start: int
+    cells: Labels
+    """The cell behind each face."""
+    key: tuple[int, str]
+    """The subdomain across, and the cyclic that we are on, if any."""
+    partner: str
+    """The cyclic that they are on."""
+    transform: Floats | None = None
+    """From their side to ours."""
+
+
+class Ghosts(NamedTuple):
+    """Cells of any subdomain, moved to where they touch ours. Ghost g has the label n_cells + g."""
+
+    cells: Cells
+    transform: Labels
+    pick: Labels
+    """Each one's place among the values that the subdomains send, laid end to end."""
+    touch_point: Labels
+    touch_cell: Labels
+    """These two list what `point_cells` holds beyond the subdomain's own incidence."""
+
+
+@dataclass
+class Subdomain:
+    number: int
+    n_cells: int
+    patches: tuple[Patch, ...]
+    boundary_file: str
+    mesh: Mesh | None
+    """Gone in a lean domain."""
+    addressing: Addressing
+    loose: dict[str, Labels]
+    """The cells behind each coupled patch that is not joined, such as an AMI."""
+    couplings: list[Coupling] = field(default_factory=list)
+    ghosts: Ghosts | None = None
+    transforms: Floats = field(default_factory=lambda: np.eye(4)[None])
+    """The matrices that `Ghosts.transform` numbers."""
+    wanted: dict[int, Labels] = field(default_factory=dict)
+    """Which of our cells each subdomain has ghosts of."""
+
+    @property
+    def n_all(self) -> int:
+        """Cells and ghosts."""
+        return self.n_cells + (len(self.ghosts.pick) if self.ghosts else 0)
+
+    def integral(self, values: Floats) -> float:
+        """Of a cell field over the subdomain's volume. Any values of ghosts are left out."""
+        return float(np.einsum("i,i", values[: self.n_cells], self.addressing.volume))
+
+    def whole_mesh(self) -> Mesh:
+        assert self.mesh is not None, "a lean domain has no faces"
+        return self.mesh

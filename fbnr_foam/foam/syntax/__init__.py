@@ -1,0 +1,1 @@
+"""OpenFOAM's syntax: tokens, lists, dictionaries and headers."""

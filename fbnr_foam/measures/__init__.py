@@ -1,0 +1,1 @@
+"""The numbers that are taken from an interface."""

@@ -1,0 +1,1 @@
+"""The formats that are not OpenFOAM's: tables and surfaces."""

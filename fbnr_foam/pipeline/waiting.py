@@ -1,0 +1,76 @@
+"""How long to wait for a solver that may still be writing.
+
+No barrier comes before a solver's call, and it writes its files in place. Waiting is measured from the
+solver's last write into the time's folders, so a finished case is never waited for.
+"""
+
+import os
+import time as clock
+
+from fbnr_foam.base.errors import IncompleteError
+from fbnr_foam.foam.layout import Layout
+from fbnr_foam.foam.motion import declared_changes
+from fbnr_foam.foam.times import names_in
+from fbnr_foam.pipeline.freshness import result_fields
+from fbnr_foam.pipeline.job import Job, stamp
+from fbnr_foam.pipeline.settings import Settings
+
+POLL = 0.2
+LONGEST = 6.0
+"""A solver that keeps writing is waited for longer, but only for this many times the wait."""
+
+# Shares of the wait, for files that may never come.
+LIKELY, POSSIBLE = 0.5, 0.2
+
+
+def seconds_quiet(layout: Layout, time: str) -> float:
+    """Since the solver last wrote into the time's folders."""
+    newest = 0
+    for folder in layout.folders:
+        directory = layout.directory(folder, time)
+        theirs = [directory / name for name in names_in(directory) if not name.startswith(("plic", ".plic"))]
+        theirs += [directory / "polyMesh" / name for name in names_in(directory / "polyMesh")]
+        newest = max(newest, *(stamp(path).changed for path in theirs or [folder / time]))
+    return clock.time() - newest / 1e9
+
+
+def patience(settings: Settings, layout: Layout, job: Job) -> float:
+    """For files that are all there: the share of the wait to allow for others that may follow."""
+    earlier = layout.times[: layout.times.index(job.time)] if job.time in layout.times else []
+    if not earlier:
+        return 0.0
+    share = _patience_for_mesh(layout, job.time, earlier)
+    lacks_velocity = (settings.options.drops or settings.options.bubbles) and job.velocity is None
+    had_velocity = len(earlier) > 1 and "U" in layout.fields(earlier[-1])
+    if (lacks_velocity and had_velocity) or _half_overwritten(settings, layout, job):
+        return max(share, POSSIBLE)
+    return share
+
+
+def _half_overwritten(settings: Settings, layout: Layout, job: Job) -> bool:
+    """After a restart, what the last run left lies beside the new files until it is overwritten."""
+    folders = {folder / job.time for folder in layout.folders}
+    inputs = [found.changed for path, found in job.stamps.items() if not folders.isdisjoint(path.parents)]
+    oldest_result = min(stamp(path).changed for path in result_fields(settings, job))
+    return min(inputs) <= oldest_result < max(inputs)
+
+
+def _patience_for_mesh(layout: Layout, time: str, earlier: list[str]) -> float:
+    """Raises an error if new points are sure to come: the older ones would give wrong planes."""
+    moves, refines = declared_changes(layout.case, layout.region)
+
+    def has(instance: str, name: str) -> bool:
+        """Whether the solver wrote this. A mesh in the first time is the mesher's."""
+        return instance != earlier[0] and layout.source(0, instance, f"polyMesh/{name}") is not None
+
+    folder = layout.directory(layout.folders[0], time)
+    refined = refines or has(earlier[-1], "faces")
+    if not has(time, "points"):
+        if moves and (os.path.isdir(layout.folders[0] / time / "uniform") or has(earlier[-1], "points")):
+            raise IncompleteError(f"{folder / 'polyMesh' / 'points'}: missing, though the mesh moves")
+        moved = has(earlier[-1], "points") or "meshPhi" in layout.fields(time)
+        if moves or os.path.isdir(folder / "polyMesh") or (moved and not refined):
+            return LIKELY
+    if refined and not has(time, "faces"):  # such a mesh is written only if it has changed
+        return POSSIBLE
+    return 0.0

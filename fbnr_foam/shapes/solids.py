@@ -1,0 +1,79 @@
+"""Cells, and pieces of them, as closed surfaces of triangles."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fbnr_foam.base.arrays import Floats, Labels, labels, offsets_of, ranges
+from fbnr_foam.base.jit import kernel
+from fbnr_foam.geometry.cells import BOX, FIRST_TRIANGLE, STOP_TRIANGLE, TETRAHEDRON, Cells
+from fbnr_foam.geometry.polygon import BOX_FACES, TETRAHEDRON_FACES, surface_of
+from fbnr_foam.geometry.vector import put, row
+
+# A tetrahedron's eight children, from its corners 0 to 3 and the middles 4 to 9 of the edges below.
+_EDGES = np.array([[0, 0], [1, 1], [2, 2], [3, 3], [0, 1], [0, 2], [0, 3], [1, 2], [1, 3], [2, 3]])
+_CHILDREN = np.array(
+    [[0, 4, 5, 6], [4, 1, 7, 8], [5, 7, 2, 9], [6, 8, 9, 3], [4, 5, 6, 8], [4, 7, 5, 8], [5, 6, 8, 9], [5, 8, 7, 9]]
+)
+
+
+class Solids(NamedTuple):
+    cell: Labels
+    """The row of the cell that each is a piece of."""
+    offsets: Labels
+    triangles: Floats
+    """Relative to that cell's centre. A piece whose triangles face inwards counts as negative."""
+
+    @classmethod
+    def of(cls, cells: Cells) -> "Solids":
+        sizes = np.select(
+            [cells.kind == BOX, cells.kind == TETRAHEDRON],
+            [12, 4],
+            cells.span[:, STOP_TRIANGLE] - cells.span[:, FIRST_TRIANGLE],
+        )
+        solids = cls(np.arange(len(sizes), dtype=np.int32), offsets_of(sizes), np.empty((sizes.sum(), 3, 3)))
+        _triangulate(cells, BOX_FACES, TETRAHEDRON_FACES, np.empty((8, 3)), solids.triangles)
+        return solids
+
+    def take(self, chosen: np.ndarray) -> "Solids":
+        sizes = np.diff(self.offsets)[chosen]
+        return Solids(self.cell[chosen], offsets_of(sizes), self.triangles[ranges(self.offsets[:-1][chosen], sizes)])
+
+    def spread(self, values: np.ndarray) -> np.ndarray:
+        """One value for each solid, repeated for its triangles."""
+        return np.repeat(values, np.diff(self.offsets), axis=0)
+
+    def total(self, values: np.ndarray) -> np.ndarray:
+        """One value for each triangle, summed over each solid."""
+        return np.add.reduceat(values, self.offsets[:-1])
+
+    def middle(self) -> Floats:
+        return self.total(self.triangles.sum(axis=1)) / (3.0 * np.diff(self.offsets))[:, None]
+
+    def volume(self) -> Floats:
+        return self.total(np.linalg.det(self.triangles - self.spread(self.middle())[:, None])) / 6.0
+
+    def split(self) -> "Solids":
+        """A tetrahedron into eight, and anything else into the cones from its middle to its triangles."""
+        simple = np.diff(self.offsets) == 4
+        parents, others = self.take(simple), self.take(~simple)
+        base = parents.triangles[::4, [0, 2, 1]]
+        corners = np.concatenate([base, (4.0 * parents.middle() - base.sum(axis=1))[:, None]], axis=1)
+        children = corners[:, _EDGES].mean(axis=2)[:, _CHILDREN].reshape(-1, 4, 3)
+        cones = np.concatenate([others.spread(others.middle())[:, None], others.triangles], axis=1)
+        cell = np.concatenate([np.repeat(parents.cell, 8), others.spread(others.cell)])
+        triangles = np.concatenate([children, cones])[:, TETRAHEDRON_FACES].reshape(-1, 3, 3)
+        return Solids(cell, labels(4 * np.arange(len(cell) + 1)), triangles)
+
+
+@kernel
+def _triangulate(cells: Cells, box_faces: Labels, tetrahedron_faces: Labels, room: Floats, triangles: Floats) -> None:
+    t = 0
+    for c in range(len(cells.kind)):
+        vertices, faces, clockwise = surface_of(cells, c, box_faces, tetrahedron_faces, room)
+        for f in range(len(faces)):
+            for k in range(2, faces.shape[1]):
+                put(triangles[t], 0, row(vertices, faces[f, 0]))
+                put(triangles[t], 1 + int(clockwise), row(vertices, faces[f, k - 1]))
+                put(triangles[t], 2 - int(clockwise), row(vertices, faces[f, k]))
+                t += 1
