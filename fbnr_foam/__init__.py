@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from fbnr_foam.base.errors import FbnrError
     from fbnr_foam.foam.write_mesh import write_mesh
     from fbnr_foam.measures.drops import Drops
+    from fbnr_foam.measures.smooth_surface import SmoothSurface
     from fbnr_foam.mesh.generate import make_mesh
     from fbnr_foam.mesh.polymesh import Mesh, Patch
     from fbnr_foam.pipeline.in_memory import Reconstruction, reconstruct
@@ -31,6 +32,7 @@ __all__ = [
     "PerturbedSphere",
     "Plane",
     "Reconstruction",
+    "SmoothSurface",
     "Sphere",
     "Summary",
     "Union",
@@ -50,6 +52,7 @@ _HOMES = {
     "base.errors": ("FbnrError",),
     "foam.write_mesh": ("write_mesh",),
     "measures.drops": ("Drops",),
+    "measures.smooth_surface": ("SmoothSurface",),
     "mesh.generate": ("make_mesh",),
     "mesh.polymesh": ("Mesh", "Patch"),
     "pipeline.in_memory": ("Reconstruction", "reconstruct"),

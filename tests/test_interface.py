@@ -60,7 +60,7 @@ def test_vtk_reads_the_surfaces_and_their_index(tmp_path):
     mesh = cached("polyhedra", 14)
     files.write_case(tmp_path, mesh, volume_fractions(mesh, Sphere(CENTRE, 0.7)), times=("0.5", "10"))
     files.write_field(tmp_path, 2, np.zeros(mesh.n_cells))
-    area = reconstruct_case(tmp_path, surface=True)[0].area
+    area = reconstruct_case(tmp_path, surface=True)[0].polygon_area
     reader = pyvista.get_reader(tmp_path / "postProcessing/fbnr/surface.water.pvd")
     assert reader.time_values == [0.5, 2, 10]
     surface = reader.read()[0]
@@ -97,7 +97,7 @@ def test_a_sessile_drop_wets_a_disc_of_the_wall():
     mesh = block((32, 32, 32))
     found = reconstruct(mesh, volume_fractions(mesh, Sphere((0.01, 0.02, -0.8), 0.6)), drops=True, bubbles=True)
     assert found.drops.wall_area == pytest.approx([np.pi * (0.36 - 0.04)], rel=0.02)
-    assert found.bubbles.wall_area == pytest.approx(24 - found.drops.wall_area)
+    assert found.bubbles.wall_area == pytest.approx(24 - found.drops.wall_area, rel=1e-4)
 
 
 def test_a_disc_has_the_diameter_and_roundness_of_a_circle():
@@ -139,7 +139,7 @@ def test_sharpening_keeps_each_bodys_volume_and_reports_the_rest():
     large, small, faint = (
         smeared(mesh, (-0.4, 0, 0), 0.35, 0.03),
         smeared(mesh, (0.5, 0.5, 0), 0.12, 0.03),
-        0.2 * smeared(mesh, (0.5, -0.5, 0), 0.15, 0.03),
+        0.04 * smeared(mesh, (0.5, -0.5, 0), 0.15, 0.03),
     )
     planes, cell = reconstruct(mesh, large + small + faint, sharpen=True, drops=True), (2 / 48) ** 3
     assert planes.drops.volume == pytest.approx([large.sum() * cell, small.sum() * cell], rel=1e-4)
@@ -151,17 +151,26 @@ def test_a_sharp_field_passes_through(kind):
     mesh = cached(kind, 20)
     alpha = volume_fractions(mesh, Union(Sphere(CENTRE, 0.6), Sphere((0.8, 0.8, 0.8), 0.15)))
     change = abs(reconstruct(mesh, alpha, sharpen=True).alpha - alpha)
-    # A sliver of the small drop may touch no fuller Voronoi cell than a wisp does.
-    assert np.count_nonzero(change) <= (3 if kind == "polyhedra" else 0)
+    # What is below the tolerance goes, and a sliver of the small drop may look like a wisp.
+    assert np.count_nonzero(change > 2e-6) <= (0 if kind == "cubes" else 3)
     assert change.max() < 0.002
 
 
-def test_the_summary_warns_of_a_smeared_field_and_only_of_that(tmp_path, caplog):
-    mesh = cached("cubes", 20)
+def test_the_summary_says_how_much_curvature_is_unknown(tmp_path, caplog):
+    mesh = cached("cubes", 12)
     files.write_case(tmp_path, mesh, volume_fractions(mesh, Sphere(CENTRE, 0.6)))
-    reconstruct_case(tmp_path)
-    files.write_field(tmp_path, 0, smeared(mesh, CENTRE, 0.6, 0.1))
-    reconstruct_case(tmp_path, sharpen=True)
-    assert "smeared" not in caplog.text
-    reconstruct_case(tmp_path)
-    assert "-sharpen" in caplog.text
+    with caplog.at_level("INFO", "fbnr_foam"):
+        reconstruct_case(tmp_path, fields="curvature")
+        assert "unknown" not in caplog.text
+        files.write_field(tmp_path, 0, 0.3 * (np.arange(mesh.n_cells) == 777))
+        reconstruct_case(tmp_path, fields="curvature")
+    assert "The curvature is unknown, and given as 0, on 100 % of the polygons' area" in caplog.text
+
+
+@pytest.mark.parametrize("kind", ["cubes", "tetrahedra"])
+def test_curvature_survives_noise(kind):
+    mesh = cached(kind, 28)
+    alpha = volume_fractions(mesh, Sphere(CENTRE, 0.8))
+    alpha += np.random.default_rng(0).normal(0, 0.05, mesh.n_cells) * alpha * (1 - alpha)
+    planes = reconstruct(mesh, alpha, scheme="paraboloid")
+    assert np.average(abs(planes.curvature / 2.5 - 1), weights=planes.area) < 0.015

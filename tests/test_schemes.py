@@ -254,11 +254,10 @@ def test_stencils_do_not_see_through_a_baffle():
 @pytest.mark.parametrize(
     "shape",
     [
-        Sphere(CENTRE, 0.11),
         lambda x: abs(x @ [0.1, 0.2, 1] - 0.02) - 0.04,
         Union(Sphere((-0.46, 0, 0), 0.44), Sphere((0.46, 0, 0), 0.44)),
     ],
-    ids=["small drop", "film", "near contact"],
+    ids=["film", "near contact"],
 )
 def test_an_ill_posed_paraboloid_keeps_the_fbnr_plane_and_says_so(shape):
     plain, refined = (reconstruct(*filled("cubes", 20, shape), scheme=scheme) for scheme in ("fbnr", "paraboloid"))
@@ -266,6 +265,29 @@ def test_an_ill_posed_paraboloid_keeps_the_fbnr_plane_and_says_so(shape):
     assert kept.sum() >= 20
     assert np.array_equal(refined.normal[kept], plain.normal[kept])
     assert np.isfinite(refined.curvature).all()
+
+
+@pytest.mark.parametrize(
+    ("kind", "radius"), [("cubes", 1), ("cubes", 1.5), ("cubes", 2), ("tetrahedra", 2), ("tetrahedra", 3)]
+)
+def test_small_drops_have_normals_and_curvature(kind, radius):
+    mesh = cached(kind, 10)
+    radius *= (8 / mesh.n_cells) ** (1 / 3)
+    for centre in np.random.default_rng(0).uniform(-0.1, 0.1, (4, 3)):
+        planes = reconstruct(mesh, volume_fractions(mesh, Sphere(centre, radius)), scheme="paraboloid")
+        assert errors(planes, Sphere(centre, radius))[0] < 0.5
+        assert np.average(abs(planes.curvature * radius / 2 - 1), weights=planes.area) < 0.01
+
+
+def test_the_paraboloid_is_second_order_at_a_wall():
+    shape, found = Ellipsoid((0.01, 0.02, -1.2), (0.8, 0.6, 0.7)), []
+    for n in (16, 32):
+        planes = reconstruct(*filled("cubes", n, shape), scheme="paraboloid")
+        at_wall = planes.centre[:, 2] < 2 / n - 1
+        found.append(
+            np.average(angles(planes.normal, shape.normal(planes.centre))[at_wall], weights=planes.area[at_wall])
+        )
+    assert found[1] < min(found[0] / 3.3, 0.15)
 
 
 def test_a_bubble_has_negative_curvature_with_any_scheme():

@@ -1,6 +1,7 @@
 """Array types. Each kernel is compiled for exactly these, so callers convert once, at the edge."""
 
-from typing import NamedTuple
+from collections.abc import Sequence
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -10,6 +11,9 @@ Labels = NDArray[np.int32]
 Counts = NDArray[np.int64]
 Bytes = NDArray[np.uint8]
 Mask = NDArray[np.bool_]
+
+Record = TypeVar("Record", bound=tuple[Any, ...])
+"""A named tuple of arrays."""
 
 MAX_LABEL = 2**31 - 1
 
@@ -53,6 +57,11 @@ class Ragged(NamedTuple):
 
     def take(self, rows: Labels) -> "Ragged":
         return Ragged(offsets_of(self.sizes(rows)), self.items[self.places(rows)])
+
+
+def concatenated(records: Sequence[Record]) -> Record:
+    """Field by field."""
+    return type(records[0])(*(np.concatenate(column) for column in zip(*records, strict=True)))
 
 
 def among(ascending: Labels, cells: Labels) -> Labels:

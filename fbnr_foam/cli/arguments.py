@@ -5,7 +5,7 @@ import difflib
 from collections.abc import Sequence
 from typing import Any, NoReturn
 
-from fbnr_foam.pipeline.options import FIELDS, SCHEMES, STARTS, STENCILS
+from fbnr_foam.pipeline.options import FIELDS, SCHEMES, STARTS, STENCILS, SURFACE_FORMATS
 
 _SWITCH: dict[str, Any] = {"action": "store_true"}
 _SETTING: dict[str, Any] = {"action": "store_const", "const": True}  # left out, it leaves fbnrDict's value
@@ -32,7 +32,14 @@ _OPTIONS: dict[str, tuple[str, str | dict[str, Any], str]] = {
     "fields": ("fields", "LIST", f"more fields to write, with commas: {', '.join(FIELDS)}, or all"),
     "band": ("band", "N|all", "the layers of cells that get a signed distance (default: 2)"),
     "surface": ("surface", _SETTING, "write the polygons for ParaView"),
-    "drops": ("drops", _SETTING, "write a table of the connected bodies of the phase"),
+    "smoothSurface": (
+        "smooth_surface",
+        {"metavar": "LIST", "nargs": "?", "const": "vtp"},
+        f"write one closed surface for each body, in any of {', '.join(SURFACE_FORMATS)} (default: vtp)",
+    ),
+    "cap": ("cap", _SETTING, "close that surface along the domain's boundaries"),
+    "sample": ("sample", "LIST", "cell fields to put on the surfaces, such as U,p"),
+    "drops": ("drops", _SETTING, "write a table of the bodies of the phase"),
     "bubbles": ("bubbles", _SETTING, "and of the other phase"),
     "threads": ("threads", "N", "(default: one for each core; one with -parallel)"),
     "cell": ("cell", {"metavar": "N", "type": int, "required": True}, "the cell's label"),
@@ -58,7 +65,8 @@ _HOW = "scheme stencil start bulkWeight tolerance sharpen"
 _COMMANDS = {
     "reconstruct": (
         "fit a plane to each interface cell, and write the results as fields",
-        f"{_WHERE} {_WHEN} newTimes watch wait parallel {_HOW} fields band surface drops bubbles threads",
+        f"{_WHERE} {_WHEN} newTimes watch wait parallel {_HOW} fields band surface "
+        "smoothSurface cap sample drops bubbles threads",
     ),
     "init": ("write the volume fractions of the shape in system/fbnrDict", f"{_WHERE} time threads"),
     "verify": (

@@ -5,12 +5,12 @@ stencil if it shares all the points of a face. Counting shared points works alik
 """
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple, TypeVar
+from typing import NamedTuple
 
 import numpy as np
 
 from fbnr_foam.base import threads
-from fbnr_foam.base.arrays import Bytes, Floats, Labels, Ragged, labels, offsets_of
+from fbnr_foam.base.arrays import Bytes, Floats, Labels, Ragged, Record, labels, offsets_of
 from fbnr_foam.base.indexing import entries, item, label
 from fbnr_foam.base.jit import kernel
 from fbnr_foam.domain.domain import Domain
@@ -21,8 +21,6 @@ from fbnr_foam.mesh.addressing import Addressing
 from fbnr_foam.mesh.extract import extract_cells
 from fbnr_foam.mesh.incidence import face_and_sign
 from fbnr_foam.mesh.sparse import Sparse
-
-Record = TypeVar("Record", bound=tuple[Any, ...])
 
 VERTEX, EDGE, FACE = 1, 2, 3
 """How closely a neighbour touches its cell."""
@@ -74,11 +72,11 @@ def band_around(subdomain: Subdomain, alpha: Floats, chosen: Labels, with_faces:
 
 def on_all_rows(domain: Domain, bands: Sequence[Band], records: Sequence[Record]) -> list[Record]:
     """From a named tuple of arrays over each band's interface cells, one over all its rows. The others get zeros."""
-    fields = [_on_all_rows(domain, bands, arrays) for arrays in zip(*records, strict=True)]
+    fields = [values_on_all_rows(domain, bands, arrays) for arrays in zip(*records, strict=True)]
     return [type(records[0])(*arrays) for arrays in zip(*fields, strict=True)]
 
 
-def _on_all_rows(domain: Domain, bands: Sequence[Band], arrays: Sequence[Floats]) -> list[Floats]:
+def values_on_all_rows(domain: Domain, bands: Sequence[Band], arrays: Sequence[Floats]) -> list[Floats]:
     """Scalars, vectors or tensors, turned as the ghosts are."""
     fields = [
         Sparse(subdomain.n_cells, band.members[band.rows], own)

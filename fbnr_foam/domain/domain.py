@@ -45,7 +45,8 @@ class Domain:
             links[number] += found
         self.cyclics: list[Floats] = list(cyclics.values())
         self._tolerance = 0.0
-        if any(self.comm.allgather(any(links.values()))):
+        self.has_ghosts = any(self.comm.allgather(any(links.values())))
+        if self.has_ghosts:
             self._tolerance = self._shift_tolerance()
             add_ghosts(self._one_by_one, links, self.comm, n_subdomains, self._tolerance, self._static)
         self.each(functools.partial(self._complete, lean=lean))
@@ -103,6 +104,9 @@ class Domain:
         """Over the subdomains of all ranks, in their order: of one number or one array for each."""
         return np.sum(self.comm.allgatherv(list(per_subdomain)), axis=0)
 
+    def max(self, per_subdomain: Sequence[Any]) -> Any:
+        return np.max(self.comm.allgather(np.max(per_subdomain, axis=0)), axis=0)
+
     def each(self, work: Callable[..., T], *per_subdomain: Sequence[Any]) -> list[T]:
         """`work(subdomain, *its items)` for each subdomain in turn."""
         return [work(*items) for items in self.in_turn(*per_subdomain)]
@@ -134,21 +138,32 @@ class Domain:
         outbox: Mail[np.ndarray] = {}
         for subdomain, values in zip(self._one_by_one(), at, strict=True):
             outbox |= {(subdomain.number, other): values(cells) for other, cells in subdomain.wanted.items()}
+        return [
+            np.concatenate(messages)[subdomain.ghosts.pick] if subdomain.ghosts else values(np.empty(0, np.int32))
+            for subdomain, values, messages in zip(self.subdomains, at, self.deliver(outbox), strict=True)
+        ]
+
+    def deliver(self, outbox: Mail[T]) -> list[list[T]]:
+        """Send messages. Returns those for each of this rank's subdomains, in order of sender."""
         received = defaultdict(list)
         for (_, number), message in self.comm.exchange(outbox, self.n_subdomains).items():
             received[number].append(message)
-        return [
-            np.concatenate(received[subdomain.number])[subdomain.ghosts.pick]
-            if subdomain.ghosts
-            else values(np.empty(0, np.int32))
-            for subdomain, values in zip(self.subdomains, at, strict=True)
-        ]
+        return [received[subdomain.number] for subdomain in self.subdomains]
 
-    def update_ghosts(self, arrays: Sequence[np.ndarray]) -> None:
-        """Fill the ghosts' end of one array of `n_all` values for each subdomain."""
-        ghosts = self.ghost_values([array.__getitem__ for array in arrays])
-        for subdomain, array, values in zip(self._one_by_one(), arrays, ghosts, strict=True):
-            array[subdomain.n_cells :] = values
+    def fetch(self, arrays: Sequence[np.ndarray], subdomain: Labels, row: Labels) -> np.ndarray:
+        """Rows of the arrays of any subdomains. A rank with no questions passes empty labels."""
+        order = np.argsort(subdomain, kind="stable")
+        numbers, starts = np.unique(subdomain[order], return_index=True)
+        asker = self.subdomains[0].number
+        questions = {
+            (asker, number): row[own] for number, own in zip(numbers.tolist(), np.split(order, starts)[1:], strict=True)
+        }
+        array_of = {own.number: array for own, array in zip(self.subdomains, arrays, strict=True)}
+        asked = self.comm.exchange(questions, self.n_subdomains)
+        answers = self.deliver({(number, sender): array_of[number][rows] for (sender, number), rows in asked.items()})
+        found = np.empty((len(row), *arrays[0].shape[1:]), arrays[0].dtype)
+        found[order] = np.concatenate([arrays[0][:0], *answers[0]])
+        return found
 
     def extended(self, arrays: Sequence[np.ndarray]) -> list[np.ndarray]:
         """Cell values, followed by those of the ghosts."""

@@ -27,6 +27,11 @@ class Wedge(NamedTuple):
     radial: Floats
     """The direction away from the axis, in the centre plane."""
 
+    def curvature(self, position: Floats, normal: Floats) -> Floats:
+        """That of a surface around the axis."""
+        radius = (position - self.origin) @ self.radial
+        return normal @ self.radial / np.where(radius > 0.0, radius, np.inf)
+
 
 class Flatness(NamedTuple):
     axes: Floats

@@ -1,115 +1,124 @@
-"""Connected bodies of cells. Faces connect them, those of processor and cyclic patches included."""
+"""The bodies of a phase: basins of its fraction, merged across passes that are no real dips.
 
-from collections import defaultdict
-from collections.abc import Callable, Sequence
+A peak is a body of its own if every way to a higher one dips below half of its height. Two things refine
+that. A jet thinner than a cell has fractions that rise and fall with its place in the cells, so a pass also
+joins if the means at points hardly dip. And two solid bodies whose flanks face each other are apart, however
+full the cells of the gap are.
+"""
+
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from fbnr_foam.base.arrays import Floats, Labels, Mask, labels, unique_rows
-from fbnr_foam.base.jit import inline, kernel
+from fbnr_foam.base.arrays import Floats, Labels, Mask, concatenated, labels, unique_rows
+from fbnr_foam.base.indexing import label
+from fbnr_foam.base.jit import kernel
 from fbnr_foam.domain.domain import Domain
 from fbnr_foam.domain.subdomain import Subdomain
-from fbnr_foam.geometry.transform import inverse
+from fbnr_foam.interface.basins import SOLID, Passes, Peaks, find_basins, find_passes, root
+from fbnr_foam.interface.periodic import Joint, placements
+
+DIP = 0.6
+CORNER_DIP = 0.75
+"""The same for the means at points, which are smoother."""
+THIN = 0.7
+"""They count for a peak whose corners stay below this share of it, as those of a sharp jet do."""
+LEAST_PEAK = 0.05
+"""What is nowhere fuller than this is a wisp. It goes with a body that it touches, if there is one."""
+LEAST_AMOUNT = 1.0
+"""So does what would not fill one cell, though on its own it is a body."""
 
 
 class Bodies(NamedTuple):
-    """A piece is what a body has in one subdomain, short of any cyclic. Pieces are numbered through all subdomains."""
+    """A piece is what a body has on one side of any cyclic. Basins, pieces and bodies are numbered over all ranks."""
 
-    piece: list[Labels]
-    """For each of this rank's subdomains, each cell's piece, or -1."""
+    basin: list[Labels]
+    """For the cells and ghosts of each of this rank's subdomains, or -1."""
+    piece: Labels
     body: Labels
-    """Of each piece."""
-    n_bodies: int
+    """Of each basin; -1 for a wisp, and at the end for no basin."""
+    peak: Floats
+    """Of each body."""
     placement: dict[int, Floats]
     """The transforms that put the pieces of a body side by side, for those that need one."""
 
-
-def find_bodies(domain: Domain, fields: Sequence[Floats], inside: Callable[[Floats], Mask]) -> Bodies:
-    def pieces_of(subdomain: Subdomain, field: Floats) -> tuple[Labels, int]:
-        mesh, piece = subdomain.whole_mesh(), np.empty(subdomain.n_cells, np.int32)
-        count = _number_pieces(mesh.owner, mesh.neighbour, inside(field[: subdomain.n_cells]), piece)
-        return domain.keep(piece), count
-
-    def shift(subdomain: Subdomain, piece: Labels) -> None:
-        piece[piece >= 0] += starts[subdomain.number]
-
-    pieces, counts = map(list, zip(*domain.each(pieces_of, fields), strict=True))
-    starts = np.cumsum([0, *domain.comm.allgatherv(counts)])
-    domain.each(shift, pieces)
-
-    def joints_of(subdomain: Subdomain, piece: Labels, across: list[Labels]) -> list[tuple[int, int, Floats | None]]:
-        joints = []
-        for coupling, theirs in zip(subdomain.couplings, across, strict=True):
-            pairs = np.stack([piece[coupling.cells], theirs], axis=1)
-            pairs = pairs[(pairs >= 0).all(axis=1)]
-            joints += [(a, b, coupling.transform) for a, b in pairs[unique_rows(pairs)[0]].tolist()]
-        return joints
-
-    joined = defaultdict(list)
-    for joints in domain.comm.allgatherv(
-        domain.each(joints_of, pieces, domain.across([p.__getitem__ for p in pieces]))
-    ):
-        for ours, theirs, transform in joints:
-            joined[ours].append((theirs, np.eye(4) if transform is None else transform))
-
-    root = np.arange(starts[-1])
-    placement: dict[int, Floats] = {}
-    seen: set[int] = set()
-    for first in sorted(joined):
-        if first not in seen:
-            placed = _side_by_side(first, joined)
-            root[list(placed)] = first
-            seen |= placed.keys()
-            if any((matrix != np.eye(4)).any() for matrix in placed.values()):
-                placement |= placed
-    is_root = root == np.arange(len(root))
-    return Bodies(pieces, labels(np.cumsum(is_root) - 1)[root], int(is_root.sum()), placement)
+    @property
+    def size(self) -> int:
+        return len(self.peak)
 
 
-def _side_by_side(first: int, joined: dict[int, list[tuple[int, Floats]]]) -> dict[int, Floats]:
-    """The pieces of one body with their transforms. In a direction in which it is endless, they stay put."""
-    placed, queue, loops = {first: np.eye(4)}, [first], [np.eye(4)]
-    for piece in queue:
-        for other, transform in joined[piece]:
-            if other in placed:
-                loops.append(placed[piece] @ transform @ inverse(placed[other]))
-            else:
-                placed[other] = placed[piece] @ transform
-                queue.append(other)
-    if abs(np.array(loops)[:, :3, :3] - np.eye(3)).max() > 1e-3:  # it goes round an axis
-        return dict.fromkeys(placed, np.eye(4))
-    period = max(float(np.linalg.norm(m[:3, 3])) for piece in queue for _, m in joined[piece])
-    _, length, directions = np.linalg.svd(np.array(loops)[:, :3, 3], full_matrices=False)
-    endless = directions[length > 1e-5 * period]
-    for matrix in placed.values():
-        matrix[:3, 3] -= endless.T @ (endless @ matrix[:3, 3])
-    return placed
+def find_bodies(domain: Domain, alphas: Sequence[Floats]) -> Bodies:
+    """From the fractions of each subdomain's cells and ghosts."""
+    found = domain.each(lambda subdomain, alpha: domain.keep(find_basins(subdomain, alpha)), alphas)
+    peaks = domain.comm.allgatherv([basins.peaks for basins in found])
+    starts = np.cumsum([0, *(len(own.height) for own in peaks)])
+    for subdomain, basins in domain.in_turn(found):
+        if starts[subdomain.number]:
+            basins.of_cell[basins.of_cell >= 0] += starts[subdomain.number]
+    basin = domain.extended([basins.of_cell for basins in found])
+    flanks = domain.extended([basins.flank for basins in found])
+    own = [
+        _passes_of(subdomain, find_passes(basins.skin, alpha, of_cell, flank, subdomain.n_cells))
+        for subdomain, basins, alpha, of_cell, flank in domain.in_turn(found, alphas, basin, flanks)
+    ]
+    passes, turned, transforms = zip(*domain.comm.allgatherv(own), strict=True)
+    return _merged(basin, concatenated(peaks), concatenated(passes), np.concatenate(turned), np.concatenate(transforms))
 
 
-@inline
-def _root(parent: Labels, c: int) -> int:
-    while parent[c] != c:
-        parent[c] = parent[parent[c]]
-        c = parent[c]
-    return c
+def _passes_of(subdomain: Subdomain, passes: Passes) -> tuple[Passes, Mask, Floats]:
+    """Those that do not lead into a mirror; which of them cross a cyclic; and the transforms of those."""
+    transform = np.zeros(len(passes.cell), np.int32)
+    if subdomain.ghosts:
+        beyond = passes.cell >= subdomain.n_cells
+        transform[beyond] = subdomain.ghosts.transform[passes.cell[beyond] - subdomain.n_cells]
+    real = np.flatnonzero(np.linalg.det(subdomain.transforms)[transform] > 0.0)
+    # Of those between two basins that are joined anyway, one is enough.
+    sure = real[np.isinf(passes.height[real])]
+    sure = sure[unique_rows(np.stack([passes.ours[sure], passes.theirs[sure], transform[sure]], axis=1))[0]]
+    kept = np.concatenate([sure, real[np.isfinite(passes.height[real])]])
+    transform = transform[kept]
+    return Passes(*(column[kept] for column in passes)), transform > 0, subdomain.transforms[transform[transform > 0]]
+
+
+def _merged(basin: list[Labels], peaks: Peaks, passes: Passes, cyclic: Mask, transforms: Floats) -> Bodies:
+    peak = peaks.height
+    top, piece = np.arange(len(peak), dtype=np.int32), np.arange(len(peak), dtype=np.int32)
+    used = np.zeros(len(cyclic), bool)
+    _merge(passes, np.argsort(-passes.height), cyclic, peaks, top, piece, used)
+    is_body = (top == np.arange(len(top))) & (peak >= LEAST_PEAK)
+    body = np.where(is_body, np.cumsum(is_body) - 1, -1)[top]
+    crossed = used & cyclic
+    joints: list[Joint] = list(
+        zip(
+            piece[passes.ours[crossed]].tolist(),
+            piece[passes.theirs[crossed]].tolist(),
+            transforms[used[cyclic]],
+            strict=True,
+        )
+    )
+    return Bodies(basin, piece, labels(np.append(body, -1)), peak[is_body], placements(joints))
 
 
 @kernel
-def _number_pieces(owner: Labels, neighbour: Labels, inside: Mask, piece: Labels) -> int:
-    """Union-find, in which a cell's parent always has a lower label than the cell."""
-    for c in range(len(piece)):
-        piece[c] = c
-    for f in range(len(neighbour)):
-        if inside[owner[f]] and inside[neighbour[f]]:
-            a, b = _root(piece, owner[f]), _root(piece, neighbour[f])
-            piece[max(a, b)] = min(a, b)
-    count = 0
-    for c in range(len(piece)):
-        if not inside[c]:
-            piece[c] = -1
-        elif piece[c] == c:
-            piece[c], count = count, count + 1
-        else:
-            piece[c] = piece[piece[c]]
-    return count
+def _merge(
+    passes: Passes, order: np.ndarray, cyclic: Mask, peaks: Peaks, top: Labels, piece: Labels, used: Mask
+) -> None:
+    """Flood from the highest pass down. `top` becomes the highest basin of each one's body."""
+    peak, corner_peak, amount = peaks
+    for k in order:
+        ours, theirs = label(passes.ours, k), label(passes.theirs, k)
+        a, b = root(top, ours), root(top, theirs)
+        low, high = (a, b) if peak[a] < peak[b] else (b, a)
+        thin = corner_peak[low] < THIN * peak[low]
+        shallow = passes.height[k] > DIP * peak[low] or (thin and passes.face_value[k] > CORNER_DIP * corner_peak[low])
+        apart = passes.gap[k] and peak[low] >= SOLID
+        slight = peak[low] < LEAST_PEAK or amount[low] < LEAST_AMOUNT
+        used[k] = np.isinf(passes.height[k]) or (a != b and (shallow or slight) and not apart)
+        if used[k]:
+            top[low], corner_peak[high] = high, max(corner_peak[high], corner_peak[low])
+            amount[high] += amount[low] if a != b else 0.0
+            if not cyclic[k]:
+                piece[root(piece, ours)] = root(piece, theirs)
+    for i in range(len(top)):
+        top[i], piece[i] = root(top, i), root(piece, i)

@@ -5,13 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fbnr_foam.base.arrays import Floats, Mask, labels
+from fbnr_foam.base.arrays import Floats, Mask
 from fbnr_foam.domain.band import Band, on_all_rows
 from fbnr_foam.domain.domain import Domain
-from fbnr_foam.domain.symmetry import Wedge
 from fbnr_foam.geometry.polygon import outlines, spreads
+from fbnr_foam.interface.denoise import Averager, denoised
+from fbnr_foam.schemes.moments import PolygonMoments
 from fbnr_foam.schemes.normals import Planes, positioned
-from fbnr_foam.schemes.paraboloid import FACING, PolygonMoments, fit_paraboloids
+from fbnr_foam.schemes.paraboloid import Paraboloids, fit_paraboloids, no_paraboloids
 from fbnr_foam.schemes.stencil import Rules
 
 SWEEPS = 3
@@ -22,57 +23,50 @@ class Refined(NamedTuple):
     planes: Planes
     curvature: Floats
     sound: Mask
+    known: Mask
+    """Whether the curvature is its own or its neighbours', and not just zero."""
 
 
-class _Known(NamedTuple):
-    """The sound fits among some rows of a band. The others have no weight."""
-
-    weight: Floats
-    curvature: Floats
-    normal: Floats
-
-
-def refine(domain: Domain, bands: Sequence[Band], rules: Rules, first: Sequence[Planes]) -> list[Refined]:
-    """Where the fit is ill-posed, the plane stays as it first was and the curvature is the neighbours'."""
+def sweep_paraboloids(
+    domain: Domain, bands: Sequence[Band], rules: Rules, first: Sequence[Planes]
+) -> tuple[list[Planes], list[Paraboloids]]:
+    """Where the fit is ill-posed, the plane stays as it first was."""
+    fits = [no_paraboloids(len(band.rows)) for band in bands]
     planes = list(first)
     for _ in range(SWEEPS):
-        moments = on_all_rows(domain, bands, list(map(_moments, bands, planes)))
+        moments = on_all_rows(domain, bands, list(map(_moments, bands, planes, fits)))
         fits = [fit_paraboloids(band, rules, polygons) for band, polygons in zip(bands, moments, strict=True)]
         planes = [
             positioned(band, np.where(fit.sound[:, None], fit.normal, old.normal))
             for band, fit, old in zip(bands, fits, first, strict=True)
         ]
-    known = []
-    for band, plane, fit in zip(bands, planes, fits, strict=True):
-        curvature = fit.curvature
-        if wedge := domain.flatness.wedge:
-            curvature = curvature + _around_axis(wedge, band.cells.centre[band.rows] + plane.centroid, plane.normal)
-        known.append(_Known(np.where(fit.sound, plane.area, 0.0), curvature, plane.normal))
+    return planes, fits
+
+
+def refine(domain: Domain, bands: Sequence[Band], rules: Rules, first: Sequence[Planes]) -> list[Refined]:
+    """Where the fit is ill-posed, the curvature is the neighbours'."""
+    planes, fits = sweep_paraboloids(domain, bands, rules, first)
+    curvatures = [fit.curvature for fit in fits]
+    average = Averager(
+        domain,
+        bands,
+        [plane.area * fit.sound for plane, fit in zip(planes, fits, strict=True)],
+        [plane.normal for plane in planes],
+    )
+    if wedge := domain.flatness.wedge:
+        for band, plane, curvature in zip(bands, planes, curvatures, strict=True):
+            curvature += wedge.curvature(band.cells.centre[band.rows] + plane.centroid, plane.normal)
+    own, near = denoised(domain, average, curvatures), average(curvatures)
+    any_near = average([np.ones(len(curvature)) for curvature in curvatures])
     return [
-        Refined(plane, _filled(band, rows, fit.sound), fit.sound)
-        for band, plane, rows, fit in zip(bands, planes, on_all_rows(domain, bands, known), fits, strict=True)
+        Refined(plane, np.where(fit.sound, own[i], near[i]), fit.sound, fit.sound | (any_near[i] > 0.0))
+        for i, (plane, fit) in enumerate(zip(planes, fits, strict=True))
     ]
 
 
-def _around_axis(wedge: Wedge, position: Floats, normal: Floats) -> Floats:
-    """The azimuthal curvature."""
-    radius = (position - wedge.origin) @ wedge.radial
-    return normal @ wedge.radial / np.where(radius > 0.0, radius, np.inf)
-
-
-def _moments(band: Band, planes: Planes) -> PolygonMoments:
+def _moments(band: Band, planes: Planes, last: Paraboloids) -> PolygonMoments:
     polygons = outlines(band.cells, band.rows, planes.normal, planes.s)
     spread = spreads(polygons, planes.normal, planes.area, planes.centroid)
-    return PolygonMoments(planes.area, planes.normal, planes.centroid, spread)
-
-
-def _filled(band: Band, known: _Known, sound: Mask) -> Floats:
-    curvature, lacking = known.curvature[band.rows], labels(np.flatnonzero(~sound))
-    around = band.neighbours.take(lacking)
-    cell, other = np.repeat(np.arange(len(lacking)), around.sizes()), around.items
-    facing = (known.normal[other] * known.normal[band.rows[lacking]][cell]).sum(axis=1) > FACING
-    weight = np.where(facing, known.weight[other], 0.0)
-    total = np.bincount(cell, weight, len(lacking))
-    weighted = np.bincount(cell, weight * known.curvature[other], len(lacking))
-    curvature[lacking] = weighted / np.where(total > 0, total, 1)
-    return curvature
+    return PolygonMoments(
+        planes.area, planes.normal, planes.centroid, spread, last.curvature, planes.area * last.unaided
+    )

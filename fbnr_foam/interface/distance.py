@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from fbnr_foam.base.arrays import Floats, Labels, offsets_of, ranges
+from fbnr_foam.base.arrays import Floats, Labels, distinct, offsets_of, ranges
 from fbnr_foam.domain.communicator import Mail
 from fbnr_foam.domain.domain import Domain
 from fbnr_foam.domain.layers import grow
@@ -21,11 +21,12 @@ def signed_distance(
     domain: Domain, plics: Sequence[Plic], alphas: Sequence[Floats], layers: int | None
 ) -> list[Sparse]:
     """With `layers` None, the band is the whole mesh."""
-    if layers is None and any(domain.comm.allgather(any(len(plic.cells) for plic in plics))):
+    seeds = [distinct(np.concatenate([plic.cells, plic.jumps.beside])) for plic in plics]
+    if layers is None and domain.sum(list(map(len, seeds))):
         bands = domain.each(lambda subdomain: domain.keep(np.arange(subdomain.n_cells, dtype=np.int32)))
     else:
-        bands = grow(domain, [plic.cells for plic in plics], layers or 0)
-    own = [Facets(s.polygons.offsets, s.corners(), s.planes.normal.take(s.polygons.plane, axis=0)) for s in plics]
+        bands = grow(domain, seeds, layers or 0)
+    own = [plic.facets() for plic in plics]
     if domain.n_subdomains > 1 or domain.cyclics:
         own = _within_reach(domain, own, bands, layers)
 

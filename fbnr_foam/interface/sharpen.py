@@ -1,176 +1,94 @@
-"""Turning a smeared fraction field into a sharp one that has a single sheet and the same bodies.
+"""Sharp fractions: what the bodies' surfaces cut off each cell.
 
-A body is a connected region above a half, with the tail that runs downhill from it for a few layers. Its
-new surface is a contour of a smooth function of alpha, at the level that encloses the body's volume. What
-belongs to no body is a wisp, and is left out.
+Where the field is sharp already, it knows more than a surface of flat polygons does, and the cells keep their
+fractions. Each body keeps its volume. What belongs to no body is a wisp, and is left out.
 """
 
 from collections.abc import Sequence
 
 import numpy as np
 
-from fbnr_foam.base.arrays import Counts, Floats, Labels, Ragged, among, floats, labels, sums_by
-from fbnr_foam.base.indexing import entries, item
-from fbnr_foam.base.jit import kernel
-from fbnr_foam.domain.band import interface_cells
+from fbnr_foam.base.arrays import Floats, Mask, among, floats, sums_by
 from fbnr_foam.domain.domain import Domain
-from fbnr_foam.domain.layers import grow, touching
-from fbnr_foam.domain.subdomain import SEAMLESS, Subdomain
-from fbnr_foam.interface.bodies import Bodies, find_bodies
-from fbnr_foam.interface.level_set import LevelSet, fraction_above, interpolate
-from fbnr_foam.interface.smear import TRACE, census, extremes, is_stacked
+from fbnr_foam.interface.contour import Cuts
+from fbnr_foam.interface.moving_surface import body_sums
+from fbnr_foam.interface.rings import ring_sums, row_maxima, sums_of_corners
+from fbnr_foam.interface.sleeve import PURE, TRACE, Sleeve
+from fbnr_foam.interface.surfaces import Surfaces
 
-TAIL_LAYERS = 5
-FAINT = 0.01
-"""Fractions this near to 0 or 1 say little about where the interface is."""
-THIN = 0.75
-"""A filament or film in which no cell is fuller than this is too thin for one plane a cell."""
-BISECTIONS = 14
+# A sliver touches a cell that is mostly full. A trace of the first size with nothing of the second beside it is none.
+TRACES = ((0.01, 0.1), (0.002, 0.5))
+SHEET = 0.5
+"""Slivers that the surface misses are rarer than this, for each cell that it cuts."""
+LEAST_CUT = 5e-4
+"""The surface is not so precise that it could be said to cut less than this off a cell."""
+KEPT_SHARE = 1e-3
+"""How much of a body's correction goes to a cell that keeps its fraction, against one that does not."""
+CORRECTIONS = 4
 
 
-def sharpen(domain: Domain, alphas: Sequence[Floats]) -> list[Floats]:
+def sharpen(domain: Domain, given: Sequence[Floats], surfaces: Surfaces) -> list[Floats]:
     """From the fractions of each subdomain's cells and ghosts, the sharp ones of its cells."""
+    sleeves, count = surfaces.sleeves, surfaces.bodies.size
+    doubled = _second_sheets(domain, surfaces)
+    choices = list(map(_choose, sleeves, surfaces.cuts, surfaces.smear, doubled, surfaces.mixture.cells))
+    alphas, slack = [alpha for alpha, _ in choices], [room for _, room in choices]
 
-    def count(subdomain: Subdomain, alpha: Floats) -> Counts:
-        cells = interface_cells(alpha[: subdomain.n_cells], TRACE)
-        return census(alpha[cells], *extremes(subdomain, alpha, cells))
+    def totals(values: Sequence[Floats]) -> Floats:
+        volumes = [own * sleeve.elements.volume for own, sleeve in zip(values, sleeves, strict=True)]
+        return body_sums(domain, sleeves, volumes, count)
 
-    if not is_stacked(np.sum(domain.comm.allgatherv(domain.each(count, alphas)), axis=0)):
-        return domain.each(lambda subdomain, alpha: domain.keep(_without_wisps(subdomain, alpha)), alphas)
-    return _contoured(domain, alphas)
+    for _ in range(CORRECTIONS):
+        missing, room = surfaces.volumes.in_sleeve - totals(alphas), totals(slack)
+        wrong = (abs(missing) > 1e-12 * surfaces.volumes.whole) & (room > 0.0)
+        rate = np.divide(missing, room, out=np.zeros(count), where=wrong)
+        for alpha, own, sleeve in zip(alphas, slack, sleeves, strict=True):
+            alpha[:] = (alpha + rate[sleeve.elements.body] * own).clip(0.0, 1.0)
+            own[(alpha == 0.0) | (alpha == 1.0)] = 0.0
 
-
-def _without_wisps(subdomain: Subdomain, alpha: Floats) -> Floats:
-    sharp = alpha[: subdomain.n_cells].clip(0.0, 1.0)
-    cells = interface_cells(sharp, 0.0)
-    low, high = extremes(subdomain, alpha, cells)
-    for bulk, amount, most in ((0.0, sharp[cells], high), (1.0, 1.0 - sharp[cells], 1.0 - low)):
-        sharp[cells[((amount < FAINT) & (most < 0.1)) | ((amount < TRACE) & (most < THIN))]] = bulk
+    sharp = []
+    for subdomain, before, pure, dispersed, sleeve, alpha in domain.in_turn(
+        given, surfaces.mixture.alpha, surfaces.mixture.cells, sleeves, alphas
+    ):
+        elements, values = sleeve.elements, floats(pure[: subdomain.n_cells] > 0.5)
+        values[elements.cell[elements.alpha > 0.0]] = 0.0
+        values = np.minimum(values + sums_by(elements.cell, alpha, subdomain.n_cells), 1.0)
+        values[dispersed] = before[dispersed]
+        sharp.append(domain.keep(values))
     return sharp
 
 
-def _logit(alpha: Floats) -> Floats:
-    """For the tanh profile that interface compression tends to, this is linear in the distance."""
-    return np.log((np.clip(alpha, 0.0, 1.0) + FAINT) / (1.0 - np.clip(alpha, 0.0, 1.0) + FAINT))
+def _is_cut(sleeve: Sleeve, cuts: Cuts) -> Mask:
+    return abs(cuts.volume / sleeve.elements.volume - 0.5) < 0.5 - LEAST_CUT
 
 
-def _contoured(domain: Domain, alphas: Sequence[Floats]) -> list[Floats]:
-    bodies = find_bodies(domain, alphas, lambda alpha: alpha >= 0.5)
-    owners = _with_tails(domain, alphas, bodies)
-
-    def rim(subdomain: Subdomain, alpha: Floats, owner: Labels) -> Labels:
-        """A body's cells, less those deep inside."""
-        return labels(np.flatnonzero(((alpha < 1.0 - FAINT) & (owner >= 0))[: subdomain.n_cells]))
-
-    def function_of(subdomain: Subdomain, alpha: Floats, owner: Labels, cells: Labels) -> LevelSet:
-        return domain.keep(interpolate(subdomain, cells[owner[cells] >= 0], _logit(alpha)))
-
-    functions = domain.each(function_of, alphas, owners, grow(domain, domain.each(rim, alphas, owners), 2))
-
-    sharp = _at_volume(domain, alphas, owners, functions, bodies.n_bodies)
-
-    def fullest(subdomain: Subdomain, alpha: Floats, owner: Labels) -> Floats:
-        return np.bincount(owner[: subdomain.n_cells][alpha >= THIN], minlength=bodies.n_bodies).astype(float)
-
-    def blunt(subdomain: Subdomain, alpha: Floats, owner: Labels, function: LevelSet) -> None:
-        """Pin the thin tips of bodies, and of the gaps in them, to empty and to full."""
-        low, high = extremes(subdomain, alpha, function.cells)
-        for patch in subdomain.patches:  # a film on a wall has one side, and stays
-            if patch.type not in (*SEAMLESS, "empty"):
-                behind = among(function.cells, subdomain.whole_mesh().owner[patch.start : patch.start + patch.size])
-                low[behind[behind >= 0]], high[behind[behind >= 0]] = 0.0, 1.0
-        tip = (high < THIN) & (high > 0.0) & thick[owner[function.cells]]
-        for pinned, value in ((tip, -np.inf), ((low > 1.0 - THIN) & (low < 1.0) & ~tip, np.inf)):
-            function.low[pinned] = function.high[pinned] = value
-
-    thick = _total(domain, domain.each(fullest, sharp, owners)) > 0
-    domain.each(blunt, domain.extended(sharp), owners, functions)
-    return _at_volume(domain, alphas, owners, functions, bodies.n_bodies)
+def _second_sheets(domain: Domain, surfaces: Surfaces) -> list[Mask]:
+    """The elements that hold a trace and are not cut, where there are as many of those as a sheet of its own takes."""
+    sleeves, traces = surfaces.sleeves, []
+    cut = list(map(_is_cut, sleeves, surfaces.cuts))
+    for sleeve, is_cut in zip(sleeves, cut, strict=True):
+        amount = np.minimum(sleeve.elements.alpha, 1.0 - sleeve.elements.alpha)
+        traces.append(~is_cut & (amount > PURE) & (amount < TRACE))
+    excess = ring_sums(domain, sleeves, [trace - SHEET * is_cut for trace, is_cut in zip(traces, cut, strict=True)])
+    return [trace & (total > 0.0) for trace, total in zip(traces, sums_of_corners(sleeves, excess), strict=True)]
 
 
-def _total(domain: Domain, per_subdomain: list[Floats]) -> Floats:
-    return np.sum(domain.comm.allgather(np.sum(per_subdomain, axis=0)), axis=0)
+def _choose(sleeve: Sleeve, cuts: Cuts, smear: Floats, doubled: Mask, dispersed: np.ndarray) -> tuple[Floats, Floats]:
+    """Each element's fraction, and its share in making up the body's volume."""
+    elements = sleeve.elements
+    given, inside = elements.alpha.clip(0.0, 1.0), cuts.volume / elements.volume
+    fixed = among(dispersed, elements.cell) >= 0
+    kept = fixed | ((row_maxima(elements.nodes, smear) == 0.0) & ~doubled & ~_is_trace(sleeve, given, cuts))
+    alpha = np.where(kept, given, np.where(_is_cut(sleeve, cuts), inside, inside > 0.5))
+    slack = np.where(kept, KEPT_SHARE * given * (1.0 - given), (inside * (1.0 - inside)).clip(0.0))
+    slack += KEPT_SHARE**3 * (inside * (1.0 - inside)).clip(0.0)  # for a body that has no other mixed cell
+    return alpha, np.where(fixed, 0.0, slack)
 
 
-def _at_volume(
-    domain: Domain, alphas: Sequence[Floats], owners: list[Labels], functions: list[LevelSet], count: int
-) -> list[Floats]:
-    """The fractions inside the contour that, for each of `count` bodies, encloses its volume."""
-
-    def to_enclose(subdomain: Subdomain, alpha: Floats, owner: Labels, function: LevelSet) -> Floats:
-        amount = alpha[: subdomain.n_cells] - 1.0
-        amount[function.cells] += 1.0
-        cells = np.flatnonzero(owner[: subdomain.n_cells] >= 0)
-        return sums_by(owner[cells], amount[cells] * subdomain.addressing.volume[cells], count)
-
-    def enclosed(level: Floats) -> Floats:
-        def by(subdomain: Subdomain, owner: Labels, function: LevelSet) -> Floats:
-            body = owner[function.cells]
-            return sums_by(
-                body,
-                fraction_above(subdomain, function, level[body]) * subdomain.addressing.volume[function.cells],
-                count,
-            )
-
-        return _total(domain, domain.each(by, owners, functions))
-
-    target = _total(domain, domain.each(to_enclose, alphas, owners, functions))
-    low, high = np.full(count, np.log(FAINT) - 0.15), np.full(count, 0.1 - np.log(FAINT))
-    for _ in range(BISECTIONS):
-        middle = 0.5 * (low + high)
-        enough = enclosed(middle) >= target
-        low, high = np.where(enough, middle, low), np.where(enough, high, middle)
-    # Blending the fractions at the bracket's ends makes the volume exact, even where the function is flat.
-    most, least = enclosed(low), enclosed(high)
-    blend = np.clip((target - least) / np.where(most > least, most - least, 1.0), 0.0, 1.0)
-
-    def sharp(subdomain: Subdomain, owner: Labels, function: LevelSet) -> Floats:
-        alpha, body = floats(owner[: subdomain.n_cells] >= 0), owner[function.cells]
-        outer, inner = fraction_above(subdomain, function, low[body]), fraction_above(subdomain, function, high[body])
-        alpha[function.cells] = inner + blend[body] * (outer - inner)
-        return domain.keep(alpha)
-
-    return domain.each(sharp, owners, functions)
-
-
-def _with_tails(domain: Domain, alphas: Sequence[Floats], bodies: Bodies) -> list[Labels]:
-    """For each cell and ghost, its body or -1. Bodies are renumbered by size, which then breaks ties."""
-
-    def sizes(subdomain: Subdomain, alpha: Floats, piece: Labels) -> Floats:
-        cells = np.flatnonzero(piece >= 0)
-        return sums_by(bodies.body[piece[cells]], alpha[cells] * subdomain.addressing.volume[cells], bodies.n_bodies)
-
-    size = _total(domain, domain.each(sizes, alphas, bodies.piece))
-    rank = labels(np.append(np.argsort(np.argsort(size))[bodies.body], -1))
-    owners = domain.extended(domain.each(lambda _, piece: domain.keep(rank[piece]), bodies.piece))
-
-    def extend(subdomain: Subdomain, alpha: Floats, owner: Labels, front: Labels) -> Labels:
-        near = touching(subdomain, front)
-        if subdomain.ghosts:
-            points = subdomain.ghosts.touch_point[owner[subdomain.ghosts.touch_cell] >= 0]
-            near = labels(np.union1d(near, subdomain.addressing.point_cells.take(points).items))
-        near = near[(near < subdomain.n_cells) & (owner[near] < 0)]
-        found = np.empty(len(near), np.int32)
-        _uphill(subdomain.addressing.cell_points, subdomain.addressing.point_cells, alpha, owner, near, found)
-        owner[near] = found
-        return near[found >= 0]
-
-    fronts = domain.each(lambda _, piece: domain.keep(labels(np.flatnonzero(piece >= 0))), bodies.piece)
-    for _ in range(TAIL_LAYERS):
-        fronts = domain.each(extend, alphas, owners, fronts)
-        domain.update_ghosts(owners)
-    return owners
-
-
-@kernel
-def _uphill(
-    cell_points: Ragged, point_cells: Ragged, alpha: Floats, owner: Labels, cells: Labels, found: Labels
-) -> None:
-    """The body of the fullest neighbour that has one, unless that is clearly emptier than the cell."""
-    for i in range(len(cells)):
-        fullest, found[i] = alpha[cells[i]] - 0.1 * FAINT, -1
-        for k in entries(cell_points, cells[i]):
-            p = item(cell_points, k)
-            for c in point_cells.items[point_cells.offsets[p] : point_cells.offsets[p + 1]]:
-                if owner[c] >= 0 and (alpha[c] > fullest or (alpha[c] == fullest and owner[c] > found[i])):
-                    fullest, found[i] = alpha[c], owner[c]
+def _is_trace(sleeve: Sleeve, alpha: Floats, cuts: Cuts) -> Mask:
+    corners, found = sleeve.elements.nodes, np.zeros(len(alpha), bool)
+    for amount, at_nodes in ((alpha, sleeve.nodes.greatest), (1.0 - alpha, 1.0 - sleeve.nodes.least)):
+        most = row_maxima(corners, at_nodes)
+        for trace, beside in TRACES:
+            found |= (amount < trace) & (most < beside)
+    return found & (cuts.area == 0.0)

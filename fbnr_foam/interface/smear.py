@@ -1,55 +1,54 @@
-"""Telling a smeared field from a sharp one.
+"""How smeared the fractions are around each node of a surface.
 
-In a sharp field, a full and an empty cell touch every interface cell. A small drop has cells that lack the
-full one, and a small bubble cells that lack the empty one. Sheets stacked on each other give both sorts.
+Two things must both hold. Some of the phase lies on the wrong side of the surface, in cells that it does not
+cut; a sharp field has that only where it is finer than the mesh. And sheets are stacked: some cells touch no
+empty one, and others no full one. A sharp drop has only the second sort, and a sharp bubble only the first.
 """
+
+from collections.abc import Sequence
 
 import numpy as np
 
-from fbnr_foam.base.arrays import Counts, Floats, Labels, Ragged
-from fbnr_foam.base.indexing import entries, item
-from fbnr_foam.base.jit import kernel
-from fbnr_foam.domain.subdomain import Subdomain
+from fbnr_foam.base.arrays import Floats
+from fbnr_foam.domain.domain import Domain
+from fbnr_foam.interface.contour import Cuts
+from fbnr_foam.interface.rings import maxima_of_corners, ring_maxima, ring_sums
+from fbnr_foam.interface.sleeve import PURE, Sleeve
 
-TRACE = 0.002
-"""Fractions this near to 0 or 1 count as empty or full here."""
-CLEARLY = 0.03
-"""A sharp field may miss by less where cells have few neighbours, as Voronoi cells do."""
-
-
-def extremes(subdomain: Subdomain, alpha: Floats, cells: Labels) -> tuple[Floats, Floats]:
-    """The least and greatest fraction among each of some cells and those that touch it."""
-    low, high = np.empty(len(cells)), np.empty(len(cells))
-    _extremes(subdomain.addressing.cell_points, subdomain.addressing.point_cells, alpha, cells, low, high)
-    return low, high
+SHARP, SMEARED = 0.002, 0.005
+"""Stray volume, as a share of that of the cells which the surface cuts. Exact fields stay below the first."""
+STACKING = 0.05
+"""How much of the stray volume must be stacked. Most of it touches the bulk, even in a smeared field."""
+REACH = 3
+"""In rings. A solver smears a small drop at its ends, and that spoils its sides too."""
 
 
-def census(alpha: Floats, low: Floats, high: Floats) -> Counts:
-    """Of some interface cells and their extremes, counts that add up over subdomains."""
-    mixed = (alpha > TRACE) & (alpha < 1.0 - TRACE)
-    lacking = [mixed & (gap > limit) for gap in (low, 1.0 - high) for limit in (TRACE, CLEARLY)]
-    return np.array([len(alpha), *map(np.count_nonzero, (mixed, *lacking, high - low < 0.1))])
+def _stacked_volumes(domain: Domain, sleeves: Sequence[Sleeve]) -> list[Floats]:
+    """Around each node: the lesser of the void that touches no empty cell and the phase that touches no full one."""
+    least = maxima_of_corners(sleeves, [-sleeve.nodes.least for sleeve in sleeves])
+    greatest = maxima_of_corners(sleeves, [sleeve.nodes.greatest for sleeve in sleeves])
+    voids, phases = [], []
+    for sleeve, low, high in zip(sleeves, least, greatest, strict=True):
+        alpha, volume = sleeve.elements.alpha, sleeve.elements.volume
+        voids.append(volume * (np.minimum(-low, 1.0 - alpha) - PURE).clip(0.0))
+        phases.append(volume * (np.minimum(1.0 - high, alpha) - PURE).clip(0.0))
+    return list(map(np.minimum, ring_sums(domain, sleeves, voids), ring_sums(domain, sleeves, phases)))
 
 
-def is_stacked(counts: Counts) -> bool:
-    _, mixed, no_empty, clearly_no_empty, no_full, clearly_no_full, _ = counts
-    return max(min(no_empty, clearly_no_full), min(clearly_no_empty, no_full)) > 0.1 * mixed
-
-
-def is_smeared(counts: Counts) -> bool:
-    """Stacked, or with many wisps: cells around which little varies."""
-    return is_stacked(counts) or counts[-1] > 0.1 * counts[0]
-
-
-@kernel
-def _extremes(
-    cell_points: Ragged, point_cells: Ragged, alpha: Floats, cells: Labels, low: Floats, high: Floats
-) -> None:
-    for i in range(len(cells)):
-        least = greatest = alpha[cells[i]]
-        for k in entries(cell_points, cells[i]):
-            p = item(cell_points, k)
-            for j in entries(point_cells, p):
-                value = alpha[item(point_cells, j)]
-                least, greatest = min(least, value), max(greatest, value)
-        low[i], high[i] = least, greatest
+def find_smear(domain: Domain, sleeves: Sequence[Sleeve], cuts: Sequence[Cuts]) -> list[Floats]:
+    """From 0 where the field is sharp to 1 where it is smeared."""
+    stacked = _stacked_volumes(domain, sleeves)
+    if not domain.sum(list(map(np.count_nonzero, stacked))):
+        return stacked
+    strays, cut_volumes = [], []
+    for sleeve, own in zip(sleeves, cuts, strict=True):
+        alpha, volume = sleeve.elements.alpha, sleeve.elements.volume
+        strays.append(np.where(own.area > 0.0, 0.0, abs(alpha * volume - own.volume)))
+        cut_volumes.append(np.where(own.area > 0.0, volume, 0.0))
+    found = []
+    for stray, cut, stack in zip(
+        ring_sums(domain, sleeves, strays), ring_sums(domain, sleeves, cut_volumes), stacked, strict=True
+    ):
+        share = np.minimum(stray, stack / STACKING) / np.maximum(cut, 1e-300)
+        found.append(((share - SHARP) / (SMEARED - SHARP)).clip(0.0, 1.0))
+    return ring_maxima(domain, sleeves, found, REACH)

@@ -35,6 +35,8 @@ def field_names(alpha: str, options: Options) -> dict[str, str]:
 def _field(result: SubdomainResult, quantity: str) -> Sparse:
     if quantity == "Alpha":
         return Sparse.of(result.own_alpha)
+    if quantity == "Body":
+        return Sparse.of(floats(result.body))  # type: ignore[arg-type]
     if quantity == "Distance":
         return result.distance
     values: Any = {

@@ -1,5 +1,6 @@
 """A mesh and an array in, arrays out."""
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,6 +12,7 @@ from fbnr_foam.base.arrays import Floats, Labels, floats
 from fbnr_foam.base.errors import FbnrError
 from fbnr_foam.domain.domain import domain_of
 from fbnr_foam.measures.drops import Drops
+from fbnr_foam.measures.smooth_surface import SmoothSurface
 from fbnr_foam.mesh.polymesh import Mesh
 from fbnr_foam.pipeline.options import Options
 from fbnr_foam.pipeline.solve import check_fractions, solve
@@ -39,7 +41,7 @@ class Reconstruction:
     alpha: Floats
     """For every cell of the mesh: the fractions that the planes hold, sharpened if that was asked for."""
     polygon_cells: Labels
-    """For each polygon, its cell's label. A non-convex cell may have several polygons."""
+    """Each polygon's cell. A non-convex cell may have several, and a full one has its faces to empty ones."""
     polygon_offsets: Labels
     """Polygon i has the corners `polygon_points[polygon_offsets[i]:polygon_offsets[i + 1]]`."""
     polygon_points: Floats
@@ -47,6 +49,11 @@ class Reconstruction:
     bubbles: Drops | None
     wisp_volume: float | None
     """What sharpening left out."""
+    interface_area: float = math.nan
+    """Of the bodies' surfaces. On a smeared field, the polygons add up to more."""
+    body: Labels | None = None
+    """For every cell of the mesh: its drop's row in `drops`, or -1. With `drops`, or if `fields` names it."""
+    smooth_surface: SmoothSurface | None = None
 
 
 def reconstruct(mesh: Mesh, alpha: ArrayLike, *, velocity: ArrayLike | None = None, **options: Any) -> Reconstruction:
@@ -63,6 +70,7 @@ def reconstruct(mesh: Mesh, alpha: ArrayLike, *, velocity: ArrayLike | None = No
         velocities = None if velocity is None else [_cell_values(velocity, (mesh.n_cells, 3), "velocity")]
         (result,), totals = solve(domain, [alpha], chosen, velocities)
     plic, fit = result.plic, result.fit
+    facets = plic.facets()
     return Reconstruction(
         cells=plic.cells,
         normal=plic.planes.normal,
@@ -75,12 +83,15 @@ def reconstruct(mesh: Mesh, alpha: ArrayLike, *, velocity: ArrayLike | None = No
         status=fit.status,
         distance=result.distance.dense(),
         alpha=result.own_alpha.copy(),
-        polygon_cells=plic.cells[plic.polygons.plane],
-        polygon_offsets=plic.polygons.offsets,
-        polygon_points=plic.corners(),
+        polygon_cells=plic.polygon_cells(),
+        polygon_offsets=facets.offsets,
+        polygon_points=facets.corners,
         drops=totals.drops,
         bubbles=totals.bubbles,
         wisp_volume=totals.wisp_volume,
+        interface_area=totals.area,
+        body=result.body,
+        smooth_surface=totals.smooth_surface,
     )
 
 

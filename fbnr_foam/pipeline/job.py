@@ -1,9 +1,10 @@
 """The files of one field at one time, and reading them into a domain."""
 
 import dataclasses
+import itertools
 import logging
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -42,13 +43,17 @@ class Job(NamedTuple):
     meshes: list[MeshFiles]
     alpha: list[Source]
     velocity: list[Source] | None
+    samples: dict[str, list[Source]]
+    """Those of the fields to sample that the time has."""
     stamps: Stamps
 
     @classmethod
-    def at(cls, layout: Layout, time: str, name: str, with_velocity: bool = False) -> "Job":
+    def at(cls, layout: Layout, time: str, name: str, with_velocity: bool, sample: Sequence[str]) -> "Job":
         alpha, meshes = layout.sources(time, name), layout.mesh_files(time)
         velocity = layout.sources(time, "U") if with_velocity and "U" in layout.fields(time) else None
-        return cls(time, name, meshes, alpha, velocity, stamps_of([*alpha, *(velocity or ()), *mesh_sources(meshes)]))
+        samples = {field: layout.sources(time, field) for field in sample if field in layout.fields(time)}
+        inputs = [*alpha, *(velocity or ()), *itertools.chain(*samples.values()), *mesh_sources(meshes)]
+        return cls(time, name, meshes, alpha, velocity, samples, stamps_of(inputs))
 
 
 def suffix_of(name: str) -> str:
@@ -122,11 +127,14 @@ class Reader:
         values, styles = zip(*domain.each(read), strict=True)
         return list(values), list(styles)
 
-    def values(self, domain: Domain, sources: list[Source], vector: bool) -> list[Floats]:
-        kind = (VECTOR if vector else SCALAR,)
+    def values(self, domain: Domain, sources: list[Source], *kind: str) -> list[Floats]:
+        """A field of any of these classes."""
         return domain.each(
             lambda subdomain: domain.keep(load_field(sources[subdomain.number], subdomain.n_cells, kind).values)
         )
+
+    def samples(self, domain: Domain, job: Job) -> dict[str, list[Floats]]:
+        return {name: self.values(domain, sources, SCALAR, VECTOR) for name, sources in job.samples.items()}
 
     def velocities(self, domain: Domain, sources: list[Source] | None, patient: bool) -> list[Floats] | None:
         """A velocity that cannot be read costs the drops their velocity, and nothing else."""
@@ -134,7 +142,7 @@ class Reader:
             return None
         values, faults = None, []
         try:
-            values = self.values(domain, sources, vector=True)
+            values = self.values(domain, sources, VECTOR)
         except FbnrError as error:
             if patient and isinstance(error, IncompleteError):
                 raise

@@ -11,7 +11,8 @@ from fbnr_foam.base.errors import FbnrError
 SCHEMES = ("fbnr", "paraboloid", "lse", "lseStar", "gaussGreen")
 STENCILS = ("auto", "face", "edge", "vertex")
 STARTS = ("lse", "lseStar", "gaussGreen")
-FIELDS = ("centre", "area", "curvature", "residual", "iterations", "status")
+FIELDS = ("centre", "area", "curvature", "residual", "iterations", "status", "body")
+SURFACE_FORMATS = ("vtp", "stl", "obj")
 
 
 @dataclass(frozen=True)
@@ -24,12 +25,26 @@ class Options:
     tolerance: float = 1e-6
     fields: tuple[str, ...] = ()
     surface: bool = False
+    smooth_surface: tuple[str, ...] = ()
+    """Its formats."""
+    cap: bool = False
+    sample: tuple[str, ...] = ()
     drops: bool = False
     bubbles: bool = False
     sharpen: bool = False
     band: int | None = 2
     """None stands for `all`."""
     threads: int = 0
+
+    @property
+    def surface_formats(self) -> tuple[str, ...]:
+        """Of the smooth surface. Asking for its caps is asking for it."""
+        return self.smooth_surface or (("vtp",) if self.cap else ())
+
+    @property
+    def needs_ids(self) -> bool:
+        """Whether anything refers to the drops."""
+        return self.drops or bool(self.surface_formats) or "body" in self.fields
 
     def updated(self, values: Mapping[str, Any], where: str = "") -> "Options":
         """With those of `values` that are not None. `where` starts any message."""
@@ -55,15 +70,20 @@ def _checked(key: str, value: Any, what: str) -> Any:
             return one_of(
                 value, {"scheme": SCHEMES, "stencil": STENCILS, "start": STARTS}[key], f"{what}: unknown value"
             )
-        case "alpha":
+        case "alpha" | "sample":
             names = words(value, what)
             if any("/" in name or "\0" in name for name in names):
-                raise FbnrError(f"{what} must be a field's name, such as alpha.water, not a path")
+                raise FbnrError(f"{what} must be a field's name, not a path")
             return names
         case "fields":
             known = (*FIELDS, "all", "normal", "distance")
             names = tuple(one_of(name, known, f"{what}: unknown field") for name in words(value, what))
             return tuple(name for name in FIELDS if name in names or "all" in names)
+        case "smooth_surface":
+            if isinstance(value, bool):
+                return ("vtp",) if value else ()
+            names = tuple(one_of(name, SURFACE_FORMATS, f"{what}: unknown format") for name in words(value, what))
+            return tuple(name for name in SURFACE_FORMATS if name in names)
         case "tolerance":
             return number(value, what, "a number from 1e-14 to 0.49", 1e-14, 0.49)
         case "bulk_weight":

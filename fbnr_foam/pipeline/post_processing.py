@@ -8,7 +8,6 @@ from pathlib import Path
 import numpy as np
 
 from fbnr_foam.base import atomic
-from fbnr_foam.base.arrays import offsets_of
 from fbnr_foam.domain.domain import Domain
 from fbnr_foam.measures.drops import Drops
 from fbnr_foam.output import vtp
@@ -16,11 +15,12 @@ from fbnr_foam.output.table import Row, cell_text, read_time_table, write_table
 from fbnr_foam.pipeline.job import Job, stamp, suffix_of
 from fbnr_foam.pipeline.results import SubdomainResult, Totals
 from fbnr_foam.pipeline.settings import Settings
+from fbnr_foam.pipeline.surface_files import write_polygons, write_smooth_surface
 
 _ALWAYS = ("Time", "volume", "area", "nCells")
 _DROP_COLUMNS = ("nDrops", "dropVolume", "d32")
 _BUBBLE_COLUMNS = ("nBubbles", "bubbleVolume", "bubbleD32")
-_ORDER = (*_ALWAYS, *_DROP_COLUMNS, *_BUBBLE_COLUMNS, "wispVolume")
+_ORDER = (*_ALWAYS, *_DROP_COLUMNS, *_BUBBLE_COLUMNS, "wispVolume", "polygonArea")
 
 
 class PostProcessing:
@@ -32,13 +32,20 @@ class PostProcessing:
         self.table = self.folder / "0" / f"interface{suffix_of(name)}.dat"
 
     def files(self, time: str) -> dict[str, Path]:
-        """The files that the options ask for at one time."""
+        """The files that the options ask for at one time: by their kinds, and a smooth surface's by their formats."""
         kinds = {"drops": "dat", "bubbles": "dat", "surface": "vtp"}
         asked = [kind for kind in kinds if getattr(self.options, kind)]
-        return {kind: self.folder / time / f"{kind}{suffix_of(self.name)}.{kinds[kind]}" for kind in asked}
+        files = {kind: self._file(time, kind, kinds[kind]) for kind in asked}
+        return files | {form: self._file(time, "smoothSurface", form) for form in self.options.surface_formats}
+
+    def _file(self, time: str, kind: str, extension: str) -> Path:
+        return self.folder / time / f"{kind}{suffix_of(self.name)}.{extension}"
 
     def rows(self) -> dict[float, Row]:
-        return {float(row["Time"]): row for row in read_time_table(self.table)}
+        rows = {float(row["Time"]): row for row in read_time_table(self.table)}
+        for row in rows.values():  # before there was a polygonArea, the area was that
+            row.setdefault("polygonArea", row.get("area", "nan"))
+        return rows
 
     def write(
         self, domain: Domain, job: Job, results: Sequence[SubdomainResult], totals: Totals, times: Sequence[str]
@@ -49,14 +56,17 @@ class PostProcessing:
             angle = np.degrees(wedge.angle)
             notes.append(f"Totals are for the full turn: {domain.turn_factor:.9g} times the {angle:.6g} degree wedge")
         if self.options.surface:
-            _write_surface(files["surface"], domain, job.time, results)
+            write_polygons(files["surface"], domain, job.time, results)
         if domain.comm.rank:
             return
+        if totals.smooth_surface is not None:
+            write_smooth_surface(files, domain, job.time, totals.smooth_surface)
         row: dict[str, object] = {
             "Time": job.time,
             "volume": totals.volume,
             "area": totals.area,
             "nCells": totals.n_cells,
+            "polygonArea": totals.polygon_area,
         }
         for kind, drops, columns in (
             ("drops", totals.drops, _DROP_COLUMNS),
@@ -74,7 +84,7 @@ class PostProcessing:
         news = (
             time not in rows
             or not _close(rows[time].get("volume", ""), totals.volume)
-            or not _close(rows[time].get("area", ""), totals.area)
+            or not _close(rows[time]["polygonArea"], totals.polygon_area)
         )
         rows[time] = {column: cell_text(value) for column, value in row.items()}
         self._store(_current(rows, times, time if rewritten and news and time > float(times[0]) else None), notes)
@@ -98,12 +108,16 @@ class PostProcessing:
         columns = [column for column in _ORDER if column in used or column in _ALWAYS]
         columns += [column for column in used if column not in _ORDER]
         write_table(self.table, [f"The interface of {self.name}", *notes], columns, rows)
-        index = self.folder / f"surface{suffix_of(self.name)}.pvd"
-        if self.options.surface or os.path.exists(index):
-            surfaces = {row["Time"]: f"{row['Time']}/{index.stem}.vtp" for row in rows}
-            vtp.write_index(
-                index, {time: file for time, file in surfaces.items() if os.path.exists(self.folder / file)}
-            )
+        for kind, asked in (
+            ("surface", self.options.surface),
+            ("smoothSurface", "vtp" in self.options.surface_formats),
+        ):
+            index = self.folder / f"{kind}{suffix_of(self.name)}.pvd"
+            if asked or os.path.exists(index):
+                files = {row["Time"]: f"{row['Time']}/{index.stem}.vtp" for row in rows}
+                vtp.write_index(
+                    index, {time: file for time, file in files.items() if os.path.exists(self.folder / file)}
+                )
 
 
 def _close(text: str, value: float) -> bool:
@@ -120,36 +134,6 @@ def _current(rows: dict[float, Row], times: Sequence[str], restart: float | None
 
 
 def _write_drops(path: Path, comments: Sequence[str], drops: Drops) -> None:
-    columns = {"id": np.arange(len(drops)), "volume": drops.volume, "area": drops.area}
-    columns |= zip(("x", "y", "z"), drops.centroid.T, strict=True)
-    columns |= {"diameter": drops.diameter, "sphericity": drops.sphericity, "wallArea": drops.wall_area}
-    if drops.velocity is not None:
-        columns |= zip(("Ux", "Uy", "Uz"), drops.velocity.T, strict=True)
+    columns = drops.columns()
     rows = (dict(zip(columns, row, strict=True)) for row in zip(*(c.tolist() for c in columns.values()), strict=True))
     write_table(path, comments, list(columns), rows)
-
-
-def _write_surface(path: Path, domain: Domain, time: str, results: Sequence[SubdomainResult]) -> None:
-    def arrays(number: int, result: SubdomainResult) -> dict[str, np.ndarray]:
-        plic, (plane, offsets, corners) = result.plic, result.plic.polygons
-        following = np.arange(1, len(corners) + 1)
-        following[offsets[1:] - 1] = offsets[:-1]
-        turn = np.add.reduceat(np.cross(corners, corners[following]), offsets[:-1])
-        normal = plic.planes.normal[plane]
-        assert result.curvature is not None
-        found = {
-            "normal": normal,
-            "area": 0.5 * (turn * normal).sum(axis=1),
-            "cell": plic.cells[plane],
-            "curvature": result.curvature[plane],
-        }
-        if domain.n_subdomains > 1:
-            found["processor"] = np.full(len(plane), number, np.int32)
-        return found | {"size": np.diff(offsets), "corners": plic.corners()}
-
-    everyone = domain.comm.gatherv(
-        [arrays(subdomain.number, result) for subdomain, result in zip(domain.subdomains, results, strict=True)]
-    )
-    if everyone:
-        values = {name: np.concatenate([found[name] for found in everyone]) for name in everyone[0]}
-        vtp.write_polygons(path, float(time), offsets_of(values.pop("size")), values.pop("corners"), values)

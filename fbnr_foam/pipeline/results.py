@@ -2,11 +2,12 @@
 
 from dataclasses import dataclass, field
 
-from fbnr_foam.base.arrays import Floats
+from fbnr_foam.base.arrays import Floats, Labels, Mask
 from fbnr_foam.domain.band import Band
 from fbnr_foam.domain.subdomain import Subdomain
 from fbnr_foam.interface.plic import Plic
 from fbnr_foam.measures.drops import Drops
+from fbnr_foam.measures.smooth_surface import SmoothSurface
 from fbnr_foam.mesh.sparse import Sparse
 from fbnr_foam.schemes.normals import Fit, Planes
 
@@ -18,6 +19,9 @@ class SubdomainResult:
     subdomain: Subdomain
     given: Floats
     """The fractions of the cells and ghosts, as read."""
+    velocity: Floats | None
+    samples: dict[str, Floats]
+    """The cell fields to put on the surfaces."""
     alpha: Floats = field(init=False)
     """Those that the planes hold."""
     band: Band = field(init=False)
@@ -25,8 +29,11 @@ class SubdomainResult:
     fit: Fit = field(init=False)
     planes: Planes = field(init=False)
     curvature: Floats | None = None
+    curvature_known: Mask | None = None
     plic: Plic = field(init=False)
     distance: Sparse = field(init=False)
+    body: Labels | None = None
+    """The id of each cell's drop, or -1."""
 
     def __post_init__(self) -> None:
         self.alpha = self.given
@@ -43,10 +50,16 @@ class Totals:
 
     volume: float
     area: float
+    """Of the bodies' surfaces."""
+    polygon_area: float
     n_cells: int
     n_unsettled: int
     """Cells whose fit did not converge or fell back."""
-    smeared: bool
+    dispersed: float
+    """The share of the domain's volume that holds a mixture."""
+    unknown_curvature: float
+    """The share of the polygons' area whose curvature is given as 0 for want of a fit."""
     wisp_volume: float | None
     drops: Drops | None = None
     bubbles: Drops | None = None
+    smooth_surface: SmoothSurface | None = None

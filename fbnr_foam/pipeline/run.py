@@ -2,6 +2,7 @@
 
 import contextlib
 import logging
+import math
 import time as clock
 from dataclasses import dataclass
 from typing import Any
@@ -36,6 +37,7 @@ class Summary:
     volume: float
     area: float
     n_cells: int
+    polygon_area: float = math.nan
 
 
 def reconstruct_case(
@@ -89,7 +91,6 @@ class _Run:
         self.settings, self.comm, self.schedule = settings, comm, schedule
         self.reader = Reader(comm, lean=not needs_faces(settings.options))
         self.summaries: list[Summary] = []
-        self._warned: set[str] = set()
 
     def once(self) -> list[str]:
         """Work through the case as it is now. Returns the faults that have not been reported before."""
@@ -126,7 +127,10 @@ class _Run:
         with self.comm.together():
             domain = self.reader.domain(job.meshes, job.stamps)
             alphas, styles = self.reader.fractions(domain, job.alpha)
-            results, totals = solve(domain, alphas, options, self.reader.velocities(domain, job.velocity, patient))
+            velocities = self.reader.velocities(domain, job.velocity, patient)
+            results, totals = solve(domain, alphas, options, velocities, self.reader.samples(domain, job))
+        if absent := [name for name in options.sample if name not in job.samples]:
+            log.info("%s: no %s to sample", _title(item), " or ".join(absent))
         times = self.comm.on_master(self.schedule.before_writing, job, alone)
         with self.comm.together():
             reports.write(domain, job, results, totals, times)
@@ -138,12 +142,18 @@ class _Run:
         volume, area, n_cells = totals.volume, totals.area, totals.n_cells
         self.summaries.append(
             Summary(
-                time=item.time, alpha=item.name, decomposed=bool(item.layout), volume=volume, area=area, n_cells=n_cells
+                time=item.time,
+                alpha=item.name,
+                decomposed=bool(item.layout),
+                volume=volume,
+                area=area,
+                n_cells=n_cells,
+                polygon_area=totals.polygon_area,
             )
         )
-        facts = [
-            f"{n_cells} interface cells, area {area:.6g}" if n_cells else "no interface cells, so the normals are zero"
-        ]
+        facts = [f"{n_cells} interface cells" if n_cells else "no interface cells, so the normals are zero"]
+        if area:
+            facts.append(f"area {area:.6g}")
         facts.append(f"volume {volume:.6g} (full turn)" if wedge else f"volume {volume:.6g}")
         for noun, bodies in (("drop", totals.drops), ("bubble", totals.bubbles)):
             if bodies is not None:
@@ -153,10 +163,15 @@ class _Run:
         if totals.n_unsettled:
             facts.append(f"{totals.n_unsettled} not converged or isolated")
         log.info("%s: %s", _title(item), ", ".join(facts))
-        if not self.settings.options.sharpen and totals.smeared and item.name not in self._warned:
-            self._warned.add(item.name)
-            log.warning(
-                "%s is smeared or has wisps, so the area is too large; -sharpen makes a single sheet", item.name
+        if totals.dispersed:
+            log.info(
+                "    The field is dispersed in %.3g %% of the volume: there is no interface within that",
+                100 * totals.dispersed,
+            )
+        if totals.unknown_curvature:
+            log.info(
+                "    The curvature is unknown, and given as 0, on %.3g %% of the polygons' area",
+                100 * totals.unknown_curvature,
             )
 
 

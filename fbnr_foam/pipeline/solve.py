@@ -4,19 +4,22 @@ Each step adds to one `SubdomainResult` for each of this rank's subdomains. Opti
 need when they run, since start-up is a large share of a small case's time.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from fbnr_foam.base.arrays import Floats
+from fbnr_foam.base.arrays import Floats, distinct, floats
 from fbnr_foam.base.errors import FbnrError
 from fbnr_foam.domain.band import Band, band_around, interface_cells
 from fbnr_foam.domain.domain import Domain
 from fbnr_foam.domain.subdomain import Subdomain
+from fbnr_foam.interface.dispersed import resolve_mixtures
 from fbnr_foam.interface.distance import signed_distance
+from fbnr_foam.interface.jumps import find_jumps
 from fbnr_foam.interface.plic import Plic
-from fbnr_foam.interface.smear import census, is_smeared
-from fbnr_foam.measures.drops import Drops, measure_drops
+from fbnr_foam.interface.rings import row_sums
+from fbnr_foam.interface.surfaces import Surfaces, find_surfaces
 from fbnr_foam.pipeline.options import STARTS, Options
 from fbnr_foam.pipeline.results import SubdomainResult, Totals
 from fbnr_foam.schemes.normals import Fit, fit_normals, positioned
@@ -27,38 +30,68 @@ MAX_OVERSHOOT = 0.25
 """How far outside [0, 1] a fraction may lie. Solvers overshoot by far less."""
 
 
+class _Sums(NamedTuple):
+    """Over one subdomain, or over all."""
+
+    given: float
+    volume: float
+    """Of the phase: as read, and as the planes hold it."""
+    domain: float
+    dispersed: float
+    area: float
+    unknown_area: float
+    cells: float
+    unsettled: float
+
+
 def solve(
-    domain: Domain, given: Sequence[Floats], options: Options, velocities: Sequence[Floats] | None = None
+    domain: Domain,
+    given: Sequence[Floats],
+    options: Options,
+    velocities: Sequence[Floats] | None = None,
+    samples: Mapping[str, Sequence[Floats]] | None = None,
 ) -> tuple[list[SubdomainResult], Totals]:
-    """`given` holds the checked fractions of each of this rank's subdomains. Only the master gets the drops."""
-    results = list(map(SubdomainResult, domain.subdomains, domain.extended(given)))
+    """Each field has an array for each of this rank's subdomains. Only the master gets drops and surfaces."""
+    results = [
+        SubdomainResult(
+            subdomain,
+            alpha,
+            velocity=None if velocities is None else velocities[i],
+            samples={name: values[i] for name, values in (samples or {}).items()},
+        )
+        for i, (subdomain, alpha) in enumerate(zip(domain.subdomains, domain.extended(given), strict=True))
+    ]
+    surfaces = find_surfaces(domain, resolve_mixtures(domain, [result.given for result in results]))
     if options.sharpen:
-        _sharpen(domain, results)
-    _fit_planes(domain, results, options)
+        _sharpen(domain, results, surfaces)
+    _fit_planes(domain, results, surfaces, options)
     if options.scheme == "paraboloid" or options.surface or "curvature" in options.fields:
         _fit_paraboloids(domain, results, options)
-    _trace_polygons(results)
+    _trace_polygons(domain, results, surfaces, options)
     _measure_distance(domain, results, options)
-    totals = _add_up(domain, results, options)
-    if options.drops:
-        totals.drops = _measure_drops(domain, results, velocities, options, other_phase=False)
-    if options.bubbles:
-        totals.bubbles = _measure_drops(domain, results, velocities, options, other_phase=True)
+    totals = _add_up(domain, results, surfaces, options)
+    if options.needs_ids or options.bubbles:
+        from fbnr_foam.pipeline.measure import measure_bodies
+
+        measure_bodies(domain, results, surfaces, options, totals)
     return results, totals
 
 
-def _sharpen(domain: Domain, results: list[SubdomainResult]) -> None:
+def _sharpen(domain: Domain, results: list[SubdomainResult], surfaces: Surfaces) -> None:
     from fbnr_foam.interface.sharpen import sharpen
 
-    sharp = domain.extended(sharpen(domain, [result.given for result in results]))
+    sharp = domain.extended(sharpen(domain, [result.given for result in results], surfaces))
     for result, alpha in zip(results, sharp, strict=True):
         result.alpha = alpha
 
 
-def _fit_planes(domain: Domain, results: list[SubdomainResult], options: Options) -> None:
+def _fit_planes(domain: Domain, results: list[SubdomainResult], surfaces: Surfaces, options: Options) -> None:
     rules = rules_for(domain, options)
-    for subdomain, result in domain.in_turn(results):
-        cells = interface_cells(result.alpha[: subdomain.n_cells], options.tolerance)
+    for i, (subdomain, result) in enumerate(domain.in_turn(results)):
+        cells = interface_cells(result.own_alpha, options.tolerance)
+        if options.sharpen and len(mixed := surfaces.mixture.cells[i]):
+            cut = surfaces.sleeves[i].elements.cell[surfaces.cuts[i].area > 0.0]
+            cells = np.setdiff1d(cells, np.setdiff1d(mixed, cut))
         result.band = band_around(subdomain, result.alpha, cells, with_faces=options.stencil == "face")
         result.fit = fit_band(subdomain, result.band, rules, options)
         result.planes = positioned(result.band, result.fit.normal)
@@ -69,15 +102,20 @@ def _fit_paraboloids(domain: Domain, results: list[SubdomainResult], options: Op
 
     bands, planes = [result.band for result in results], [result.planes for result in results]
     for result, refined in zip(results, refine(domain, bands, rules_for(domain, options), planes), strict=True):
-        result.curvature = refined.curvature
+        result.curvature, result.curvature_known = refined.curvature, refined.known
         result.fit.status[~refined.sound] += ILL_POSED
         if options.scheme == "paraboloid":
             result.planes = refined.planes
 
 
-def _trace_polygons(results: list[SubdomainResult]) -> None:
-    for result in results:
-        result.plic = Plic.of(result.band, result.planes)
+def _trace_polygons(domain: Domain, results: list[SubdomainResult], surfaces: Surfaces, options: Options) -> None:
+    for subdomain, result, (elements, nodes, _) in domain.in_turn(results, surfaces.sleeves):
+        candidates = elements.cell
+        if not options.sharpen:  # the nodes know the fractions
+            between = nodes.greatest - nodes.least >= 1.0 - 2.0 * options.tolerance
+            candidates = candidates[row_sums(elements.nodes, floats(between)) >= 3]
+        jumps = find_jumps(subdomain, result.alpha, distinct(candidates), options.tolerance)
+        result.plic = Plic.of(result.band, result.planes, jumps)
         del result.band
 
 
@@ -87,32 +125,32 @@ def _measure_distance(domain: Domain, results: list[SubdomainResult], options: O
         result.distance = distance
 
 
-def _measure_drops(
-    domain: Domain,
-    results: list[SubdomainResult],
-    velocities: Sequence[Floats] | None,
-    options: Options,
-    other_phase: bool,
-) -> Drops:
-    plics, alphas = [result.plic for result in results], [result.alpha for result in results]
-    return measure_drops(domain, plics, alphas, velocities, options.tolerance, other_phase)
-
-
-def _add_up(domain: Domain, results: list[SubdomainResult], options: Options) -> Totals:
-    volumes, wisps, areas, unsettled, counts = [], [], [], [], []
-    for subdomain, result in domain.in_turn(results):
-        volumes.append(subdomain.integral(result.alpha))
-        wisps.append(subdomain.integral(result.given) - volumes[-1] if options.sharpen else 0.0)
-        areas.append(result.planes.area.sum())
-        unsettled.append(np.count_nonzero(~np.isin(result.fit.status % ILL_POSED, (CONVERGED, WIDENED))))
-        counts.append(census(result.alpha[result.plic.cells], result.fit.least, result.fit.greatest))
+def _add_up(domain: Domain, results: list[SubdomainResult], surfaces: Surfaces, options: Options) -> Totals:
+    sums = []
+    for subdomain, result, mixed in domain.in_turn(results, surfaces.mixture.cells):
+        area, known = result.planes.area, result.curvature_known
+        sums.append(
+            _Sums(
+                given=subdomain.integral(result.given) if options.sharpen else 0.0,
+                volume=subdomain.integral(result.alpha),
+                domain=subdomain.addressing.volume.sum(),
+                dispersed=subdomain.addressing.volume[mixed].sum(),
+                area=area.sum(),
+                unknown_area=0.0 if known is None else area[~known].sum(),
+                cells=len(area),
+                unsettled=int(np.count_nonzero(~np.isin(result.fit.status % ILL_POSED, (CONVERGED, WIDENED)))),
+            )
+        )
+    total, factor = _Sums(*domain.sum(sums).tolist()), domain.turn_factor
     return Totals(
-        volume=domain.turn_factor * float(domain.sum(volumes)),
-        area=domain.turn_factor * float(domain.sum(areas)),
-        n_cells=int(domain.sum([len(result.plic.cells) for result in results])),
-        n_unsettled=int(domain.sum(unsettled)),
-        smeared=is_smeared(domain.sum(counts)),
-        wisp_volume=domain.turn_factor * float(domain.sum(wisps)) if options.sharpen else None,
+        volume=factor * total.volume,
+        area=factor * float(surfaces.area.sum()),
+        polygon_area=factor * total.area,
+        n_cells=round(total.cells),
+        n_unsettled=round(total.unsettled),
+        dispersed=total.dispersed / total.domain if total.dispersed else 0.0,
+        unknown_curvature=total.unknown_area / total.area if total.unknown_area else 0.0,
+        wisp_volume=factor * max(total.given - total.volume, 0.0) if options.sharpen else None,
     )
 
 
@@ -125,7 +163,7 @@ def check_fractions(alpha: Floats, file: object) -> None:
 
 def needs_faces(options: Options) -> bool:
     by_faces = options.stencil == "face" or "gaussGreen" in (options.scheme, options.start)
-    return by_faces or options.drops or options.bubbles or options.sharpen
+    return by_faces or options.needs_ids or options.bubbles
 
 
 def rules_for(domain: Domain, options: Options) -> Rules:

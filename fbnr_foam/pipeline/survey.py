@@ -66,6 +66,7 @@ class Survey:
             raise FbnrError(f"{case}: no time is selected; its times are {' '.join(listed)}")
         if self.settings.options.alpha or not any(item.name for item in items):
             self._require_fields()
+        self._require_samples()
         return items
 
     def _require_fields(self) -> None:
@@ -82,8 +83,18 @@ class Survey:
                 f"{case}: no time has a phase fraction (alpha.<phase>, alpha1 or alpha); see -alpha and -region"
             )
 
+    def _require_samples(self) -> None:
+        options = self.settings.options
+        if not options.sample:
+            return
+        if not (options.surface or options.surface_formats):
+            raise FbnrError("-sample needs a surface to put its fields on: add -surface or -smoothSurface")
+        fields = {name for layout in self.layouts.values() for time in layout.times for name in layout.fields(time)}
+        for name in options.sample:
+            one_of(name, sorted(fields), f"{self.settings.case}: no time has the field to sample,")
+
     def job(self, item: Item) -> Job:
         if item.layout not in self.layouts:
             raise (self.faults[0] if self.faults else IncompleteError(f"{self.settings.case / item.layout}: missing"))
         options = self.settings.options
-        return Job.at(self.layouts[item.layout], item.time, item.name, options.drops or options.bubbles)
+        return Job.at(self.layouts[item.layout], item.time, item.name, options.drops or options.bubbles, options.sample)

@@ -40,9 +40,9 @@ def patience(settings: Settings, layout: Layout, job: Job) -> float:
     if not earlier:
         return 0.0
     share = _patience_for_mesh(layout, job.time, earlier)
-    lacks_velocity = (settings.options.drops or settings.options.bubbles) and job.velocity is None
-    had_velocity = len(earlier) > 1 and "U" in layout.fields(earlier[-1])
-    if (lacks_velocity and had_velocity) or _half_overwritten(settings, layout, job):
+    wanted = {*settings.options.sample, *(["U"] if settings.options.drops or settings.options.bubbles else [])}
+    lacking = (wanted & layout.fields(earlier[-1])) - layout.fields(job.time) if wanted and len(earlier) > 1 else set()
+    if lacking or _half_overwritten(settings, layout, job):
         return max(share, POSSIBLE)
     return share
 

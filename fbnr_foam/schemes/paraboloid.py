@@ -6,7 +6,8 @@ frame at the cell's own polygon, with z along the normal, the coefficients of
     z + (κ/2) z² = c0 + c1 x + c2 y + c3 x² + c4 xy + c5 y²
 
 are fitted so that this holds in the mean over each polygon of the vertex stencil. κ is the fit's own mean
-principal curvature. That term costs no unknown, and makes the surface exact for a sphere.
+principal curvature. That term costs no unknown, and makes the surface exact for a sphere. Where the
+fit is of no use, as on a small drop, a `sphere` is tried.
 """
 
 import math
@@ -16,12 +17,13 @@ import numpy as np
 
 from fbnr_foam.base import threads
 from fbnr_foam.base.arrays import Floats, Mask
-from fbnr_foam.base.indexing import item
 from fbnr_foam.base.jit import inline, kernel
 from fbnr_foam.domain.band import Band
 from fbnr_foam.geometry.matrix import Matrix, combination, times
-from fbnr_foam.geometry.vector import ZERO, Vector, along, cross, dot, put, row, scale, sub, tangents, unit
+from fbnr_foam.geometry.vector import ZERO, Vector, along, cross, dot, put, row, scale, tangents, unit
+from fbnr_foam.schemes.moments import PolygonMoments, member, seen_from, stencil_of
 from fbnr_foam.schemes.quadric import Quadric, curvature_of, settled_normal
+from fbnr_foam.schemes.sphere import as_quadric, fit_sphere
 from fbnr_foam.schemes.stencil import Rules
 
 FACING = 0.3
@@ -38,17 +40,6 @@ UNKNOWNS, Z, ZZ = 6, 6, 7
 """The columns of the normal equations: the terms of c0 to c5, and then the right-hand sides z and z²."""
 
 
-class PolygonMoments(NamedTuple):
-    """For each row of a band. A row without a polygon has no area."""
-
-    area: Floats
-    normal: Floats
-    centroid: Floats
-    """Relative to the cell's centre."""
-    spread: Floats
-    """The mean of (x - centroid)(x - centroid)ᵀ."""
-
-
 class Paraboloids(NamedTuple):
     """For each interface cell."""
 
@@ -56,6 +47,8 @@ class Paraboloids(NamedTuple):
     curvature: Floats
     """The sum of the principal curvatures."""
     sound: Mask
+    unaided: Mask
+    """Whether it is sound without its neighbours' curvature."""
 
 
 class TangentFrame(NamedTuple):
@@ -67,9 +60,13 @@ class TangentFrame(NamedTuple):
     """Of the polygons that face along z."""
 
 
+def no_paraboloids(n: int) -> Paraboloids:
+    return Paraboloids(np.zeros((n, 3)), np.zeros(n), np.zeros(n, bool), np.zeros(n, bool))
+
+
 def fit_paraboloids(band: Band, rules: Rules, polygons: PolygonMoments) -> Paraboloids:
     n = len(band.rows)
-    found = Paraboloids(np.zeros((n, 3)), np.zeros(n), np.zeros(n, bool))
+    found = no_paraboloids(n)
 
     def work(start: int, stop: int) -> None:
         _fit(band, rules, polygons, start, stop, np.empty((8, 8)), np.empty((UNKNOWNS, 8)), found)
@@ -91,37 +88,25 @@ def _fit(
 ) -> None:
     for i in range(start, stop):
         c = band.rows[i]
-        frame = _round_frame(band, rules, polygons, i)
-        if frame.width == 0.0:
-            continue
-        _normal_equations(band, polygons, i, frame, sums)
-        if not _solve(sums, solution):
-            continue
-        quadric = _quadric(row(polygons.centroid, c), frame, solution, rules.dimensions)
-        found.curvature[i] = curvature_of(quadric)
-        found.sound[i] = _is_sound(quadric, frame, sums, solution)
-        if found.sound[i]:
-            put(found.normal, i, settled_normal(band.cells, c, band.alpha[c], quadric))
-
-
-@inline
-def _stencil(band: Band, i: int) -> range:
-    """The places of cell i's neighbours, and one more for itself."""
-    return range(band.neighbours.offsets[i], band.neighbours.offsets[i + 1] + 1)
-
-
-@inline
-def _member(band: Band, i: int, k: int) -> int:
-    return item(band.neighbours, k) if k < band.neighbours.offsets[i + 1] else band.rows[i]
-
-
-@inline
-def _seen_from(band: Band, polygons: PolygonMoments, c: int, other: int) -> tuple[Vector, Matrix]:
-    """Another polygon's centroid, relative to that of c, and its spread."""
-    arm = sub(row(band.cells.centre, other), row(band.cells.centre, c))
-    arm = along(arm, 1.0, sub(row(polygons.centroid, other), row(polygons.centroid, c)))
-    spread = polygons.spread[other]
-    return arm, (row(spread, 0), row(spread, 1), row(spread, 2))
+        origin, frame = row(polygons.centroid, c), _round_frame(band, rules, polygons, i)
+        quadric = Quadric(origin, frame.axes, 0.0, 0.0, (0.0, 0.0), ZERO)
+        for aided in range(2 if frame.width > 0.0 else 0):
+            if not aided:
+                _normal_equations(band, polygons, i, frame, sums)
+            elif found.sound[i] or not _borrow_curvature(band, polygons, i, frame, sums):
+                break
+            if _solve(sums, solution):
+                quadric = _quadric(origin, frame, solution, rules.dimensions)
+                close = _misfit(quadric, sums, solution) < MAX_MISFIT * frame.width
+                found.sound[i] = close and _is_well_posed(quadric, frame, sums, solution)
+                found.curvature[i], found.unaided[i] = curvature_of(quadric), found.sound[i] and not aided
+        if not found.sound[i]:
+            ball = fit_sphere(band, rules, polygons, i)
+            if ball.radius == 0.0:
+                continue
+            quadric = as_quadric(ball, rules, origin)
+            found.sound[i], found.curvature[i] = True, (rules.dimensions - 1) / ball.radius
+        put(found.normal, i, settled_normal(band.cells, c, band.alpha[c], quadric))
 
 
 @inline
@@ -134,8 +119,8 @@ def _mean_product(a: Vector, b: Vector, arm: Vector, spread: Matrix) -> float:
 def _mean_frame(band: Band, rules: Rules, polygons: PolygonMoments, i: int) -> tuple[Matrix, float]:
     """Unit axes, and the stencil's area. They follow the neighbours: a sliver's own normal is the least reliable."""
     z, area = ZERO, 0.0
-    for k in _stencil(band, i):
-        other = _member(band, i, k)
+    for k in stencil_of(band, i):
+        other = member(band, i, k)
         z = along(z, polygons.area[other], row(polygons.normal, other))
         area += polygons.area[other]
     z = unit(combination(rules.axes, times(rules.axes, z)))
@@ -149,10 +134,10 @@ def _mean_frame(band: Band, rules: Rules, polygons: PolygonMoments, i: int) -> t
 def _round_frame(band: Band, rules: Rules, polygons: PolygonMoments, i: int) -> TangentFrame:
     (x, y, z), area = _mean_frame(band, rules, polygons, i)
     xx = xy = yy = facing = 0.0
-    for k in _stencil(band, i):
-        other = _member(band, i, k)
+    for k in stencil_of(band, i):
+        other = member(band, i, k)
         if dot(row(polygons.normal, other), z) > FACING:
-            arm, spread = _seen_from(band, polygons, band.rows[i], other)
+            arm, spread = seen_from(band, polygons, band.rows[i], other)
             xx += polygons.area[other] * _mean_product(x, x, arm, spread)
             xy += polygons.area[other] * _mean_product(x, y, arm, spread)
             yy += polygons.area[other] * _mean_product(y, y, arm, spread)
@@ -169,20 +154,48 @@ def _round_frame(band: Band, rules: Rules, polygons: PolygonMoments, i: int) -> 
 def _normal_equations(band: Band, polygons: PolygonMoments, i: int, frame: TangentFrame, sums: Floats) -> None:
     x, y, z = frame.axes
     sums[:] = 0.0
-    for k in _stencil(band, i):
-        other = _member(band, i, k)
+    for k in stencil_of(band, i):
+        other = member(band, i, k)
         cosine = dot(row(polygons.normal, other), z)
         if cosine > FACING:
-            arm, spread = _seen_from(band, polygons, band.rows[i], other)
+            arm, spread = seen_from(band, polygons, band.rows[i], other)
             xx, xy = _mean_product(x, x, arm, spread), _mean_product(x, y, arm, spread)
             yy, zz = _mean_product(y, y, arm, spread), _mean_product(z, z, arm, spread)
             terms = (1.0, dot(x, arm), dot(y, arm), xx, xy, yy, dot(z, arm), zz)
             weight = polygons.area[other] / frame.area * cosine / (1.0 + 0.3 * (xx + yy)) ** 2
-            for p in range(8):
-                for q in range(8):
-                    sums[p, q] += weight * terms[p] * terms[q]
+            _add_equation(sums, weight, terms)
     if y == ZERO:  # the terms in y come out as zero
         sums[2, 2] = sums[4, 4] = sums[5, 5] = sums[0, 0]
+
+
+@inline
+def _borrow_curvature(band: Band, polygons: PolygonMoments, i: int, frame: TangentFrame, sums: Floats) -> bool:
+    """Add the equation that the curvature is the neighbours', if they have one.
+
+    At a wall, two rows of polygons cannot tell the slope from the bend. A curvature of first order settles that,
+    and leaves the normal of second order.
+    """
+    x, y, z = frame.axes
+    curvature = trust = 0.0
+    for k in stencil_of(band, i):
+        other = member(band, i, k)
+        if dot(row(polygons.normal, other), z) > FACING:
+            curvature, trust = (
+                curvature + polygons.trust[other] * polygons.curvature[other],
+                trust + polygons.trust[other],
+            )
+    if not trust > 0.0:
+        return False
+    terms = (0.0, 0.0, 0.0, dot(x, x), dot(x, y), dot(y, y), -0.5 * curvature / trust, 0.0)
+    _add_equation(sums, sums[0, 0] / (dot(x, x) + dot(y, y)) ** 2, terms)
+    return True
+
+
+@inline
+def _add_equation(sums: Floats, weight: float, terms: tuple[float, ...]) -> None:
+    for p in range(8):
+        for q in range(8):
+            sums[p, q] += weight * terms[p] * terms[q]
 
 
 @inline
@@ -221,17 +234,19 @@ def _quadric(origin: Vector, frame: TangentFrame, solution: Floats, dimensions: 
 
 
 @inline
-def _is_sound(quadric: Quadric, frame: TangentFrame, sums: Floats, solution: Floats) -> bool:
+def _misfit(quadric: Quadric, sums: Floats, solution: Floats) -> float:
+    """The root mean square of the heights' residuals."""
     kappa = quadric.kappa
-    misfit = sums[Z, Z] + kappa * sums[Z, ZZ] + 0.25 * kappa * kappa * sums[ZZ, ZZ]
+    squares = sums[Z, Z] + kappa * sums[Z, ZZ] + 0.25 * kappa * kappa * sums[ZZ, ZZ]
+    for p in range(UNKNOWNS):
+        squares -= solution[p, Z] * (sums[p, Z] + 0.5 * kappa * sums[p, ZZ])
+    return math.sqrt(max(squares, 0.0) / sums[0, 0])
+
+
+@inline
+def _is_well_posed(quadric: Quadric, frame: TangentFrame, sums: Floats, solution: Floats) -> bool:
     gain = 0.0
     for p in range(UNKNOWNS):
-        misfit -= solution[p, Z] * (sums[p, Z] + 0.5 * kappa * sums[p, ZZ])
         gain = max(gain, solution[p, p] * sums[0, 0] * (1.0 if 0 < p < 3 else 0.1))
     slope = along(scale(quadric.linear[0], frame.axes[0]), quadric.linear[1], frame.axes[1])
-    return (
-        gain < MAX_GAIN
-        and misfit < sums[0, 0] * (MAX_MISFIT * frame.width) ** 2
-        and abs(kappa) * frame.width < MAX_BEND
-        and dot(slope, slope) < 1.0
-    )
+    return gain < MAX_GAIN and abs(quadric.kappa) * frame.width < MAX_BEND and dot(slope, slope) < 1.0

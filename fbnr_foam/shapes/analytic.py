@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from fbnr_foam.base.arrays import Floats, floats
 from fbnr_foam.base.checks import number, whole_number
 from fbnr_foam.base.errors import FbnrError
+from fbnr_foam.geometry.loops import unit_rows
 from fbnr_foam.shapes.harmonics import sum_harmonics
 
 
@@ -38,12 +39,12 @@ class Shape(ABC):
 
     def normal(self, points: ArrayLike) -> Floats:
         """The outward unit normal at the point of the surface that is nearest to each."""
-        return _unit(self._gradient(self._foot(floats(points))))
+        return unit_rows(self._gradient(self._foot(floats(points))))
 
     def curvature(self, points: ArrayLike) -> Floats:
         """The sum of the principal curvatures there."""
         foot, h = self._foot(floats(points)), 1e-4 * self._size
-        ahead, behind = ([_unit(self._gradient(foot + step)) for step in sign * h * np.eye(3)] for sign in (1, -1))
+        ahead, behind = ([unit_rows(self._gradient(foot + step)) for step in sign * h * np.eye(3)] for sign in (1, -1))
         return np.sum([ahead[k][:, k] - behind[k][:, k] for k in range(3)], axis=0) / (2.0 * h)
 
 
@@ -72,7 +73,7 @@ class _Quadric(Shape):
         return self._size * (np.sqrt(np.einsum("ij,ij->i", scaled, scaled)) - 1.0)
 
     def _gradient(self, points: Floats) -> Floats:
-        return self._size * _unit((points - self._centre) @ self._matrix) @ self._matrix
+        return self._size * unit_rows((points - self._centre) @ self._matrix) @ self._matrix
 
 
 class Sphere(_Quadric):
@@ -135,10 +136,6 @@ class Union(Shape):
         for i, shape in enumerate(self.shapes):
             slope[nearest == i] = shape._gradient(points[nearest == i])
         return slope
-
-
-def _unit(vectors: Floats) -> Floats:
-    return vectors / np.maximum(np.linalg.norm(vectors, axis=1, keepdims=True), 1e-300)
 
 
 def _vector(value: ArrayLike, name: str) -> Floats:

@@ -12,6 +12,9 @@ from fbnr_foam.domain.band import Band, band_around
 from fbnr_foam.domain.communicator import Communicator
 from fbnr_foam.geometry.cut import cut, place
 from fbnr_foam.geometry.vector import dot, row
+from fbnr_foam.interface.dispersed import resolve_mixtures
+from fbnr_foam.interface.sharpen import sharpen
+from fbnr_foam.interface.surfaces import find_surfaces
 from fbnr_foam.pipeline.job import Reader, suffix_of
 from fbnr_foam.pipeline.options import STARTS
 from fbnr_foam.pipeline.post_processing import PostProcessing
@@ -45,9 +48,7 @@ def inspect_cell(
     domain = reader.domain(job.meshes, job.stamps)
     alphas = domain.extended(reader.fractions(domain, job.alpha)[0])
     if options.sharpen:
-        from fbnr_foam.interface.sharpen import sharpen
-
-        alphas = domain.extended(sharpen(domain, alphas))
+        alphas = domain.extended(sharpen(domain, alphas, find_surfaces(domain, resolve_mixtures(domain, alphas))))
     subdomain, alpha, source = domain.subdomains[processor or 0], alphas[processor or 0], job.alpha[processor or 0]
     if not 0 <= cell < subdomain.n_cells:
         raise FbnrError(f"{source}: there is no cell {cell}; the labels run from 0 to {subdomain.n_cells - 1}")

@@ -15,6 +15,7 @@ from fbnr_foam.domain.communicator import Communicator
 from fbnr_foam.domain.domain import Domain
 from fbnr_foam.domain.subdomain import Subdomain
 from fbnr_foam.foam.layout import Layout
+from fbnr_foam.foam.read_field import SCALAR, VECTOR
 from fbnr_foam.mesh.extract import extract_cells
 from fbnr_foam.pipeline.fields import field_name
 from fbnr_foam.pipeline.initialise import empty_direction
@@ -133,7 +134,9 @@ def _stored(
     settings: Settings, reader: Reader, domain: Domain, layout: Layout, job: Job, alphas: list[Floats]
 ) -> list[_Planes]:
     def read(quantity: str) -> list[Floats]:
-        return reader.values(domain, layout.sources(job.time, field_name(quantity, job.name)), quantity == "Normal")
+        return reader.values(
+            domain, layout.sources(job.time, field_name(quantity, job.name)), VECTOR if quantity == "Normal" else SCALAR
+        )
 
     sources = layout.sources(job.time, field_name("Normal", job.name))
     if min(stamps_of(sources).values()).changed < max(stamps_of(job.alpha).values()).changed:

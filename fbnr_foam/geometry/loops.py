@@ -1,0 +1,32 @@
+"""Many closed loops of corners at once. Loop i has the corners `corners[offsets[i]:offsets[i + 1]]`."""
+
+import numpy as np
+
+from fbnr_foam.base.arrays import Floats, Labels, labels
+
+
+def following(offsets: Labels) -> Labels:
+    """For each corner, the next one of its loop."""
+    after = np.arange(1, offsets[-1] + 1, dtype=np.int32)
+    after[offsets[1:] - 1] = offsets[:-1]
+    return labels(after)
+
+
+def loop_sums(offsets: Labels, values: Floats) -> Floats:
+    return np.add.reduceat(values, offsets[:-1]) if len(values) else values
+
+
+def area_vectors(offsets: Labels, corners: Floats) -> Floats:
+    arms = corners - np.repeat(corners[offsets[:-1]], np.diff(offsets), axis=0)
+    return 0.5 * loop_sums(offsets, np.cross(arms, arms[following(offsets)]))
+
+
+def outline_centroids(offsets: Labels, corners: Floats) -> Floats:
+    after = corners[following(offsets)]
+    lengths = np.linalg.norm(after - corners, axis=1, keepdims=True) + 1e-150
+    return loop_sums(offsets, 0.5 * lengths * (corners + after)) / loop_sums(offsets, lengths)
+
+
+def unit_rows(vectors: Floats) -> Floats:
+    """A zero vector stays zero."""
+    return vectors / np.maximum(np.linalg.norm(vectors, axis=1, keepdims=True), 1e-300)

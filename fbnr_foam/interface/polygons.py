@@ -1,0 +1,103 @@
+"""The bodies' surfaces as polygons, gathered on the master and put together across cyclics."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from fbnr_foam.base.arrays import Floats, Labels, concatenated, labels, offsets_of, ranges
+from fbnr_foam.domain.domain import Domain
+from fbnr_foam.domain.subdomain import Subdomain
+from fbnr_foam.geometry.loops import outline_centroids
+from fbnr_foam.geometry.transform import moved
+from fbnr_foam.interface.caps import cut_faces, whole_faces
+from fbnr_foam.interface.contour import trace_outlines
+from fbnr_foam.interface.surfaces import Surfaces
+
+INTERFACE, WALL, OPENING, EMPTY, WEDGE, CYCLIC = range(6)
+"""The kinds of polygon. All but the first are caps."""
+_KINDS = {"empty": EMPTY, "wedge": WEDGE, "cyclic": CYCLIC, "cyclicSlip": CYCLIC, "processorCyclic": CYCLIC}
+
+
+class BodyPolygons(NamedTuple):
+    """Each is the fan about its hub, anticlockwise from outside its body."""
+
+    body: Labels
+    kind: Labels
+    subdomain: Labels
+    cell: Labels
+    element: Labels
+    """-1 for a cap."""
+    hub: Floats
+    sizes: Labels
+    corners: Floats
+
+    def take(self, chosen: np.ndarray) -> "BodyPolygons":
+        corners = self.corners[ranges(offsets_of(self.sizes)[:-1][chosen], self.sizes[chosen])]
+        return BodyPolygons(*(column[chosen] for column in self[:-1]), corners)  # type: ignore[call-arg]
+
+
+def own_polygons(domain: Domain, surfaces: Surfaces) -> list[BodyPolygons]:
+    """Those of each of this rank's subdomains, caps included."""
+    return [
+        concatenated([_interface(subdomain, surfaces, i), *_caps(subdomain, surfaces, i)])
+        for subdomain, i in domain.in_turn(range(len(domain.subdomains)))
+    ]
+
+
+def gathered(domain: Domain, polygons: Sequence[BodyPolygons], centroid: Floats) -> BodyPolygons:
+    """On the master; the other ranks get none. `centroid` is that of each body."""
+    found = concatenated(domain.comm.gatherv(list(polygons)) or [polygons[0].take(np.empty(0, int))])
+    return _side_by_side(found, domain.periods(), centroid) if (found.kind == CYCLIC).any() else found
+
+
+def _interface(subdomain: Subdomain, surfaces: Surfaces, i: int) -> BodyPolygons:
+    sleeve = surfaces.sleeves[i]
+    cut = labels(np.flatnonzero(surfaces.cuts[i].area > 0.0))
+    element, offsets, corners, _ = trace_outlines(sleeve, surfaces.level_sets[i], cut)
+    kind, number = np.full_like(element, INTERFACE), np.full_like(element, subdomain.number)
+    body, cell = sleeve.elements.body[element], sleeve.elements.cell[element]
+    return BodyPolygons(
+        body, kind, number, cell, element, outline_centroids(offsets, corners), np.diff(offsets), corners
+    )
+
+
+def _caps(subdomain: Subdomain, surfaces: Surfaces, i: int) -> list[BodyPolygons]:
+    sleeve, owner, alpha = surfaces.sleeves[i], subdomain.whole_mesh().owner, surfaces.mixture.alpha[i]
+    in_sleeve = np.zeros(subdomain.n_cells, bool)
+    in_sleeve[sleeve.elements.cell[sleeve.elements.alpha > 0.0]] = True
+    found = []
+    for patch in subdomain.patches:
+        if patch.type == "processor" or not patch.size:
+            continue
+        faces = np.arange(patch.start, patch.start + patch.size, dtype=np.int32)
+        deep = faces[(alpha[owner[faces]] > 0.5) & ~in_sleeve[owner[faces]]]
+        whole = whole_faces(subdomain, deep, surfaces.bodies.body[surfaces.bodies.basin[i][owner[deep]]])
+        face, body, sizes, corners, hub = concatenated(
+            [whole, cut_faces(subdomain, sleeve, surfaces.level_sets[i], faces)]
+        )
+        kind = _KINDS.get(patch.type, WALL if patch.type.lower().endswith("wall") else OPENING)
+        kinds, number, element = (np.full_like(face, value) for value in (kind, subdomain.number, -1))
+        found.append(BodyPolygons(body, kinds, number, owner[face], element, hub, sizes, corners))
+    return found
+
+
+def _side_by_side(polygons: BodyPolygons, periods: Floats, centroid: Floats) -> BodyPolygons:
+    """Move each connected piece to its periodic copy that is nearest its body's centroid, and drop caps that meet."""
+    from fbnr_foam.interface.weld import components, same_places
+
+    corner_body = np.repeat(polygons.body, polygons.sizes)
+    vertex, first = same_places(polygons.corners, corner_body), offsets_of(polygons.sizes)[:-1]
+    piece = components(len(vertex), vertex, np.repeat(vertex[first], polygons.sizes))[vertex[first]]
+    _, example, numbers = np.unique(piece, return_index=True, return_inverse=True)
+    piece = labels(numbers)
+    middle = np.stack([np.bincount(piece, column) for column in polygons.hub.T], axis=1) / np.bincount(piece)[:, None]
+    away = np.linalg.norm(moved(periods[:, None], middle) - centroid[polygons.body[example]], axis=2)
+    nearest = np.argmax(away <= 1.000001 * away.min(axis=0), axis=0)[piece]
+    polygons = polygons._replace(
+        hub=moved(periods[nearest], polygons.hub),
+        corners=moved(periods[np.repeat(nearest, polygons.sizes)], polygons.corners),
+    )
+    caps = np.flatnonzero(polygons.kind == CYCLIC)
+    place = same_places(polygons.hub[caps], polygons.body[caps])
+    return polygons.take(np.delete(np.arange(len(piece)), caps[np.bincount(place)[place] > 1]))

@@ -1,0 +1,117 @@
+"""The bodies' surfaces as one mesh of triangles with shared points."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from fbnr_foam.base.arrays import Floats, Labels, Ragged, labels, offsets_of
+from fbnr_foam.domain.symmetry import Flatness
+from fbnr_foam.geometry.loops import following, unit_rows
+from fbnr_foam.interface.polygons import INTERFACE, BodyPolygons
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class SmoothSurface:
+    """All arrays but `points` have one entry for each triangle."""
+
+    points: Floats
+    triangles: Labels
+    """Anticlockwise from outside the phase."""
+    body: Labels
+    """The id of the drop."""
+    curvature: Floats
+    """The sum of the principal curvatures; zero on a cap."""
+    cap: np.ndarray
+    """Whether it lies on the domain's boundary."""
+    cell: Labels
+    subdomain: Labels
+    samples: Mapping[str, Floats] = field(default_factory=dict)
+
+    def __repr__(self) -> str:
+        return f"<SmoothSurface: {len(self.triangles)} triangles>"
+
+    def _area_vectors(self) -> Floats:
+        a, b, c = (self.points[corner] for corner in self.triangles.T)
+        return 0.5 * np.cross(b - a, c - a)
+
+    @property
+    def normal(self) -> Floats:
+        return unit_rows(self._area_vectors())
+
+    @property
+    def area(self) -> Floats:
+        return np.linalg.norm(self._area_vectors(), axis=1)
+
+
+def triangulate(polygons: BodyPolygons, ids: Labels, curvature: Floats, samples: Mapping[str, Floats]) -> SmoothSurface:
+    """`ids` are those of the bodies; the other values are for each polygon."""
+    from fbnr_foam.interface.weld import same_places
+
+    offsets, polygon = offsets_of(polygons.sizes), np.repeat(np.arange(len(polygons.sizes)), polygons.sizes)
+    places = np.concatenate([polygons.corners, polygons.hub])
+    point = same_places(places, np.concatenate([polygons.body[polygon], polygons.body]))
+    corner, hub = point[: len(polygon)], point[len(polygon) :].copy()
+    side = np.flatnonzero(corner != corner[following(offsets)])
+    start, end, polygon = corner[side], corner[following(offsets)[side]], polygon[side]
+    sizes = np.bincount(polygon, minlength=len(hub))
+    # A triangle is its own fan, about the corner after its first side.
+    first = offsets_of(sizes)[:-1][sizes == 3]
+    hub[sizes == 3] = end[first + 1]
+    triangles = np.stack([hub[polygon], start, end], axis=1)
+    real = (sizes[polygon] >= 3) & (triangles[:, 0] != start) & (triangles[:, 0] != end)
+    triangles, polygon = triangles[real], polygon[real]
+    single = _unpaired(triangles)
+    triangles, polygon = triangles[single], polygon[single]
+
+    used = np.zeros(len(places), bool)
+    used[triangles] = True
+    count = np.bincount(point, minlength=len(places))[used]
+    points = np.stack([np.bincount(point, column, len(places))[used] / count for column in places.T], axis=1)
+    return SmoothSurface(
+        points=points,
+        triangles=labels(np.cumsum(used) - 1)[triangles],
+        body=ids[polygons.body[polygon]],
+        curvature=curvature[polygon],
+        cap=polygons.kind[polygon] != INTERFACE,
+        cell=polygons.cell[polygon],
+        subdomain=polygons.subdomain[polygon],
+        samples={name: values[polygon] for name, values in samples.items()},
+    )
+
+
+def _unpaired(triangles: Labels) -> np.ndarray:
+    """All but those that lie back to back, as the two sides of a sheet of no thickness do."""
+    corners = np.sort(triangles, axis=1).astype(np.int64)
+    order = np.lexsort((corners[:, 2], corners[:, 0] << 32 | corners[:, 1]))
+    twin = (corners[order[1:]] == corners[order[:-1]]).all(axis=1)
+    single = np.ones(len(triangles), bool)
+    single[order[1:][twin]] = single[order[:-1][twin]] = False
+    return single
+
+
+def front_lines(surface: SmoothSurface, flatness: Flatness) -> tuple[Ragged, Labels]:
+    """In a 2D case, where the surface meets the front plane: each line's points in order, and its first triangle."""
+    across, inner = np.cross(*flatness.axes), np.flatnonzero(~surface.cap)
+    start, end = surface.triangles[inner].ravel(), np.roll(surface.triangles[inner], -1, axis=1).ravel()
+    triangle, count = np.repeat(inner, 3), np.int64(len(surface.points))
+    is_open = ~np.isin(start * count + end, end * count + start)
+    # Seen from outside, a side on the front runs so that the triangle lies behind it.
+    inwards = unit_rows(np.cross(surface.normal[triangle], surface.points[end] - surface.points[start]))
+    front = np.flatnonzero(is_open & (inwards @ across < -0.5))
+    lines = _chains(dict(zip(start[front].tolist(), end[front].tolist(), strict=True)))
+    leaving = dict(zip(start[front].tolist(), triangle[front].tolist(), strict=True))
+    points = Ragged(offsets_of([len(line) for line in lines]), labels([p for line in lines for p in line]))
+    return points, labels([leaving[line[0]] for line in lines])
+
+
+def _chains(after: dict[int, int]) -> Sequence[list[int]]:
+    """The open ones first, from their starts. A closed one ends on its first point."""
+    lines = []
+    for first in [*sorted(after.keys() - after.values()), *after]:
+        line = [first]
+        while line[-1] in after:
+            line.append(after.pop(line[-1]))
+        if len(line) > 1:
+            lines.append(line)
+    return lines

@@ -1,0 +1,76 @@
+"""The faces of some cells in terms of their own corners. Boxes and tetrahedra need none of the mesh's faces for it."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fbnr_foam.base.arrays import Labels, Ragged, labels, offsets_of
+from fbnr_foam.base.indexing import entries, item, label
+from fbnr_foam.base.jit import inline, kernel
+from fbnr_foam.geometry.cells import BOX, POLYHEDRON
+from fbnr_foam.geometry.polygon import TETRAHEDRON_FACES
+from fbnr_foam.geometry.vector import cross, dot, row, sub
+from fbnr_foam.mesh.addressing import Addressing
+from fbnr_foam.mesh.incidence import face_and_sign
+
+_BOX_FACES = [[0, 3, 2, 1], [4, 5, 6, 7], [0, 1, 5, 4], [1, 2, 6, 5], [2, 3, 7, 6], [3, 0, 4, 7]]
+_SHARED = [*_BOX_FACES, *TETRAHEDRON_FACES.tolist(), *TETRAHEDRON_FACES[:, ::-1].tolist()]
+_RIGHT_HANDED, _LEFT_HANDED, _N_SHARED = 6, 10, 14
+
+
+class CellFaces(NamedTuple):
+    first: Labels
+    stop: Labels
+    """Each cell's rows of `corners`. All boxes share theirs, and so do tetrahedra."""
+    corners: Ragged
+    """Places in the cell's row of `cell_points`, anticlockwise from outside."""
+
+
+def cell_faces(addressing: Addressing, cells: Labels) -> CellFaces:
+    polyhedra = cells[addressing.kind[cells] == POLYHEDRON]
+    listed = addressing.cell_faces.take(polyhedra).items
+    sizes = addressing.faces.sizes(np.maximum(listed, ~listed))
+    offsets = offsets_of(np.concatenate([list(map(len, _SHARED)), sizes]))
+    corners = Ragged(offsets, np.empty(offsets[-1], np.int32))
+    corners.items[: offsets[_N_SHARED]] = np.concatenate(_SHARED)
+    found = CellFaces(np.empty(len(cells), np.int32), np.empty(len(cells), np.int32), corners)
+    _fill(addressing, labels(cells), found)
+    return found
+
+
+@inline
+def _is_right_handed(addressing: Addressing, c: int) -> bool:
+    points, corners, k = addressing.points, addressing.cell_points, label(addressing.cell_points.offsets, c)
+    origin = row(points, item(corners, k))
+    a, b = sub(row(points, item(corners, k + 1)), origin), sub(row(points, item(corners, k + 2)), origin)
+    return dot(cross(a, b), sub(row(points, item(corners, k + 3)), origin)) > 0.0
+
+
+@inline
+def _place(addressing: Addressing, c: int, point: int) -> int:
+    first, k = label(addressing.cell_points.offsets, c), 0
+    while item(addressing.cell_points, first + k) != point:
+        k += 1
+    return k
+
+
+@kernel
+def _fill(addressing: Addressing, cells: Labels, found: CellFaces) -> None:
+    used = _N_SHARED
+    for i in range(len(cells)):
+        c = label(cells, i)
+        if addressing.kind[c] == BOX:
+            found.first[i], found.stop[i] = 0, 6
+        elif addressing.kind[c] != POLYHEDRON:
+            found.first[i] = _RIGHT_HANDED if _is_right_handed(addressing, c) else _LEFT_HANDED
+            found.stop[i] = found.first[i] + 4
+        else:
+            found.first[i] = used
+            for j in entries(addressing.cell_faces, c):
+                f, sign = face_and_sign(addressing.cell_faces, j)
+                to = found.corners.offsets[used] if sign > 0.0 else found.corners.offsets[used + 1] - 1
+                for k in entries(addressing.faces, f):
+                    found.corners.items[to] = _place(addressing, c, item(addressing.faces, k))
+                    to += int(sign)
+                used += 1
+            found.stop[i] = used
