@@ -20,6 +20,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
+import llvmlite.binding
 import numba
 from numba.core.caching import FunctionCache
 from numba.extending import register_jitable
@@ -32,7 +33,7 @@ _OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 
 def kernel(function: F) -> F:
-    """Compile a function that Python calls. Give it the same argument types at every call."""
+    """Compile a function that Python calls, and no kernel does. Give it the same argument types at every call."""
     compiled = numba.njit(nogil=True, **_OPTIONS)(function)
     if compiled is not function:  # it is the same under NUMBA_DISABLE_JIT=1
         compiled._cache = _cache_for(function) or compiled._cache
@@ -72,6 +73,11 @@ class _Cache(FunctionCache):
 
     def save_overload(self, sig: Any, data: Any) -> None:
         with contextlib.suppress(Exception):
+            # Numba keeps a kernel's bitcode for other kernels to link to, and parses it at every load. None of
+            # ours calls another, so the names of the entry points will do, and loading takes half the time.
+            names = data.fndesc.llvm_func_name, data.fndesc.llvm_cpython_wrapper_name
+            stubs = "".join(f'define void @"{name}"() {{ ret void }}\n' for name in names)
+            data.library._shared_module = llvmlite.binding.parse_assembly(stubs)
             super().save_overload(sig, data)
 
 
@@ -125,12 +131,15 @@ def _source(module: str) -> bytes:
 
 
 @functools.cache
+def _imports(module: str) -> list[str]:
+    return list(dict.fromkeys(match.decode() for match in _IMPORT.findall(_source(module))))
+
+
+@functools.cache
 def _digest(module: str) -> str:
     modules = [module]
     for name in modules:
-        for match in _IMPORT.findall(_source(name)):
-            if match.decode() not in modules:
-                modules.append(match.decode())
+        modules += [imported for imported in _imports(name) if imported not in modules]
     digest = hashlib.sha256(f"{numba.__version__} {numba.config.BOUNDSCHECK}".encode())
     for name in modules:
         digest.update(_source(name))

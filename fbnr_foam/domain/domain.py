@@ -9,12 +9,12 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from fbnr_foam.base.arrays import Floats, Labels, Ragged, offsets_of
+from fbnr_foam.base.arrays import Floats, Labels, Ragged, distinct, offsets_of
 from fbnr_foam.domain import couplings
 from fbnr_foam.domain.communicator import Communicator, Mail
 from fbnr_foam.domain.ghosts import add_ghosts
 from fbnr_foam.domain.spill import SpillFile
-from fbnr_foam.domain.subdomain import Subdomain
+from fbnr_foam.domain.subdomain import SEAMLESS, Subdomain
 from fbnr_foam.domain.symmetry import find_symmetry
 from fbnr_foam.geometry.transform import Transforms
 from fbnr_foam.mesh.addressing import without_needless_faces
@@ -63,8 +63,14 @@ class Domain:
             for patch in mesh.patches
             if any(word in patch.type for word in _NOT_JOINED)
         }
+        ends = [
+            mesh.owner[patch.start : patch.start + patch.size] for patch in mesh.patches if patch.type not in SEAMLESS
+        ]
+        at_boundary = distinct(np.concatenate([mesh.owner[:0], *ends]))
         addressing = self._static.keep(addressing_with_baffles(mesh))
-        subdomain = Subdomain(number, mesh.n_cells, mesh.patches, mesh.file("boundary"), mesh, addressing, loose)
+        subdomain = Subdomain(
+            number, mesh.n_cells, mesh.patches, mesh.file("boundary"), mesh, addressing, loose, at_boundary
+        )
         self._static.release()
         return subdomain
 
@@ -75,9 +81,7 @@ class Domain:
         subdomain.addressing = subdomain.addressing._replace(
             point_cells=subdomain.addressing.cell_points
         )  # to make room
-        offsets, items = cells_of_points(
-            subdomain.addressing.cell_points, np.ones(len(subdomain.addressing.points), bool)
-        )
+        offsets, items = cells_of_points(subdomain.addressing.cell_points, len(subdomain.addressing.points))
         if subdomain.ghosts:
             items = np.insert(items, offsets[subdomain.ghosts.touch_point + 1], subdomain.ghosts.touch_cell)
             offsets += offsets_of(np.bincount(subdomain.ghosts.touch_point, minlength=len(offsets) - 1))

@@ -10,8 +10,8 @@ from fbnr_foam.geometry.cells import Cells
 from fbnr_foam.mesh.addressing import Addressing
 from fbnr_foam.mesh.polymesh import Mesh, Patch
 
-SEAMLESS = ("wedge", "cyclic", "cyclicSlip", "processor", "processorCyclic")
-"""The types of patch at which the domain does not end."""
+SEAMLESS = ("empty", "symmetry", "symmetryPlane", "wedge", "cyclic", "cyclicSlip", "processor", "processorCyclic")
+"""The types of patch beyond which the field goes on."""
 
 
 class Link(NamedTuple):
@@ -62,6 +62,8 @@ class Subdomain:
     addressing: Addressing
     loose: dict[str, Labels]
     """The cells behind each coupled patch that is not joined, such as an AMI."""
+    at_boundary: Labels
+    """The cells that have a face where the domain ends, ascending."""
     couplings: list[Coupling] = field(default_factory=list)
     ghosts: Ghosts | None = None
     transforms: Floats = field(default_factory=lambda: np.eye(4)[None])

@@ -20,6 +20,8 @@ from fbnr_foam.interface.basins import SOLID, Passes, Peaks, find_basins, find_p
 from fbnr_foam.interface.periodic import Joint, placements
 
 DIP = 0.6
+LEAST_SOLID = 4.0
+"""In cells. Something smaller has no flank, and may be the end of a jet."""
 CORNER_DIP = 0.75
 """The same for the means at points, which are smoother."""
 THIN = 0.7
@@ -112,7 +114,7 @@ def _merge(
         low, high = (a, b) if peak[a] < peak[b] else (b, a)
         thin = corner_peak[low] < THIN * peak[low]
         shallow = passes.height[k] > DIP * peak[low] or (thin and passes.face_value[k] > CORNER_DIP * corner_peak[low])
-        apart = passes.gap[k] and peak[low] >= SOLID
+        apart = passes.gap[k] and peak[low] >= SOLID and amount[low] >= LEAST_SOLID
         slight = peak[low] < LEAST_PEAK or amount[low] < LEAST_AMOUNT
         used[k] = np.isinf(passes.height[k]) or (a != b and (shallow or slight) and not apart)
         if used[k]:

@@ -64,7 +64,10 @@ def _on_cells(domain: Domain, cells: Sequence[Labels], values: Sequence[Floats],
 
 def _hearts(domain: Domain, alphas: Sequence[Floats], mixed: list[Labels]) -> list[Labels]:
     near = domain.each(around, alphas, mixed)
-    cells, lows, highs = mixed, [found.least_corner for found in near], [found.greatest_corner for found in near]
+    blurred = [found.greatest - found.least < 1.0 - TRACE for found in near]
+    cells = _where(blurred, mixed)
+    lows = _where(blurred, [found.least_corner for found in near])
+    highs = _where(blurred, [found.greatest_corner for found in near])
     for layer in range(LAYERS):
         if layer:
             lows = [found.least for found in domain.each(around, _on_cells(domain, cells, lows, 0.0), cells)]

@@ -19,7 +19,8 @@ from fbnr_foam.interface.sleeve import Sleeve, with_ghosts
 
 LEAST_LEVEL = 0.2
 """A sheet or a gap that is thinner than about twice this many cells gets no surface of its own."""
-MOSTLY = (0.4, 0.6)
+MOSTLY, ABRUPT = (0.4, 0.6), (0.15, 0.25)
+"""Ramps: of a cell's fraction, and of how far that stands above the means at the nodes."""
 SPECK = 2.0
 """A body of fewer cells' volume than this has no shape that the mesh could show."""
 FLAT = 1e-3
@@ -60,7 +61,7 @@ def first_guess(domain: Domain, sleeves: Sequence[Sleeve], volume: Floats) -> li
 def _levels(domain: Domain, sleeves: Sequence[Sleeve], peak: Floats) -> list[Floats]:
     """Half way between the extremes nearby, so that jets, films and small bubbles are not passed over.
 
-    That takes a cell which is mostly of the one phase. Haze gets the plain level: half of the body's peak.
+    That takes a cell which is mostly of the one phase, with little of it beside. Haze gets the plain level: half of the body's peak.
     """
     nodes = [sleeve.nodes for sleeve in sleeves]
     tops = ring_maxima(domain, sleeves, [own.alpha for own in nodes], 2)
@@ -69,10 +70,15 @@ def _levels(domain: Domain, sleeves: Sequence[Sleeve], peak: Floats) -> list[Flo
     emptiest = ring_maxima(domain, sleeves, [1.0 - own.least for own in nodes])
     levels = []
     for own, top, hollow, phase, void in zip(nodes, tops, hollows, fullest, emptiest, strict=True):
-        lowest = np.minimum(0.5 * peak[own.body], np.interp(phase, MOSTLY, (0.5, LEAST_LEVEL)))
-        highest = np.interp(void, MOSTLY, (0.5, 1.0 - LEAST_LEVEL))
+        lowest = np.minimum(0.5 * peak[own.body], _least_level(phase, top))
+        highest = 1.0 - _least_level(void, hollow)
         levels.append(np.clip(0.5 * (top + 1.0 - hollow), lowest, highest))
     return levels
+
+
+def _least_level(fullest: Floats, top: Floats) -> Floats:
+    sharp = np.interp(fullest, MOSTLY, (0.0, 1.0)) * np.interp(fullest - top, ABRUPT, (0.0, 1.0))
+    return 0.5 + sharp * (LEAST_LEVEL - 0.5)
 
 
 def _creases(domain: Domain, sleeves: Sequence[Sleeve], levels: Sequence[Floats]) -> tuple[list[Mask], list[Mask]]:

@@ -23,10 +23,14 @@ class Jumps(NamedTuple):
     """The subdomain's cells on either side of any such face, ascending."""
 
 
-def find_jumps(subdomain: Subdomain, alpha: Floats, candidates: Labels, tolerance: float) -> Jumps:
+def find_jumps(subdomain: Subdomain, alpha: Floats, tolerance: float) -> Jumps:
     """`alpha` is that of the cells and ghosts."""
     addressing = subdomain.addressing
-    cells = candidates[abs(alpha[candidates] - 0.5) >= 0.5 - tolerance]
+    wet_points, near = np.zeros(len(addressing.points), bool), np.zeros(subdomain.n_all, bool)
+    if subdomain.ghosts:
+        wet_points[subdomain.ghosts.touch_point] = True
+    _near_jumps(addressing, alpha, tolerance, wet_points, near)
+    cells = labels(np.flatnonzero(near[: subdomain.n_cells]))
     cell = beside = cells[:0]
     offsets, corners = offsets_of([]), np.empty((0, 3))
     if len(cells):
@@ -40,6 +44,24 @@ def find_jumps(subdomain: Subdomain, alpha: Floats, candidates: Labels, toleranc
         first = np.repeat(addressing.cell_points.offsets[cell], np.diff(offsets))
         corners = addressing.points[addressing.cell_points.items[first + places]]
     return Jumps(labels(cell), offsets, corners, unit_rows(area_vectors(offsets, corners)), beside)
+
+
+@kernel
+def _near_jumps(addressing: Addressing, alpha: Floats, tolerance: float, wet_points: Mask, near: Mask) -> None:
+    """Mark the pure cells around each point that has both a full and an empty one."""
+    cell_points, point_cells = addressing.cell_points, addressing.point_cells
+    for c in range(len(addressing.volume)):
+        if alpha[c] >= 1.0 - tolerance:
+            for k in entries(cell_points, c):
+                wet_points[item(cell_points, k)] = True
+    for p in range(len(wet_points)):
+        if wet_points[p]:
+            least, greatest = 1.0, 0.0
+            for j in entries(point_cells, p):
+                least, greatest = min(least, alpha[item(point_cells, j)]), max(greatest, alpha[item(point_cells, j)])
+            if least <= tolerance and greatest >= 1.0 - tolerance:
+                for j in entries(point_cells, p):
+                    near[item(point_cells, j)] = abs(alpha[item(point_cells, j)] - 0.5) >= 0.5 - tolerance
 
 
 @inline

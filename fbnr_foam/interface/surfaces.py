@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fbnr_foam.base.arrays import Floats, Labels, Mask
+from fbnr_foam.base.arrays import Floats, Labels, Mask, among, floats
 from fbnr_foam.base.jit import kernel
 from fbnr_foam.domain.domain import Domain
 from fbnr_foam.interface.bodies import Bodies, find_bodies
@@ -22,14 +22,14 @@ from fbnr_foam.interface.dispersed import Mixture
 from fbnr_foam.interface.first_guess import first_guess
 from fbnr_foam.interface.moving_surface import MovingSurface, Step, Volumes, body_sums, hold_volumes
 from fbnr_foam.interface.relax import distances_from, push, tangent_planes, tiles_at_nodes
-from fbnr_foam.interface.rings import maxima_of_corners, ring_maxima, sums_at_nodes
+from fbnr_foam.interface.rings import maxima_at_nodes, maxima_of_corners, ring_maxima, sums_at_nodes
 from fbnr_foam.interface.sleeve import Sleeve, find_sleeves
 from fbnr_foam.interface.smear import find_smear
 
 ROUGHLY, EXACTLY = 0.02, 1e-8
 """How well the volumes are held between the steps, and in the end."""
 SMEARED_STEPS = 4
-FAR_OFF = (0.02, 0.04)
+FAR_OFF = (0.05, 0.1)
 """Pushes, in cells, from which on the surface was far off."""
 
 
@@ -62,7 +62,7 @@ def find_surfaces(domain: Domain, mixture: Mixture) -> Surfaces:
     for _ in range(SMEARED_STEPS if _anywhere(domain, smear) else 0):
         hold_volumes(domain, moving, volumes, ROUGHLY)
         _smooth(domain, moving, smear, rounded=True)
-    unsettled = [own * (1.0 - smeared) for own, smeared in zip(far_off, smear, strict=True)]
+    unsettled = _unsettled(domain, moving, far_off, smear)
     if _anywhere(domain, unsettled):
         _follow_planes(domain, moving, mixture.alpha, unsettled)
     hold_volumes(domain, moving, volumes, EXACTLY)
@@ -96,7 +96,22 @@ def _smooth_and_push(domain: Domain, moving: Sequence[MovingSurface], shares: Se
         outwards = np.where(own.area > 0.0, outwards.clip(-size, size), 0.0)
         surface.move(Step(distance + outwards, own.area, share))
         far_off.append(np.interp(abs(outwards) / size, FAR_OFF, (0.0, 1.0)))
-    return ring_maxima(domain, sleeves, far_off, 2) if _anywhere(domain, far_off) else far_off
+    return far_off
+
+
+def _unsettled(
+    domain: Domain, moving: Sequence[MovingSurface], far_off: Sequence[Floats], smear: Sequence[Floats]
+) -> list[Floats]:
+    """From 0 to 1: where the field is sharp, and the surface was far off or meets the boundary."""
+    sleeves = [surface.sleeve for surface in moving]
+    meeting = [
+        floats((among(subdomain.at_boundary, surface.sleeve.elements.cell) >= 0) & (surface.cuts.area > 0.0))
+        for subdomain, surface in zip(domain.subdomains, moving, strict=True)
+    ]
+    found = list(map(np.maximum, far_off, maxima_at_nodes(domain, sleeves, meeting)))
+    if not _anywhere(domain, found):
+        return found
+    return [own * (1.0 - smeared) for own, smeared in zip(ring_maxima(domain, sleeves, found, 2), smear, strict=True)]
 
 
 def _follow_planes(

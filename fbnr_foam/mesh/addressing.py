@@ -16,7 +16,7 @@ from fbnr_foam.geometry.cells import BOX, POLYHEDRON, TETRAHEDRON
 from fbnr_foam.geometry.vector import ZERO, along, dot, row
 from fbnr_foam.mesh.boxes import box_volume
 from fbnr_foam.mesh.faces import face_measures, points_of
-from fbnr_foam.mesh.incidence import cells_of_points, face_and_sign, faces_of_cells
+from fbnr_foam.mesh.incidence import cells_of_some_points, face_and_sign, faces_of_cells
 from fbnr_foam.mesh.polymesh import Mesh
 
 SOUND, OPEN, INVERTED = 0, 1, 2
@@ -67,7 +67,7 @@ def addressing_of(mesh: Mesh, points: Floats, faces: Ragged) -> Addressing:
     for patch in mesh.patches:
         if patch.type != "empty":
             on_patch[points_of(faces, patch.start, patch.size)] = True
-    return Addressing(points, faces, cell_faces, cell_points, cells_of_points(cell_points, on_patch), kind, volume)
+    return Addressing(points, faces, cell_faces, cell_points, cells_of_some_points(cell_points, on_patch), kind, volume)
 
 
 def without_needless_faces(addressing: Addressing) -> Addressing:

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from fbnr_foam.base import threads
 from fbnr_foam.base.arrays import Labels, Mask, Ragged
 from fbnr_foam.base.indexing import entries, item, label
 from fbnr_foam.base.jit import inline, kernel
@@ -22,12 +21,18 @@ def face_and_sign(cell_faces: Ragged, k: int) -> tuple[int, float]:
     return np.int64(np.uint32(max(listed, ~listed))), 1.0 if listed >= 0 else -1.0  # type: ignore[return-value]
 
 
-def cells_of_points(cell_points: Ragged, wanted: Mask) -> Ragged:
-    """The rows of the points that are not wanted stay empty. Each thread sees to its own range of points."""
-    offsets, share = np.zeros(len(wanted) + 1, np.int32), len(wanted) // min(threads.count(), 4) + 1
-    threads.in_chunks(lambda low, high: _count(cell_points.items, wanted, low, high, offsets), len(wanted), share)
-    point_cells = Ragged(offsets, np.empty(_start_rows(offsets), np.int32))
-    threads.in_chunks(lambda low, high: _transpose(cell_points, wanted, low, high, point_cells), len(wanted), share)
+def cells_of_points(cell_points: Ragged, n_points: int) -> Ragged:
+    point_cells = Ragged(np.zeros(n_points + 1, np.int32), np.empty(len(cell_points.items), np.int32))
+    _transpose(cell_points, point_cells)
+    return point_cells
+
+
+def cells_of_some_points(cell_points: Ragged, wanted: Mask) -> Ragged:
+    """The rows of the other points stay empty."""
+    point, cell = np.empty((2, len(cell_points.items)), np.int32)  # room that is never used takes no memory
+    count = _wanted_corners(cell_points, wanted, point, cell)
+    point_cells = Ragged(np.zeros(len(wanted) + 1, np.int32), np.empty(count, np.int32))
+    _sort_into_rows(point[:count], cell[:count], point_cells)
     return point_cells
 
 
@@ -38,11 +43,6 @@ def _starts(offsets: Labels) -> int:
     for i in range(1, len(offsets)):
         offsets[i], total = total, total + offsets[i]
     return total
-
-
-@kernel
-def _start_rows(offsets: Labels) -> int:
-    return _starts(offsets)
 
 
 @inline
@@ -64,17 +64,30 @@ def _list_faces(owner: Labels, neighbour: Labels, cell_faces: Ragged) -> None:
 
 
 @kernel
-def _count(points: Labels, wanted: Mask, low: int, high: int, offsets: Labels) -> None:
-    for k in range(len(points)):
-        p = label(points, k)
-        if low <= p < high and wanted[p]:
-            offsets[p + 1] += 1
+def _transpose(cell_points: Ragged, point_cells: Ragged) -> None:
+    for k in range(len(cell_points.items)):
+        point_cells.offsets[item(cell_points, k) + 1] += 1
+    _starts(point_cells.offsets)
+    for c in range(len(cell_points.offsets) - 1):
+        for k in entries(cell_points, c):
+            _append(point_cells, item(cell_points, k), c)
 
 
 @kernel
-def _transpose(cell_points: Ragged, wanted: Mask, low: int, high: int, point_cells: Ragged) -> None:
+def _wanted_corners(cell_points: Ragged, wanted: Mask, point: Labels, cell: Labels) -> int:
+    count = 0
     for c in range(len(cell_points.offsets) - 1):
         for k in entries(cell_points, c):
-            p = item(cell_points, k)
-            if low <= p < high and wanted[p]:
-                _append(point_cells, p, c)
+            if wanted[item(cell_points, k)]:
+                point[count], cell[count] = item(cell_points, k), c
+                count += 1
+    return count
+
+
+@kernel
+def _sort_into_rows(row: Labels, value: Labels, rows: Ragged) -> None:
+    for k in range(len(row)):
+        rows.offsets[label(row, k) + 1] += 1
+    _starts(rows.offsets)
+    for k in range(len(row)):
+        _append(rows, label(row, k), value[k])

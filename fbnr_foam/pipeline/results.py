@@ -24,6 +24,8 @@ class SubdomainResult:
     """The cell fields to put on the surfaces."""
     alpha: Floats = field(init=False)
     """Those that the planes hold."""
+    without_planes: Labels | None = None
+    """The cells that sharpening has left dispersed."""
     band: Band = field(init=False)
     """Gone once the polygons are traced."""
     fit: Fit = field(init=False)

@@ -4,12 +4,14 @@ Each step adds to one `SubdomainResult` for each of this rank's subdomains. Opti
 need when they run, since start-up is a large share of a small case's time.
 """
 
+import functools
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from fbnr_foam.base.arrays import Floats, distinct, floats
+from fbnr_foam.base import threads
+from fbnr_foam.base.arrays import Floats, among
 from fbnr_foam.base.errors import FbnrError
 from fbnr_foam.domain.band import Band, band_around, interface_cells
 from fbnr_foam.domain.domain import Domain
@@ -18,7 +20,6 @@ from fbnr_foam.interface.dispersed import resolve_mixtures
 from fbnr_foam.interface.distance import signed_distance
 from fbnr_foam.interface.jumps import find_jumps
 from fbnr_foam.interface.plic import Plic
-from fbnr_foam.interface.rings import row_sums
 from fbnr_foam.interface.surfaces import Surfaces, find_surfaces
 from fbnr_foam.pipeline.options import STARTS, Options
 from fbnr_foam.pipeline.results import SubdomainResult, Totals
@@ -61,14 +62,15 @@ def solve(
         )
         for i, (subdomain, alpha) in enumerate(zip(domain.subdomains, domain.extended(given), strict=True))
     ]
-    surfaces = find_surfaces(domain, resolve_mixtures(domain, [result.given for result in results]))
-    if options.sharpen:
-        _sharpen(domain, results, surfaces)
-    _fit_planes(domain, results, surfaces, options)
-    if options.scheme == "paraboloid" or options.surface or "curvature" in options.fields:
-        _fit_paraboloids(domain, results, options)
-    _trace_polygons(domain, results, surfaces, options)
-    _measure_distance(domain, results, options)
+    find = functools.partial(_find_surfaces, domain, results)
+    make_planes = functools.partial(_make_planes, domain, results, options)
+    if domain.n_subdomains == 1 and not options.sharpen:  # neither needs the other, and no ranks need them in order
+        surfaces = threads.beside(find, make_planes)
+    else:
+        surfaces = find()
+        if options.sharpen:
+            _sharpen(domain, results, surfaces)
+        make_planes()
     totals = _add_up(domain, results, surfaces, options)
     if options.needs_ids or options.bubbles:
         from fbnr_foam.pipeline.measure import measure_bodies
@@ -77,21 +79,33 @@ def solve(
     return results, totals
 
 
+def _find_surfaces(domain: Domain, results: list[SubdomainResult]) -> Surfaces:
+    return find_surfaces(domain, resolve_mixtures(domain, [result.given for result in results]))
+
+
+def _make_planes(domain: Domain, results: list[SubdomainResult], options: Options) -> None:
+    _fit_planes(domain, results, options)
+    if options.scheme == "paraboloid" or options.surface or "curvature" in options.fields:
+        _fit_paraboloids(domain, results, options)
+    _trace_polygons(domain, results, options)
+    _measure_distance(domain, results, options)
+
+
 def _sharpen(domain: Domain, results: list[SubdomainResult], surfaces: Surfaces) -> None:
     from fbnr_foam.interface.sharpen import sharpen
 
     sharp = domain.extended(sharpen(domain, [result.given for result in results], surfaces))
-    for result, alpha in zip(results, sharp, strict=True):
-        result.alpha = alpha
+    for i, result in enumerate(results):
+        cut = surfaces.sleeves[i].elements.cell[surfaces.cuts[i].area > 0.0]
+        result.alpha, result.without_planes = sharp[i], np.setdiff1d(surfaces.mixture.cells[i], cut)
 
 
-def _fit_planes(domain: Domain, results: list[SubdomainResult], surfaces: Surfaces, options: Options) -> None:
+def _fit_planes(domain: Domain, results: list[SubdomainResult], options: Options) -> None:
     rules = rules_for(domain, options)
-    for i, (subdomain, result) in enumerate(domain.in_turn(results)):
+    for subdomain, result in domain.in_turn(results):
         cells = interface_cells(result.own_alpha, options.tolerance)
-        if options.sharpen and len(mixed := surfaces.mixture.cells[i]):
-            cut = surfaces.sleeves[i].elements.cell[surfaces.cuts[i].area > 0.0]
-            cells = np.setdiff1d(cells, np.setdiff1d(mixed, cut))
+        if result.without_planes is not None:
+            cells = cells[among(result.without_planes, cells) < 0]
         result.band = band_around(subdomain, result.alpha, cells, with_faces=options.stencil == "face")
         result.fit = fit_band(subdomain, result.band, rules, options)
         result.planes = positioned(result.band, result.fit.normal)
@@ -108,14 +122,9 @@ def _fit_paraboloids(domain: Domain, results: list[SubdomainResult], options: Op
             result.planes = refined.planes
 
 
-def _trace_polygons(domain: Domain, results: list[SubdomainResult], surfaces: Surfaces, options: Options) -> None:
-    for subdomain, result, (elements, nodes, _) in domain.in_turn(results, surfaces.sleeves):
-        candidates = elements.cell
-        if not options.sharpen:  # the nodes know the fractions
-            between = nodes.greatest - nodes.least >= 1.0 - 2.0 * options.tolerance
-            candidates = candidates[row_sums(elements.nodes, floats(between)) >= 3]
-        jumps = find_jumps(subdomain, result.alpha, distinct(candidates), options.tolerance)
-        result.plic = Plic.of(result.band, result.planes, jumps)
+def _trace_polygons(domain: Domain, results: list[SubdomainResult], options: Options) -> None:
+    for subdomain, result in domain.in_turn(results):
+        result.plic = Plic.of(result.band, result.planes, find_jumps(subdomain, result.alpha, options.tolerance))
         del result.band
 
 
