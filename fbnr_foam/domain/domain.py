@@ -51,6 +51,8 @@ class Domain:
             add_ghosts(self._one_by_one, links, self.comm, n_subdomains, self._tolerance, self._static)
         self.each(functools.partial(self._complete, lean=lean))
 
+        types = self.comm.allgatherv([patch.type for own in self.subdomains for patch in own.patches if patch.size])
+        self.is_overset = "overset" in types
         apart = [name for subdomain in self.subdomains for name in subdomain.loose]
         self.one_sided: list[str] = sorted(set(self.comm.allgatherv([*apart, *misfits, *curved])))
         """Coupled patches that stencils stop at."""

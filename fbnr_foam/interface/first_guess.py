@@ -61,7 +61,8 @@ def first_guess(domain: Domain, sleeves: Sequence[Sleeve], volume: Floats) -> li
 def _levels(domain: Domain, sleeves: Sequence[Sleeve], peak: Floats) -> list[Floats]:
     """Half way between the extremes nearby, so that jets, films and small bubbles are not passed over.
 
-    That takes a cell which is mostly of the one phase, with little of it beside. Haze gets the plain level: half of the body's peak.
+    That takes a cell which is mostly of the one phase, with little of it beside.
+    Haze gets the plain level: half of the body's peak.
     """
     nodes = [sleeve.nodes for sleeve in sleeves]
     tops = ring_maxima(domain, sleeves, [own.alpha for own in nodes], 2)

@@ -15,7 +15,7 @@ from fbnr_foam.measures.drops import Drops
 from fbnr_foam.measures.smooth_surface import SmoothSurface
 from fbnr_foam.mesh.polymesh import Mesh
 from fbnr_foam.pipeline.options import Options
-from fbnr_foam.pipeline.solve import check_fractions, solve
+from fbnr_foam.pipeline.solve import OtherFields, check_fractions, solve
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -68,7 +68,7 @@ def reconstruct(mesh: Mesh, alpha: ArrayLike, *, velocity: ArrayLike | None = No
         alpha = _cell_values(alpha, (mesh.n_cells,), "alpha")
         check_fractions(alpha, "alpha")
         velocities = None if velocity is None else [_cell_values(velocity, (mesh.n_cells, 3), "velocity")]
-        (result,), totals = solve(domain, [alpha], chosen, velocities)
+        (result,), totals = solve(domain, [alpha], chosen, OtherFields(velocities))
     plic, fit = result.plic, result.fit
     facets = plic.facets()
     return Reconstruction(

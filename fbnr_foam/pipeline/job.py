@@ -19,7 +19,7 @@ from fbnr_foam.foam.read_mesh import MeshFiles, load_mesh
 from fbnr_foam.foam.source import Source
 from fbnr_foam.foam.syntax.tokens import Style
 from fbnr_foam.mesh.polymesh import Mesh
-from fbnr_foam.pipeline.solve import check_fractions
+from fbnr_foam.pipeline.solve import OtherFields, check_fractions
 
 log = logging.getLogger("fbnr_foam")
 
@@ -45,6 +45,8 @@ class Job(NamedTuple):
     velocity: list[Source] | None
     samples: dict[str, list[Source]]
     """Those of the fields to sample that the time has."""
+    cell_types: list[Source] | None
+    """What an overset solver says of its cells."""
     stamps: Stamps
 
     @classmethod
@@ -52,8 +54,15 @@ class Job(NamedTuple):
         alpha, meshes = layout.sources(time, name), layout.mesh_files(time)
         velocity = layout.sources(time, "U") if with_velocity and "U" in layout.fields(time) else None
         samples = {field: layout.sources(time, field) for field in sample if field in layout.fields(time)}
-        inputs = [*alpha, *(velocity or ()), *itertools.chain(*samples.values()), *mesh_sources(meshes)]
-        return cls(time, name, meshes, alpha, velocity, samples, stamps_of(inputs))
+        cell_types = layout.sources(time, "cellTypes") if "cellTypes" in layout.fields(time) else None
+        inputs = [
+            *alpha,
+            *(velocity or ()),
+            *(cell_types or ()),
+            *itertools.chain(*samples.values()),
+            *mesh_sources(meshes),
+        ]
+        return cls(time, name, meshes, alpha, velocity, samples, cell_types, stamps_of(inputs))
 
 
 def suffix_of(name: str) -> str:
@@ -133,8 +142,12 @@ class Reader:
             lambda subdomain: domain.keep(load_field(sources[subdomain.number], subdomain.n_cells, kind).values)
         )
 
-    def samples(self, domain: Domain, job: Job) -> dict[str, list[Floats]]:
-        return {name: self.values(domain, sources, SCALAR, VECTOR) for name, sources in job.samples.items()}
+    def other_fields(self, domain: Domain, job: Job, patient: bool) -> OtherFields:
+        return OtherFields(
+            self.velocities(domain, job.velocity, patient),
+            {name: self.values(domain, sources, SCALAR, VECTOR) for name, sources in job.samples.items()},
+            self.values(domain, job.cell_types, SCALAR) if job.cell_types and domain.is_overset else None,
+        )
 
     def velocities(self, domain: Domain, sources: list[Source] | None, patient: bool) -> list[Floats] | None:
         """A velocity that cannot be read costs the drops their velocity, and nothing else."""

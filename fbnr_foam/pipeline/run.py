@@ -127,8 +127,7 @@ class _Run:
         with self.comm.together():
             domain = self.reader.domain(job.meshes, job.stamps)
             alphas, styles = self.reader.fractions(domain, job.alpha)
-            velocities = self.reader.velocities(domain, job.velocity, patient)
-            results, totals = solve(domain, alphas, options, velocities, self.reader.samples(domain, job))
+            results, totals = solve(domain, alphas, options, self.reader.other_fields(domain, job, patient))
         if absent := [name for name in options.sample if name not in job.samples]:
             log.info("%s: no %s to sample", _title(item), " or ".join(absent))
         times = self.comm.on_master(self.schedule.before_writing, job, alone)

@@ -31,6 +31,14 @@ MAX_OVERSHOOT = 0.25
 """How far outside [0, 1] a fraction may lie. Solvers overshoot by far less."""
 
 
+class OtherFields(NamedTuple):
+    """What was read beside alpha."""
+
+    velocities: Sequence[Floats] | None = None
+    samples: Mapping[str, Sequence[Floats]] | None = None
+    cell_types: Sequence[Floats] | None = None
+
+
 class _Sums(NamedTuple):
     """Over one subdomain, or over all."""
 
@@ -49,10 +57,10 @@ def solve(
     domain: Domain,
     given: Sequence[Floats],
     options: Options,
-    velocities: Sequence[Floats] | None = None,
-    samples: Mapping[str, Sequence[Floats]] | None = None,
+    others: OtherFields | None = None,
 ) -> tuple[list[SubdomainResult], Totals]:
     """Each field has an array for each of this rank's subdomains. Only the master gets drops and surfaces."""
+    velocities, samples, cell_types = others or OtherFields()
     results = [
         SubdomainResult(
             subdomain,
