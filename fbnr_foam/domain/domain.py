@@ -19,6 +19,7 @@ from fbnr_foam.domain.symmetry import find_symmetry
 from fbnr_foam.geometry.transform import Transforms
 from fbnr_foam.mesh.addressing import without_needless_faces
 from fbnr_foam.mesh.baffles import addressing_with_baffles
+from fbnr_foam.mesh.faces import measure_faces
 from fbnr_foam.mesh.incidence import cells_of_points
 from fbnr_foam.mesh.polymesh import Mesh
 
@@ -49,10 +50,10 @@ class Domain:
         if self.has_ghosts:
             self._tolerance = self._shift_tolerance()
             add_ghosts(self._one_by_one, links, self.comm, n_subdomains, self._tolerance, self._static)
-        self.each(functools.partial(self._complete, lean=lean))
-
         types = self.comm.allgatherv([patch.type for own in self.subdomains for patch in own.patches if patch.size])
         self.is_overset = "overset" in types
+        self.each(functools.partial(self._complete, lean=lean))
+
         apart = [name for subdomain in self.subdomains for name in subdomain.loose]
         self.one_sided: list[str] = sorted(set(self.comm.allgatherv([*apart, *misfits, *curved])))
         """Coupled patches that stencils stop at."""
@@ -65,29 +66,34 @@ class Domain:
             for patch in mesh.patches
             if any(word in patch.type for word in _NOT_JOINED)
         }
-        ends = [
-            mesh.owner[patch.start : patch.start + patch.size] for patch in mesh.patches if patch.type not in SEAMLESS
-        ]
-        at_boundary = distinct(np.concatenate([mesh.owner[:0], *ends]))
+
         addressing = self._static.keep(addressing_with_baffles(mesh))
-        subdomain = Subdomain(
-            number, mesh.n_cells, mesh.patches, mesh.file("boundary"), mesh, addressing, loose, at_boundary
-        )
+        subdomain = Subdomain(number, mesh.n_cells, mesh.patches, mesh.file("boundary"), mesh, addressing, loose)
         self._static.release()
         return subdomain
 
     def _complete(self, subdomain: Subdomain, lean: bool) -> None:
         """Give every point its cells and ghosts."""
-        if lean:
+        subdomain.at_boundary = self._cells_at_boundary(subdomain)
+        if lean and not self.is_overset:
             subdomain.mesh, subdomain.addressing = None, without_needless_faces(subdomain.addressing)
-        subdomain.addressing = subdomain.addressing._replace(
-            point_cells=subdomain.addressing.cell_points
-        )  # to make room
+        # The cells of the patches' points go first, to make room.
+        subdomain.addressing = subdomain.addressing._replace(point_cells=subdomain.addressing.cell_points)
         offsets, items = cells_of_points(subdomain.addressing.cell_points, len(subdomain.addressing.points))
         if subdomain.ghosts:
             items = np.insert(items, offsets[subdomain.ghosts.touch_point + 1], subdomain.ghosts.touch_cell)
             offsets += offsets_of(np.bincount(subdomain.ghosts.touch_point, minlength=len(offsets) - 1))
         subdomain.addressing = self._static.keep(subdomain.addressing._replace(point_cells=Ragged(offsets, items)))
+
+    def _cells_at_boundary(self, subdomain: Subdomain) -> Labels:
+        mesh, cells = subdomain.whole_mesh(), [np.empty(0, np.int32)]
+        for patch in mesh.patches:
+            if patch.type not in SEAMLESS:
+                area = measure_faces(mesh.points, Ragged(mesh.face_offsets, mesh.face_points), patch.start, patch.size)[
+                    0
+                ]
+                cells.append(mesh.owner[patch.start : patch.start + patch.size][~self.flatness.is_side(area)])
+        return distinct(np.concatenate(cells))
 
     def _shift_tolerance(self) -> float:
         """Far above the round-off in a chain of transforms, and far below any period."""

@@ -62,7 +62,7 @@ class Subdomain:
     addressing: Addressing
     loose: dict[str, Labels]
     """The cells behind each coupled patch that is not joined, such as an AMI."""
-    at_boundary: Labels
+    at_boundary: Labels = field(default_factory=lambda: np.empty(0, np.int32))
     """The cells that have a face where the domain ends, ascending."""
     couplings: list[Coupling] = field(default_factory=list)
     ghosts: Ghosts | None = None

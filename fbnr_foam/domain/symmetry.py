@@ -9,9 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fbnr_foam.base.arrays import Floats, Labels, distinct, labels
+from fbnr_foam.base.arrays import Floats, Labels, Mask, distinct, labels
 from fbnr_foam.domain.communicator import Communicator
 from fbnr_foam.domain.subdomain import Link, Subdomain
+from fbnr_foam.domain.thin import common_directions, thin_directions
 from fbnr_foam.geometry.transform import mirror
 from fbnr_foam.mesh.faces import measure_faces, points_of
 
@@ -38,6 +39,10 @@ class Flatness(NamedTuple):
     """Orthonormal rows that span the directions a normal may have: three, two or one."""
     wedge: Wedge | None
 
+    def is_side(self, area: Floats) -> Mask:
+        """Whether each area vector points in a direction that the case lacks."""
+        return np.linalg.norm(area @ self.axes.T, axis=1) < 0.5 * np.linalg.norm(area, axis=1)
+
 
 class _FlatFaces(NamedTuple):
     """Faces of one patch in one plane, summed."""
@@ -60,7 +65,10 @@ def find_symmetry(
     """The case's flatness, each subdomain's links to its mirror images, and the symmetry patches that are curved."""
     local: list[tuple[int, _FlatFaces, Labels]] = []
     empty, curved = np.zeros((3, 3)), set()
+    thin = []
     for subdomain in subdomains:
+        if subdomain.n_cells:
+            thin.append(thin_directions(subdomain))
         for patch in subdomain.patches:
             if not patch.size or patch.type not in (*_MIRRORS, "wedge", "empty"):
                 continue
@@ -72,7 +80,7 @@ def find_symmetry(
             if patch.type == "empty":
                 empty += normal.T @ normal
                 continue
-            groups = _coplanar(normal, centre, weight) if patch.type == "symmetry" else [np.arange(patch.size)]
+            groups = _coplanar(normal, centre, weight) if patch.type in _MIRRORS else [np.arange(patch.size)]
             if len(groups) > _MAX_PLANES:
                 curved.add(patch.name)
             for faces in groups:
@@ -91,7 +99,10 @@ def find_symmetry(
     flats = [flat for theirs in shared for flat in theirs[0]]
     curved = set().union(*(theirs[2] for theirs in shared)) | _bent(flats)
     planes = _merge([flat for flat in flats if flat.patch not in curved])
-    flatness = _flatness(np.sum([theirs[1] for theirs in shared], axis=0), [plane for plane in planes if plane.wedge])
+    empty, lacking = np.sum([theirs[1] for theirs in shared], axis=0), common_directions(comm.allgatherv(thin))
+    flatness = _flatness(
+        empty / max(np.trace(empty), 1.0) + lacking.T @ lacking / 2.0, [plane for plane in planes if plane.wedge]
+    )
 
     links: dict[int, list[Link]] = {number: [] for number, _, _ in local}
     sides: dict[int, dict[int, list[Labels]]] = {number: {} for number in links}
@@ -158,8 +169,8 @@ def _bent(flats: list[_FlatFaces]) -> set[str]:
     return bent
 
 
-def _flatness(empty: Floats, sides: list[_FlatFaces]) -> Flatness:
-    lacking = empty / max(np.trace(empty), 1.0)
+def _flatness(lacking: Floats, sides: list[_FlatFaces]) -> Flatness:
+    """`lacking` sums n nᵀ over the directions that the case lacks, and `sides` are a wedge's."""
     for side in sides:
         other = min(sides, key=lambda other: other.normal @ side.normal)
         across = side.normal - other.normal

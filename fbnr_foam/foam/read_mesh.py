@@ -1,5 +1,6 @@
 """Reading a polyMesh folder."""
 
+import dataclasses
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -12,7 +13,7 @@ from fbnr_foam.foam.source import Source
 from fbnr_foam.foam.syntax import lists
 from fbnr_foam.foam.syntax.dictionary import Entry, Parser, word
 from fbnr_foam.foam.syntax.header import open_text
-from fbnr_foam.foam.syntax.tokens import Style, is_count
+from fbnr_foam.foam.syntax.tokens import Style, is_count, unquoted
 from fbnr_foam.mesh.polymesh import Mesh, Patch
 
 _MAX_REPEATS = 1 << 20
@@ -71,7 +72,21 @@ def _patches(source: Source) -> list[Patch]:
     entries = Parser().read(text, ")")
     if count not in (None, len(entries)):
         raise FbnrError(f"{source}: the list claims {count} patches but names {len(entries)}")
-    return [_patch(name, entry) for name, entry in entries.items()]
+    patches = [_patch(name, entry) for name, entry in entries.items()]
+    return [_paired_by_group(patch, entries[patch.name], patches) for patch in patches]
+
+
+def _paired_by_group(patch: Patch, entry: Entry, patches: list[Patch]) -> Patch:
+    """A cyclic may name a group of two in place of its partner."""
+    group = word(entry.entries or {}, "coupleGroup")
+    if group is None or patch.neighbour_patch or patch.type not in ("cyclic", "cyclicSlip"):
+        return patch
+    others = [
+        other.name for other in patches if group in other.groups and other is not patch and other.neighbour_rank is None
+    ]
+    if len(others) != 1:
+        raise entry.error(f"patch {patch.name} needs one partner in its coupleGroup {group}, and has {len(others)}")
+    return dataclasses.replace(patch, neighbour_patch=others[0])
 
 
 def _patch(name: str, entry: Entry) -> Patch:
@@ -88,4 +103,7 @@ def _patch(name: str, entry: Entry) -> Patch:
         raise entry.error(f"patch {name} has no type")
     rank = number("neighbProcNo") if kind in ("processor", "processorCyclic") else None
     partner, refer = word(entries, "neighbourPatch"), word(entries, "referPatch")
-    return Patch(name, kind, number("startFace"), number("nFaces"), partner, rank, refer)
+    listed = [str(item) for item in entries["inGroups"].items] if "inGroups" in entries else []
+    groups = [unquoted(item) for item in listed[listed.index("(") + 1 : -1]] if "(" in listed else []
+    groups += filter(None, [word(entries, "coupleGroup")])
+    return Patch(name, kind, number("startFace"), number("nFaces"), partner, rank, refer, tuple(groups))

@@ -26,6 +26,8 @@ class Volumes(NamedTuple):
     whole: Floats
     in_sleeve: Floats
     """What its elements must hold. Its other cells are wholly inside or outside."""
+    scale: float
+    """Of the sums of the bodies' fractions. Fractions below zero belong to no body, and all make up for them."""
 
 
 class Step(NamedTuple):

@@ -13,10 +13,12 @@ from fbnr_foam.geometry.transform import moved
 from fbnr_foam.interface.caps import cut_faces, whole_faces
 from fbnr_foam.interface.contour import trace_outlines
 from fbnr_foam.interface.surfaces import Surfaces
+from fbnr_foam.mesh.addressing import DOUBLED
 
-INTERFACE, WALL, OPENING, EMPTY, WEDGE, CYCLIC = range(6)
+INTERFACE, WALL, OPENING, EMPTY, WEDGE, CYCLIC, OVERSET = range(7)
 """The kinds of polygon. All but the first are caps."""
 _KINDS = {"empty": EMPTY, "wedge": WEDGE, "cyclic": CYCLIC, "cyclicSlip": CYCLIC, "processorCyclic": CYCLIC}
+_KINDS["overset"] = OVERSET
 
 
 class BodyPolygons(NamedTuple):
@@ -28,6 +30,8 @@ class BodyPolygons(NamedTuple):
     cell: Labels
     element: Labels
     """-1 for a cap."""
+    share: Floats
+    """How much of it counts, where meshes overlap."""
     hub: Floats
     sizes: Labels
     corners: Floats
@@ -58,7 +62,15 @@ def _interface(subdomain: Subdomain, surfaces: Surfaces, i: int) -> BodyPolygons
     kind, number = np.full_like(element, INTERFACE), np.full_like(element, subdomain.number)
     body, cell = sleeve.elements.body[element], sleeve.elements.cell[element]
     return BodyPolygons(
-        body, kind, number, cell, element, outline_centroids(offsets, corners), np.diff(offsets), corners
+        body,
+        kind,
+        number,
+        cell,
+        element,
+        surfaces.share(i, cell),
+        outline_centroids(offsets, corners),
+        np.diff(offsets),
+        corners,
     )
 
 
@@ -68,7 +80,7 @@ def _caps(subdomain: Subdomain, surfaces: Surfaces, i: int) -> list[BodyPolygons
     in_sleeve[sleeve.elements.cell[sleeve.elements.alpha > 0.0]] = True
     found = []
     for patch in subdomain.patches:
-        if patch.type == "processor" or not patch.size:
+        if patch.type in ("processor", DOUBLED) or not patch.size:
             continue
         faces = np.arange(patch.start, patch.start + patch.size, dtype=np.int32)
         deep = faces[(alpha[owner[faces]] > 0.5) & ~in_sleeve[owner[faces]]]
@@ -78,7 +90,9 @@ def _caps(subdomain: Subdomain, surfaces: Surfaces, i: int) -> list[BodyPolygons
         )
         kind = _KINDS.get(patch.type, WALL if patch.type.lower().endswith("wall") else OPENING)
         kinds, number, element = (np.full_like(face, value) for value in (kind, subdomain.number, -1))
-        found.append(BodyPolygons(body, kinds, number, owner[face], element, hub, sizes, corners))
+        found.append(
+            BodyPolygons(body, kinds, number, owner[face], element, surfaces.share(i, owner[face]), hub, sizes, corners)
+        )
     return found
 
 

@@ -9,7 +9,7 @@ it is sharp and the surface was far off, as at a wall or on a small bubble, it f
 """
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -25,6 +25,9 @@ from fbnr_foam.interface.relax import distances_from, push, tangent_planes, tile
 from fbnr_foam.interface.rings import maxima_at_nodes, maxima_of_corners, ring_maxima, sums_at_nodes
 from fbnr_foam.interface.sleeve import Sleeve, find_sleeves
 from fbnr_foam.interface.smear import find_smear
+
+if TYPE_CHECKING:  # it needs SciPy, which takes long to import
+    from fbnr_foam.interface.overset import Cover
 
 ROUGHLY, EXACTLY = 0.02, 1e-8
 """How well the volumes are held between the steps, and in the end."""
@@ -45,9 +48,15 @@ class Surfaces(NamedTuple):
     volumes: Volumes
     """What each surface holds."""
     area: Floats
+    covers: "list[Cover] | None"
+    """In an overset case. The areas allow for it."""
+
+    def share(self, i: int, cells: Labels) -> Floats:
+        """How much of some cells of this rank's subdomain i counts."""
+        return np.ones(len(cells)) if self.covers is None else self.covers[i].share[cells]
 
 
-def find_surfaces(domain: Domain, mixture: Mixture) -> Surfaces:
+def find_surfaces(domain: Domain, mixture: Mixture, covers: "list[Cover] | None" = None) -> Surfaces:
     bodies = find_bodies(domain, mixture.alpha)
     sleeves = find_sleeves(domain, mixture.alpha, bodies)
     volumes = _volumes(domain, mixture.alpha, bodies, sleeves)
@@ -67,9 +76,12 @@ def find_surfaces(domain: Domain, mixture: Mixture) -> Surfaces:
         _follow_planes(domain, moving, mixture.alpha, unsettled)
     hold_volumes(domain, moving, volumes, EXACTLY)
 
-    area = body_sums(domain, sleeves, [own.area for own in cuts], bodies.size)
+    areas = [own.area for own in cuts]
+    if covers is not None:
+        areas = [area * cover.share[own.elements.cell] for area, cover, own in zip(areas, covers, sleeves, strict=True)]
+    area = body_sums(domain, sleeves, areas, bodies.size)
     level_sets = [surface.level_set for surface in moving]
-    return Surfaces(bodies, mixture, sleeves, level_sets, cuts, smear, volumes, area)
+    return Surfaces(bodies, mixture, sleeves, level_sets, cuts, smear, volumes, area, covers)
 
 
 def _anywhere(domain: Domain, shares: Sequence[Floats]) -> bool:
@@ -139,9 +151,8 @@ def _volumes(domain: Domain, alphas: Sequence[Floats], bodies: Bodies, sleeves: 
         _add_cells(alpha, subdomain.addressing.volume, basin, bodies.body, in_sleeve, held[-1], deep[-1])
         everything.append(subdomain.integral(alpha))
     volume, total = domain.sum(held), max(float(domain.sum(everything)), 0.0)
-    if volume.sum() > total:  # fractions below zero belong to no body, and are made up for by all
-        volume *= total / volume.sum()
-    return Volumes(volume, volume - domain.sum(deep))
+    scale = total / volume.sum() if volume.sum() > total else 1.0
+    return Volumes(scale * volume, scale * volume - domain.sum(deep), scale)
 
 
 @kernel

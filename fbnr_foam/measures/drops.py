@@ -13,7 +13,7 @@ from fbnr_foam.domain.domain import Domain
 from fbnr_foam.geometry.loops import area_vectors
 from fbnr_foam.geometry.transform import inverse, moved, turned
 from fbnr_foam.interface.bodies import Bodies
-from fbnr_foam.interface.polygons import EMPTY, OPENING, WALL, BodyPolygons
+from fbnr_foam.interface.polygons import INTERFACE, OPENING, WALL, BodyPolygons
 from fbnr_foam.interface.surfaces import Surfaces
 from fbnr_foam.mesh.extract import centres
 
@@ -56,42 +56,61 @@ class Drops:
 
 
 class Masses(NamedTuple):
-    """For each body, on every rank. On a wedge, they are the slice's."""
+    """For each drop, on every rank. On a wedge, they are the slice's."""
 
     volume: Floats
+    enclosed: Floats
+    """By its surface. That differs where a mixture lies within."""
     centroid: Floats
     velocity: Floats | None
     id: Labels
-    """Its row in the table, by falling volume; -1 for a mixture without a surface. A last -1 stands for no body."""
+    """Each body's drop; -1 for a mixture without a surface, and at the end for no body.
+
+    A drop is one body, or in an overset case one in each zone that it reaches.
+    """
+
+    @property
+    def body_centroids(self) -> Floats:
+        return np.vstack([self.centroid, np.zeros(3)])[self.id[:-1]]
 
 
 def weigh(domain: Domain, surfaces: Surfaces, alphas: Sequence[Floats], velocities: Sequence[Floats] | None) -> Masses:
     """`alphas` are the phase's fractions as given, mixtures included."""
     bodies = surfaces.bodies
     pieces, piece_of = np.unique(np.where(bodies.body[:-1] >= 0, bodies.piece, -1), return_inverse=True)
-    sums, replaced = [], []
+    sums = []
     for i, (subdomain, alpha, basin) in enumerate(domain.in_turn(alphas, bodies.basin)):
         cells = labels(np.flatnonzero(bodies.body[basin[: subdomain.n_cells]] >= 0))
-        piece, volume = piece_of[basin[cells]], alpha[cells] * subdomain.addressing.volume[cells]
+        counted = subdomain.addressing.volume[cells] * surfaces.share(i, cells)
+        volume, added = alpha[cells] * counted, (surfaces.mixture.alpha[i][cells] - alpha[cells]) * counted
         moment = volume * centres(subdomain.addressing, cells)[0].T
         momentum = np.zeros((3, len(cells))) if velocities is None else volume * velocities[i][cells].T
-        sums.append(np.stack([sums_by(piece, row, len(pieces)) for row in (volume, *moment, *momentum)], axis=1))
-        mixed = surfaces.mixture.cells[i]
-        added = (surfaces.mixture.alpha[i][mixed] - alpha[mixed]) * subdomain.addressing.volume[mixed]
-        replaced.append(sums_by(bodies.body[basin[mixed]] + 1, added, bodies.size + 1)[1:])
-    volume, moment, momentum = np.split(domain.sum(sums)[pieces >= 0], [1, 4], axis=1)
-    pieces, volume = pieces[pieces >= 0], volume[:, 0]
+        piece = piece_of[basin[cells]]
+        sums.append([sums_by(piece, row, len(pieces)) for row in (volume, added, *moment, *momentum)])
+    totals, pieces = domain.sum(sums)[:, pieces >= 0], pieces[pieces >= 0]
+    volume, added, moment, momentum = totals[0], totals[1], totals[2:5].T, totals[5:].T
     _bring_together(bodies, pieces, volume, moment, momentum)
 
-    def mean(vectors: Floats) -> Floats:
-        body = bodies.body[pieces]
-        totals = np.stack([sums_by(body, column, bodies.size) for column in vectors.T], axis=1)
-        return totals / sums_by(body, volume, bodies.size)[:, None]
+    group = np.arange(bodies.size, dtype=np.int32)
+    if surfaces.covers is not None:
+        from fbnr_foam.interface.overset import join_bodies
 
-    added = domain.sum(replaced)
-    held, centroid = surfaces.volumes.whole - added, mean(moment)
-    listed = (surfaces.area > 0.0) | (added == 0.0)
-    return Masses(held, centroid, None if velocities is None else mean(momentum), _ids(held, centroid, listed))
+        group = join_bodies(domain, surfaces.covers, surfaces.mixture.alpha, bodies)
+
+    def total(values: Floats) -> Floats:
+        return sums_by(group[bodies.body[pieces]], values, bodies.size)
+
+    def mean(vectors: Floats) -> Floats:
+        return np.stack(list(map(total, vectors.T)), axis=1) / np.maximum(total(volume), 1e-300)[:, None]
+
+    held, centroid = surfaces.volumes.scale * total(volume), mean(moment)
+    has_surface = sums_by(group, surfaces.area, bodies.size) > 0.0
+    order = _largest_first(held, centroid, (held > 0.0) & (has_surface | (total(added) == 0.0)))
+    ids = np.full(bodies.size, -1, np.int32)
+    ids[order] = np.arange(len(order))
+    enclosed = held + surfaces.volumes.scale * total(added)
+    velocity = None if velocities is None else mean(momentum)[order]
+    return Masses(held[order], enclosed[order], centroid[order], velocity, labels(np.append(ids[group], -1)))
 
 
 def _bring_together(bodies: Bodies, pieces: Labels, volume: Floats, moment: Floats, momentum: Floats) -> None:
@@ -102,7 +121,7 @@ def _bring_together(bodies: Bodies, pieces: Labels, volume: Floats, moment: Floa
             split[bodies.body[piece]].append(piece)
     for own in split.values():
         matrices, members = np.array([bodies.placement[piece] for piece in own]), pieces.searchsorted(own)
-        weight = volume[members]
+        weight = volume[members] + 1e-300
         centroids = moved(matrices, moment[members] / weight[:, None])
         alike = abs(matrices[:, None] - matrices).max(axis=(2, 3)) <= 1e-6 * abs(matrices[:, :3]).max()
         share, whole = alike @ weight, weight @ centroids / weight.sum()
@@ -112,57 +131,51 @@ def _bring_together(bodies: Bodies, pieces: Labels, volume: Floats, moment: Floa
         momentum[members] = turned(home @ matrices, momentum[members])
 
 
-def _ids(volume: Floats, centroid: Floats, listed: np.ndarray) -> Labels:
+def _largest_first(volume: Floats, centroid: Floats, listed: np.ndarray) -> np.ndarray:
     """Equal volumes go by their places."""
     size = abs(centroid).max(initial=0.0) + np.cbrt(volume.max(initial=0.0)) or 1.0
-    order = np.lexsort((*np.round(centroid / size, 7).T[::-1], -np.round(np.log(volume + 1e-300), 7)))
-    ids = np.full(len(volume) + 1, -1, np.int32)
-    ids[order[listed[order]]] = np.arange(np.count_nonzero(listed))
-    return ids
+    order = np.lexsort((*np.round(centroid / size, 7).T[::-1], -np.round(np.log(abs(volume) + 1e-300), 7)))
+    return order[listed[order]]
 
 
 def describe(domain: Domain, surfaces: Surfaces, masses: Masses, polygons: BodyPolygons) -> Drops:
     """From the gathered polygons, so only the master's result is whole."""
-    count, factor = len(masses.volume), domain.turn_factor
-    caps = polygons.take(np.flatnonzero(np.isin(polygons.kind, (WALL, OPENING, EMPTY))))
-    cap_area = np.linalg.norm(area_vectors(offsets_of(caps.sizes), caps.corners), axis=1)
-    wall, opening, sides = (
-        sums_by(caps.body, cap_area * (caps.kind == kind), count) for kind in (WALL, OPENING, EMPTY)
+    factor, flatness = domain.turn_factor, domain.flatness
+
+    def by_drop(body: Labels, values: Floats) -> Floats:
+        return factor * sums_by(masses.id[body] + 1, values, len(masses.volume) + 1)[1:]
+
+    caps = polygons.take(np.flatnonzero(polygons.kind != INTERFACE))
+    vectors = area_vectors(offsets_of(caps.sizes), caps.corners)
+    cap_area, is_side = caps.share * np.linalg.norm(vectors, axis=1), flatness.is_side(vectors)
+    area = by_drop(np.arange(len(surfaces.area), dtype=np.int32), surfaces.area)
+    whole = area + by_drop(caps.body, cap_area * (np.isin(caps.kind, (WALL, OPENING)) & ~is_side))
+    volume, enclosed, centroid, velocity = (
+        factor * masses.volume,
+        factor * masses.enclosed,
+        masses.centroid,
+        masses.velocity,
     )
-    volume, enclosed = factor * masses.volume, factor * surfaces.volumes.whole
-    centroid, velocity = masses.centroid, masses.velocity
 
     diameter, least = np.cbrt(6.0 * volume / math.pi), np.cbrt(36.0 * math.pi * enclosed**2)
-    if wedge := domain.flatness.wedge:
-        axis = np.cross(wedge.radial, np.cross(*domain.flatness.axes[[0, -1]]))
+    if wedge := flatness.wedge:
+        axis = np.cross(wedge.radial, np.cross(*flatness.axes[[0, -1]]))
         centroid = wedge.origin + np.outer((centroid - wedge.origin) @ axis, axis)
         velocity = None if velocity is None else np.outer(velocity @ axis, axis)
-    elif len(domain.flatness.axes) == 2:
-        plan = sides / 2.0  # the front and the back
-        thickness = enclosed / np.where(plan > 0.0, plan, np.inf)
-        diameter = np.sqrt(4.0 * plan * volume / (math.pi * np.where(enclosed > 0.0, enclosed, np.inf)))
-        least = np.sqrt(4.0 * math.pi * plan) * thickness
-    whole = factor * (surfaces.area + wall + opening)
+    elif len(flatness.axes) == 2:
+        plan = by_drop(caps.body, cap_area * is_side) / 2.0  # the front and the back
+        diameter = np.sqrt(4.0 * plan * volume / (math.pi * enclosed))
+        least = np.sqrt(4.0 * math.pi * plan) * enclosed / np.where(plan > 0.0, plan, np.inf)
     # Only a body that cyclics leave open could seem rounder than a sphere.
     sphericity = np.minimum(least / np.where(whole > 0.0, whole, np.inf), 1.0)
-
-    order = np.argsort(masses.id[:-1])[np.count_nonzero(masses.id[:-1] < 0) :]
-    return Drops(
-        volume=volume[order],
-        area=factor * surfaces.area[order],
-        centroid=centroid[order],
-        diameter=diameter[order],
-        sphericity=sphericity[order],
-        wall_area=factor * wall[order],
-        velocity=None if velocity is None else velocity[order],
-        bounds=_bounds(polygons, masses.centroid)[order],
-    )
+    wall = by_drop(caps.body, cap_area * (caps.kind == WALL))
+    return Drops(volume, area, centroid, diameter, sphericity, wall, velocity, _bounds(polygons, masses))
 
 
-def _bounds(polygons: BodyPolygons, centroid: Floats) -> Floats:
-    bounds, body = np.repeat(centroid, 2, axis=1).T.copy(), np.repeat(polygons.body, polygons.sizes)
-    bounds[0::2, polygons.body], bounds[1::2, polygons.body] = np.inf, -np.inf
+def _bounds(polygons: BodyPolygons, masses: Masses) -> Floats:
+    drop = np.repeat(np.where(polygons.share > 0.0, masses.id[polygons.body], -1), polygons.sizes)
+    bounds = np.tile([[np.inf], [-np.inf]], (3, len(masses.volume) + 1))
     for axis in range(3):
-        np.minimum.at(bounds[2 * axis], body, polygons.corners[:, axis])
-        np.maximum.at(bounds[2 * axis + 1], body, polygons.corners[:, axis])
-    return bounds.T
+        np.minimum.at(bounds[2 * axis], drop, polygons.corners[:, axis])
+        np.maximum.at(bounds[2 * axis + 1], drop, polygons.corners[:, axis])
+    return np.where(np.isfinite(bounds.T[:-1]), bounds.T[:-1], np.repeat(masses.centroid, 2, axis=1))

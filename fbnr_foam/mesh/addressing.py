@@ -20,6 +20,7 @@ from fbnr_foam.mesh.incidence import cells_of_some_points, face_and_sign, faces_
 from fbnr_foam.mesh.polymesh import Mesh
 
 SOUND, OPEN, INVERTED = 0, 1, 2
+DOUBLED = "cyclicACMI"
 _CHUNK = 1 << 13
 
 
@@ -39,7 +40,7 @@ def addressing_of(mesh: Mesh, points: Floats, faces: Ragged) -> Addressing:
     So far `point_cells` covers only the points on patches, which is all that joining subdomains needs.
     """
     n = mesh.n_cells
-    cell_faces = faces_of_cells(mesh.owner, mesh.neighbour, n)
+    cell_faces = faces_of_cells(_owners_of_distinct_faces(mesh), mesh.neighbour, n)
     if n and cell_faces.sizes().min() < 4:
         raise FbnrError(f"{mesh.file('owner')}: cell {cell_faces.sizes().argmin()} is open: it has fewer than 4 faces")
     kind, volume, offsets = np.empty(n, np.uint8), np.empty(n), np.zeros(n + 1, np.int32)
@@ -68,6 +69,15 @@ def addressing_of(mesh: Mesh, points: Floats, faces: Ragged) -> Addressing:
         if patch.type != "empty":
             on_patch[points_of(faces, patch.start, patch.size)] = True
     return Addressing(points, faces, cell_faces, cell_points, cells_of_some_points(cell_points, on_patch), kind, volume)
+
+
+def _owners_of_distinct_faces(mesh: Mesh) -> Labels:
+    """-1 for a face that is in the mesh again: each of an ACMI patch is also in its non-overlap patch."""
+    doubled = [patch for patch in mesh.patches if patch.type == DOUBLED]
+    owner = mesh.owner.copy() if doubled else mesh.owner
+    for patch in doubled:
+        owner[patch.start : patch.start + patch.size] = -1
+    return owner
 
 
 def without_needless_faces(addressing: Addressing) -> Addressing:

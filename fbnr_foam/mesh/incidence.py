@@ -8,10 +8,10 @@ from fbnr_foam.base.jit import inline, kernel
 
 
 def faces_of_cells(owner: Labels, neighbour: Labels, n_cells: int) -> Ragged:
-    """Face f is listed as f by its owner and as ~f by its neighbour."""
+    """Face f is listed as f by its owner and as ~f by its neighbour. One whose owner is -1 is left out."""
     cell_faces = Ragged(np.zeros(n_cells + 1, np.int32), np.empty(len(owner) + len(neighbour), np.int32))
     _list_faces(owner, neighbour, cell_faces)
-    return cell_faces
+    return cell_faces._replace(items=cell_faces.items[: cell_faces.offsets[-1]])
 
 
 @inline
@@ -55,10 +55,12 @@ def _append(rows: Ragged, i: int, value: int) -> None:
 def _list_faces(owner: Labels, neighbour: Labels, cell_faces: Ragged) -> None:
     for cells in (owner, neighbour):
         for f in range(len(cells)):
-            cell_faces.offsets[label(cells, f) + 1] += 1
+            if cells[f] >= 0:
+                cell_faces.offsets[label(cells, f) + 1] += 1
     _starts(cell_faces.offsets)
     for f in range(len(owner)):
-        _append(cell_faces, label(owner, f), f)
+        if owner[f] >= 0:
+            _append(cell_faces, label(owner, f), f)
         if f < len(neighbour):
             _append(cell_faces, label(neighbour, f), ~f)
 

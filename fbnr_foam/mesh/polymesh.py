@@ -1,7 +1,7 @@
 """A polyhedral mesh in OpenFOAM's terms: points, faces, and the cells on either side of each face."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -24,6 +24,7 @@ class Patch:
     """The subdomain across a processor or processorCyclic patch."""
     refer_patch: str | None = None
     """The cyclic that a processorCyclic was split from."""
+    groups: tuple[str, ...] = field(default=(), compare=False)
 
 
 class Mesh:

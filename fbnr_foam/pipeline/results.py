@@ -1,6 +1,9 @@
 """What `solve` finds for one field."""
 
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+import numpy as np
 
 from fbnr_foam.base.arrays import Floats, Labels, Mask
 from fbnr_foam.domain.band import Band
@@ -10,6 +13,9 @@ from fbnr_foam.measures.drops import Drops
 from fbnr_foam.measures.smooth_surface import SmoothSurface
 from fbnr_foam.mesh.sparse import Sparse
 from fbnr_foam.schemes.normals import Fit, Planes
+
+if TYPE_CHECKING:
+    from fbnr_foam.interface.overset import Cover
 
 
 @dataclass(repr=False)
@@ -24,8 +30,9 @@ class SubdomainResult:
     """The cell fields to put on the surfaces."""
     alpha: Floats = field(init=False)
     """Those that the planes hold."""
-    without_planes: Labels | None = None
-    """The cells that sharpening has left dispersed."""
+    cover: "Cover | None" = None
+    without_planes: Labels = field(default_factory=lambda: np.empty(0, np.int32))
+    """The holes of an overset case, and the cells that sharpening has left dispersed."""
     band: Band = field(init=False)
     """Gone once the polygons are traced."""
     fit: Fit = field(init=False)
@@ -39,6 +46,14 @@ class SubdomainResult:
 
     def __post_init__(self) -> None:
         self.alpha = self.given
+
+    def counted(self, values: Floats, cells: Labels | None = None) -> Floats:
+        """The values of some cells, or of all, times the share of each that counts where meshes overlap."""
+        if self.cover is None:
+            return values
+        return (
+            values[: self.subdomain.n_cells] * self.cover.share if cells is None else values * self.cover.share[cells]
+        )
 
     @property
     def own_alpha(self) -> Floats:

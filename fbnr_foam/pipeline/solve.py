@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fbnr_foam.base import threads
-from fbnr_foam.base.arrays import Floats, among
+from fbnr_foam.base.arrays import Floats, among, labels
 from fbnr_foam.base.errors import FbnrError
 from fbnr_foam.domain.band import Band, band_around, interface_cells
 from fbnr_foam.domain.domain import Domain
@@ -70,6 +70,8 @@ def solve(
         )
         for i, (subdomain, alpha) in enumerate(zip(domain.subdomains, domain.extended(given), strict=True))
     ]
+    if domain.is_overset:
+        _cover(domain, results, cell_types)
     find = functools.partial(_find_surfaces, domain, results)
     make_planes = functools.partial(_make_planes, domain, results, options)
     if domain.n_subdomains == 1 and not options.sharpen:  # neither needs the other, and no ranks need them in order
@@ -87,8 +89,16 @@ def solve(
     return results, totals
 
 
+def _cover(domain: Domain, results: list[SubdomainResult], cell_types: Sequence[Floats] | None) -> None:
+    from fbnr_foam.interface.overset import find_cover
+
+    for result, cover in zip(results, find_cover(domain, cell_types), strict=True):
+        result.cover, result.without_planes = cover, labels(np.flatnonzero(cover.hole))
+
+
 def _find_surfaces(domain: Domain, results: list[SubdomainResult]) -> Surfaces:
-    return find_surfaces(domain, resolve_mixtures(domain, [result.given for result in results]))
+    covers = [result.cover for result in results if result.cover is not None] or None
+    return find_surfaces(domain, resolve_mixtures(domain, [result.given for result in results]), covers)
 
 
 def _make_planes(domain: Domain, results: list[SubdomainResult], options: Options) -> None:
@@ -105,15 +115,15 @@ def _sharpen(domain: Domain, results: list[SubdomainResult], surfaces: Surfaces)
     sharp = domain.extended(sharpen(domain, [result.given for result in results], surfaces))
     for i, result in enumerate(results):
         cut = surfaces.sleeves[i].elements.cell[surfaces.cuts[i].area > 0.0]
-        result.alpha, result.without_planes = sharp[i], np.setdiff1d(surfaces.mixture.cells[i], cut)
+        result.alpha = sharp[i]
+        result.without_planes = np.union1d(result.without_planes, np.setdiff1d(surfaces.mixture.cells[i], cut))
 
 
 def _fit_planes(domain: Domain, results: list[SubdomainResult], options: Options) -> None:
     rules = rules_for(domain, options)
     for subdomain, result in domain.in_turn(results):
         cells = interface_cells(result.own_alpha, options.tolerance)
-        if result.without_planes is not None:
-            cells = cells[among(result.without_planes, cells) < 0]
+        cells = cells[among(result.without_planes, cells) < 0]
         result.band = band_around(subdomain, result.alpha, cells, with_faces=options.stencil == "face")
         result.fit = fit_band(subdomain, result.band, rules, options)
         result.planes = positioned(result.band, result.fit.normal)
@@ -145,11 +155,11 @@ def _measure_distance(domain: Domain, results: list[SubdomainResult], options: O
 def _add_up(domain: Domain, results: list[SubdomainResult], surfaces: Surfaces, options: Options) -> Totals:
     sums = []
     for subdomain, result, mixed in domain.in_turn(results, surfaces.mixture.cells):
-        area, known = result.planes.area, result.curvature_known
+        area, known = result.counted(result.planes.area, result.plic.cells), result.curvature_known
         sums.append(
             _Sums(
-                given=subdomain.integral(result.given) if options.sharpen else 0.0,
-                volume=subdomain.integral(result.alpha),
+                given=subdomain.integral(result.counted(result.given)) if options.sharpen else 0.0,
+                volume=subdomain.integral(result.counted(result.alpha)),
                 domain=subdomain.addressing.volume.sum(),
                 dispersed=subdomain.addressing.volume[mixed].sum(),
                 area=area.sum(),
