@@ -9,6 +9,16 @@ from typing import Any
 
 from fbnr_foam.base.errors import FbnrError
 
+SWITCHES = dict.fromkeys(("yes", "on", "true", "y", "t", "any", "1", "True"), True)
+SWITCHES |= dict.fromkeys(("no", "off", "false", "n", "f", "none", "0", "False"), False)
+"""OpenFOAM's spellings, and Python's."""
+
+
+def switch(value: Any, what: str) -> bool:
+    if str(value) not in SWITCHES:
+        raise FbnrError(f"{what} must be yes or no, not '{str(value)[:60]}'")
+    return SWITCHES[str(value)]
+
 
 def one_of(word: Any, known: Collection[str], what: str) -> str:
     """`word`, or an error that suggests the likeliest of the known words."""

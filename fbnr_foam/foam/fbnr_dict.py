@@ -7,10 +7,15 @@ from typing import Any, NamedTuple
 
 from fbnr_foam.base.errors import FbnrError
 from fbnr_foam.foam.source import Source, load
+from fbnr_foam.foam.syntax import units
 from fbnr_foam.foam.syntax.dictionary import Dictionary, Entry, Parser
 from fbnr_foam.foam.syntax.tokens import Text, is_count, unquoted
 
 _MAX_ITEMS = 100_000
+
+# The keys that take units. All others are plain numbers.
+_LENGTHS = ("point", "centre", "radius", "semiAxes", "min", "max", "minDiameter", "maxDiameter", "gauges")
+_KINDS = dict.fromkeys(_LENGTHS, units.LENGTH) | dict.fromkeys(("meanAngle", "maxAngle"), units.ANGLE)
 
 
 def read_dictionary(path: Path, case: Path) -> dict[str, Any]:
@@ -32,20 +37,22 @@ class _Typing:
     def __init__(self) -> None:
         self._left = _MAX_ITEMS
 
-    def of_dictionary(self, entries: Dictionary) -> dict[str, Any]:
-        values = {key: self._of_entry(key, entry) for key, entry in entries.items()}
+    def of_dictionary(self, entries: Dictionary, in_macro: bool = False) -> dict[str, Any]:
+        values = {key: self._of_entry(key, entry, in_macro or entry.used) for key, entry in entries.items()}
         return {key: Macro(value) if entries[key].used else value for key, value in values.items()}
 
-    def _of_entry(self, key: str, entry: Entry) -> Any:
+    def _of_entry(self, key: str, entry: Entry, in_macro: bool) -> Any:
         from foamlib import FoamFile
 
         self._left -= 1 + len(entry.items)
         if self._left < 0:
             raise entry.error(f"the dictionary expands to more than {_MAX_ITEMS} items")
         if entry.entries is not None:
-            return self.of_dictionary(entry.entries)
+            return self.of_dictionary(entry.entries, in_macro)
         entry.require_plain()
         items = [str(item) for item in entry.items]
+        if "[" in items:
+            items = _without_units(key, entry, items, in_macro)
         repeats = any(is_count(a) and b == "{" for a, b in itertools.pairwise(items))
         try:
             if repeats or not items:
@@ -55,6 +62,23 @@ class _Typing:
                 return _plain(FoamFile.loads(f"value {' '.join(items)};".encode(errors="replace")))["value"]
         except (ValueError, TypeError, OverflowError, RecursionError):
             raise entry.error(f"cannot make sense of the value of {key}") from None
+
+
+def _without_units(key: str, entry: Entry, items: list[str], in_macro: bool) -> list[str]:
+    """The items may hold dictionaries, as a union's do. A macro's unit is checked where the macro is used."""
+    done: list[str] = []
+    for is_punctuation, run in itertools.groupby(items, lambda item: item in ("{", "}", ";")):
+        value = list(run)
+        if not is_punctuation and "[" in value:
+            if done:
+                key = value.pop(0)
+                done.append(key)
+            try:
+                value = units.converted(value, _KINDS.get(key, None if in_macro else units.NUMBER))
+            except FbnrError as error:
+                raise entry.error(f"{key}: {error}") from None
+        done += value
+    return done
 
 
 def _plain(value: Any) -> Any:

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from fbnr_foam.base.checks import number, one_of, whole_number, words
+from fbnr_foam.base.checks import SWITCHES, number, one_of, switch, whole_number, words
 from fbnr_foam.base.errors import FbnrError
 
 SCHEMES = ("fbnr", "paraboloid", "lse", "lseStar", "gaussGreen")
@@ -76,12 +76,14 @@ def _checked(key: str, value: Any, what: str) -> Any:
                 raise FbnrError(f"{what} must be a field's name, not a path")
             return names
         case "fields":
+            if str(value) == "none":
+                return ()
             known = (*FIELDS, "all", "normal", "distance")
             names = tuple(one_of(name, known, f"{what}: unknown field") for name in words(value, what))
             return tuple(name for name in FIELDS if name in names or "all" in names)
         case "smooth_surface":
-            if isinstance(value, bool):
-                return ("vtp",) if value else ()
+            if str(value) in SWITCHES:
+                return ("vtp",) if switch(value, what) else ()
             names = tuple(one_of(name, SURFACE_FORMATS, f"{what}: unknown format") for name in words(value, what))
             return tuple(name for name in SURFACE_FORMATS if name in names)
         case "tolerance":
@@ -92,6 +94,4 @@ def _checked(key: str, value: Any, what: str) -> Any:
             return None if str(value) == "all" else whole_number(value, what, 0, 10**6, ", or all")
         case "threads":
             return whole_number(value, what, 0, 1024)
-    if str(value) not in ("True", "False", "1", "0"):
-        raise FbnrError(f"{what} must be yes or no, not '{str(value)[:60]}'")
-    return str(value) in ("True", "1")
+    return switch(value, what)

@@ -13,7 +13,7 @@ from typing import NamedTuple
 from fbnr_foam.base.errors import FbnrError
 from fbnr_foam.foam.source import Source, find, load
 from fbnr_foam.foam.syntax import lists
-from fbnr_foam.foam.syntax.tokens import Text, Token, unquoted
+from fbnr_foam.foam.syntax.tokens import Text, Token, is_number, unquoted
 
 MAX_DEPTH = 64
 MAX_INCLUDES = 1000
@@ -62,8 +62,18 @@ Dictionary = dict[str, Entry]
 
 
 def _refusal(directive: str) -> str:
+    if directive == "#neg":
+        return "#neg must be followed by a number, or by a macro that stands for one"
     cause = "needs code to run, which fbnr-foam never does" if directive.startswith(_NEEDS_CODE) else "is not supported"
     return f"{directive[:20]} {cause}; write the value out (foamDictionary -expand does)"
+
+
+def _negated(items: list[str | Bulk]) -> list[str | Bulk]:
+    """What is no number keeps its directive, and is refused only if the value is needed."""
+    match items:
+        case [str(number)] if is_number(number):
+            return [number[1:] if number.startswith("-") else f"-{number.removeprefix('+')}"]
+    return ["#neg", *items]
 
 
 def word(entries: Dictionary, key: str) -> str | None:
@@ -179,6 +189,11 @@ class Parser:
             self._spend(len(found.items), text)
             items += found.items
             return
+        if active and token.text == "#neg" and text.peek().text not in ";)]}" and depth < MAX_DEPTH:
+            operand: list[str | Bulk] = []
+            self._group(text, self._next(text), operand, active, depth + 1)
+            items += _negated(operand)
+            return
         items.append(token.text)
         item = token.text.removeprefix("List<").removesuffix(">")
         if token.text == "nonuniform" and re.fullmatch(r"\d+|\(", text.peek().text):
@@ -240,7 +255,8 @@ class Parser:
             raise text.unexpected(argument, "a file name in quotes")
         name = self._expanded(unquoted(argument.text), text.source)
         folders = _etc_folders() if directive.text.endswith("Etc") else [text.source.path.parent]
-        path = next(filter(None, (find(folder / name) for folder in folders)), None) if Path(name).name else None
+        found = (find(folder / f"{name}{ending}") for folder in folders for ending in ("", ".orig"))
+        path = next(filter(None, found), None) if Path(name).name else None
         if path is None:
             # Without OpenFOAM there is no etc. Whatever was needed from it shows as an undefined macro.
             if directive.text == "#include":

@@ -21,6 +21,7 @@ _TOKEN = re.compile(
     """,
     re.DOTALL | re.VERBOSE,
 )
+_NUMBER = re.compile(r"[-+]?(\d++\.?\d*+|\.\d++)([eE][-+]?\d++)?", re.ASCII)
 
 
 @dataclass(frozen=True)
@@ -106,6 +107,10 @@ class Text:
 
 def is_count(text: str) -> bool:
     return text.isascii() and text.isdigit() and len(text) < 100
+
+
+def is_number(text: str) -> bool:
+    return _NUMBER.fullmatch(text) is not None
 
 
 def unquoted(text: str) -> str:
