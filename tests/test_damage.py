@@ -11,10 +11,11 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from support import files
+from support import files, openfoam
 from support.meshes import cached
 
 from fbnr_foam import FbnrError, Sphere, reconstruct_case, volume_fractions
+from fbnr_foam.base import atomic
 from fbnr_foam.cli.main import main
 
 MESH = cached("cubes", 4)
@@ -191,6 +192,49 @@ def test_killed_at_any_write_each_file_is_old_or_new_and_the_next_run_completes(
         assert content in (old[path], new[path]) if path in old else re.fullmatch(r"\..*~", path.name)
     reconstruct_case(case, new_times=True, surface=True, drops=True)
     assert files.snapshot(case) == new
+
+
+def test_the_sweep_spares_what_another_node_may_be_writing(tmp_path, monkeypatch):
+    own = atomic.temporary(tmp_path / "a", atomic.new_tag())
+    with monkeypatch.context() as patch:
+        patch.setattr(os, "uname", lambda: os.uname_result(("Linux", "another", "", "", "")))
+        theirs, abandoned = (atomic.temporary(tmp_path / name, atomic.new_tag()) for name in "bc")
+    for draft in (own, theirs, abandoned):
+        draft.touch()
+    os.utime(abandoned, (0, 0))
+    atomic.sweep(tmp_path)
+    assert list(tmp_path.iterdir()) == [theirs]
+
+
+IN_PIECES = """
+from mpi4py import MPI
+from fbnr_foam.domain import communicator
+
+class Narrow(MPI.Intracomm):
+    def Alltoallv(self, sent, received):
+        if max(len(sent[0]), len(received[0])) > 1000 or (broken and self.rank == 1):
+            raise MPI.Exception(MPI.ERR_COUNT)
+        super().Alltoallv(sent, received)
+
+communicator._ROUND, broken = 1000, False
+comm = communicator.Communicator(Narrow(MPI.COMM_WORLD))
+values = [list(range(size)) for size in (0, 5000, 700)]
+assert comm.gatherv([values[comm.rank]]) == ([] if comm.rank else values)
+assert comm.allgather(values[comm.rank]) == values
+comm.allgather(print("delivered", flush=True))
+broken = True
+with comm.together():
+    comm.allgather(None)
+"""
+
+
+def test_long_messages_go_in_pieces_and_an_mpi_error_ends_all_ranks():
+    launch = openfoam.mpirun(3)
+    words = [*map(str, launch["before"]), sys.executable, "-c", IN_PIECES]
+    result = subprocess.run(words, env=launch["env"], capture_output=True, text=True, timeout=300, check=False)
+    assert result.stdout.count("delivered") == 3, result.stderr
+    assert result.returncode
+    assert "rank 1: MPI failed" in result.stderr
 
 
 def test_fuzzing_with_bounds_checks():

@@ -8,8 +8,10 @@ import contextlib
 import errno
 import fcntl
 import gzip
+import hashlib
 import os
 import stat
+import time
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
@@ -18,6 +20,17 @@ from fbnr_foam.base.errors import FbnrError
 Chunks = Iterable[bytes | memoryview]
 
 _SUFFIX = ".fbnr~"
+_ABANDONED = 24 * 3600.0
+"""Seconds after which nobody is still writing a draft, however far the nodes' clocks differ."""
+
+
+def new_tag() -> str:
+    """For a draft. It tells `sweep` which node's run that belongs to."""
+    return f"{_node()}-{os.urandom(4).hex()}"
+
+
+def _node() -> str:
+    return hashlib.sha256(os.fsencode(os.uname().nodename)).hexdigest()[:8]
 
 
 def temporary(path: Path, tag: str) -> Path:
@@ -35,7 +48,7 @@ def writing(path: Path) -> Iterator[None]:
 
 def write(path: Path, chunks: Chunks) -> None:
     """Replace `path`, compressing if it ends in .gz. A link is replaced, not written through."""
-    draft = temporary(path, os.urandom(4).hex())
+    draft = temporary(path, new_tag())
     try:
         with writing(path):
             with open(draft, "xb") as file:
@@ -68,11 +81,18 @@ def make_folder(path: Path) -> None:
 
 
 def sweep(folder: Path) -> None:
-    """Remove what a killed run left. Only the holder of the case's lock may."""
-    with contextlib.suppress(OSError):
-        for name in os.listdir(folder):
-            if name.startswith(".") and name.endswith(_SUFFIX):
-                (folder / name).unlink()
+    """Remove what a killed run left. Only the holder of the case's lock may.
+
+    On NFS that lock holds on one node only, so other nodes' drafts stay until they are old.
+    """
+    try:
+        drafts = [folder / name for name in os.listdir(folder) if name.startswith(".") and name.endswith(_SUFFIX)]
+    except OSError:
+        return
+    for draft in drafts:
+        with contextlib.suppress(OSError):
+            if f".{_node()}-" in draft.name or time.time() - draft.lstat().st_mtime > _ABANDONED:
+                draft.unlink()
 
 
 @contextlib.contextmanager

@@ -2,12 +2,16 @@
 
 All communication is one primitive, an all-to-all of Python objects. A rank that fails posts its error
 through that same primitive, so whichever exchange the others have reached, they learn of it there and
-nobody is left waiting.
+nobody is left waiting. A failure of the primitive itself cannot be told that way, and aborts all ranks.
 """
 
 import contextlib
+import pickle
+import sys
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
 
 from fbnr_foam.base.errors import FbnrError, IncompleteError
 
@@ -15,6 +19,9 @@ T = TypeVar("T")
 
 Mail = dict[tuple[int, int], T]
 """Messages between subdomains, by (from, to)."""
+
+_ROUND = 1 << 26
+"""The most bytes that a rank sends or receives in one call. MPI's counts and offsets end at 2 GiB."""
 
 
 class _Failure(NamedTuple):
@@ -89,9 +96,39 @@ class Communicator:
     def _all_to_all(self, values: list[T]) -> list[T]:
         if self.size == 1:
             return values
-        received = self._communicator.alltoall(values)
+        others = {id(value): value for rank, value in enumerate(values) if rank != self.rank}
+        packed = {key: pickle.dumps(value, pickle.HIGHEST_PROTOCOL) for key, value in others.items()}
+        outgoing = [b"" if rank == self.rank else packed[id(value)] for rank, value in enumerate(values)]
+        try:
+            incoming = self._transfer(outgoing)
+        except BaseException as error:
+            with contextlib.suppress(OSError):
+                print(f"fbnr-foam: error: rank {self.rank}: MPI failed: {error!r}", file=sys.stderr, flush=True)
+            self._communicator.Abort(1)
+            raise
+        received = [
+            values[rank] if rank == self.rank else pickle.loads(incoming.pop(rank)) for rank in range(self.size)
+        ]
         errors = [value.error for value in received if isinstance(value, _Failure)]
         if errors:  # all ranks pick the same one, the gravest, so that they go on alike
             self._known = min(errors, key=lambda e: (isinstance(e, FbnrError), isinstance(e, IncompleteError)))
             raise self._known
         return received
+
+    def _transfer(self, outgoing: list[bytes]) -> dict[int, bytearray]:
+        """An all-to-all of bytes, in as many rounds as the longest message of any rank needs."""
+        longest = max(map(len, outgoing))
+        told = np.array([(len(message), longest) for message in outgoing], np.int64)
+        heard = np.empty_like(told)
+        self._communicator.Alltoall(told, heard)
+        incoming = {rank: bytearray() for rank in range(self.size)}
+        piece = max(_ROUND // self.size, 1)
+        for start in range(0, int(heard[:, 1].max()), piece):
+            pieces = [message[start : start + piece] for message in outgoing]
+            counts = np.clip(heard[:, 0] - start, 0, piece)
+            arrived = np.empty(counts.sum(), np.uint8)
+            sent = np.frombuffer(b"".join(pieces), np.uint8)
+            self._communicator.Alltoallv([sent, list(map(len, pieces))], [arrived, counts.tolist()])
+            for rank, part in enumerate(np.split(arrived, np.cumsum(counts)[:-1])):
+                incoming[rank] += part.data
+        return incoming
