@@ -2,6 +2,10 @@
 
 import argparse
 import difflib
+import os
+import re
+import shlex
+import sys
 from collections.abc import Sequence
 from typing import Any, NoReturn
 
@@ -68,6 +72,7 @@ _COMMANDS = {
         f"{_WHERE} {_WHEN} newTimes watch wait parallel {_HOW} fields band surface "
         "smoothSurface cap sample drops bubbles threads",
     ),
+    "clean": ("remove the results of fbnr-foam, and nothing else", f"case region alpha {_WHEN}"),
     "init": ("write the volume fractions of the shape in system/fbnrDict", f"{_WHERE} time threads"),
     "verify": (
         "measure the planes against that shape; fails past the limits in fbnrDict",
@@ -85,6 +90,7 @@ _COMMANDS = {
 _OTHER_HELP = {
     ("init", "time"): ("TIME", "the time to write (default: 0)"),
     ("init", "alpha"): ("NAME", "the field to write"),
+    ("clean", "alpha"): ("NAME", "only the results of this field, or of several with commas"),
 }
 
 
@@ -92,6 +98,7 @@ class _Parser(argparse.ArgumentParser):
     def __init__(self, **settings: Any) -> None:
         super().__init__(add_help=False, allow_abbrev=False, **settings)
         self.add_argument("-help", "--help", "-h", action="help", help="show this and stop")
+        self._negative_number_matcher = re.compile(r"-\.?\d")  # -180:0 and -1e-3 are values, not options
 
     def error(self, message: str) -> NoReturn:
         self.exit(2, f"{self.prog}: error: {message} (see -help)\n")
@@ -120,10 +127,15 @@ def parse(arguments: Sequence[str] | None) -> dict[str, Any]:
     commands.choices["tutorial"].add_argument("name", metavar="NAME", nargs="?")
     commands.choices["tutorial"].add_argument("folder", metavar="DIR", nargs="?", help="(default: NAME)")
 
-    parsed, unknown = parser.parse_known_args(arguments)
+    words = list(sys.argv[1:] if arguments is None else arguments)
+    if words and words[0] not in _COMMANDS and os.path.isdir(words[0]):
+        parser.error(f"a command comes first, as in: fbnr-foam reconstruct -case {shlex.quote(words[0])}")
+    parsed, unknown = parser.parse_known_args(words)
     if unknown:
         known = _COMMANDS[parsed.command][1].split() if parsed.command else []
         close = difflib.get_close_matches(unknown[0].lstrip("-"), known, n=1)
+        if "case" in known and not unknown[0].startswith("-") and (os.path.isdir(unknown[0]) or not close):
+            parser.error(f"unknown argument {unknown[0]}; to name a case, write -case {shlex.quote(unknown[0])}")
         parser.error(f"unknown argument {unknown[0]}" + (f"; did you mean -{close[0]}?" if close else ""))
     if vars(parsed).pop("version"):
         return {"command": "version"}

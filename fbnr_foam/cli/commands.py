@@ -8,15 +8,15 @@ from typing import Any
 
 from fbnr_foam.base import threads
 from fbnr_foam.base.errors import FbnrError
-from fbnr_foam.cli.console import mpi_rank
+from fbnr_foam.cli.launcher import called_by_parallel_solver, mpi_rank
 from fbnr_foam.pipeline.options import Options
 
 log = logging.getLogger("fbnr_foam")
 
 
 def reconstruct(**arguments: Any) -> None:
-    if arguments["new_times"] and not arguments["parallel"] and "FOAM_CASE" in os.environ and mpi_rank() is not None:
-        # A parallel solver has called. One call is enough, and it need not keep to that rank's core.
+    if arguments["new_times"] and not arguments["parallel"] and called_by_parallel_solver():
+        # One call is enough, and it need not keep to that rank's core.
         if mpi_rank():
             return
         with contextlib.suppress(OSError, AttributeError):
@@ -24,6 +24,12 @@ def reconstruct(**arguments: Any) -> None:
     from fbnr_foam.pipeline.run import reconstruct_case
 
     reconstruct_case(**arguments)
+
+
+def clean(**arguments: Any) -> None:
+    from fbnr_foam.pipeline.clean import clean_case
+
+    clean_case(**arguments)
 
 
 def init(time: str | None, **arguments: Any) -> None:
@@ -77,9 +83,14 @@ def mesh(case: str, dictionary: str | None, ascii: bool, **arguments: Any) -> No
 
 
 def hook(action: str, case: str, region: str | None) -> None:
-    from fbnr_foam.foam.hook import install, remove
+    if action == "install":
+        from fbnr_foam.pipeline.hook_setup import install_hook
 
-    log.info("%s", install(Path(case), region or "") if action == "install" else remove(Path(case)))
+        install_hook(case, region)
+    else:
+        from fbnr_foam.foam.hook import remove
+
+        log.info("%s", remove(Path(case)))
 
 
 def tutorial(name: str | None, folder: str | None) -> None:

@@ -2,9 +2,10 @@
 
 import contextlib
 import logging
-import os
 import sys
 from collections.abc import Iterator
+
+from fbnr_foam.cli.launcher import mpi_rank
 
 
 class Console(logging.Handler):
@@ -26,7 +27,7 @@ class Console(logging.Handler):
                 )
                 stream.flush()
                 self._draw(self._bar)
-            elif sys.stdout.isatty():
+            elif sys.stdout.isatty() and mpi_rank() is None:  # mpirun's ranks have a terminal even if it writes a log
                 done, total = progress
                 self._draw("")
                 self._bar = f"[{'#' * (30 * done // total):-<30}] {done}/{total}" if done < total else ""
@@ -41,14 +42,6 @@ class Console(logging.Handler):
     def _draw(self, text: str) -> None:
         if self._bar:
             print(f"\r\x1b[K{text}", end="", flush=True)
-
-
-def mpi_rank() -> int | None:
-    """The rank that a launcher gave this process or the one that started it, without touching MPI."""
-    for name in ("OMPI_COMM_WORLD_RANK", "PMIX_RANK", "PMI_RANK", "MV2_COMM_WORLD_RANK"):
-        if os.environ.get(name, "").isdigit():
-            return int(os.environ[name])
-    return None
 
 
 @contextlib.contextmanager

@@ -16,7 +16,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command and return its exit status."""
     given = parse(arguments)
     from fbnr_foam.cli import commands
-    from fbnr_foam.cli.console import mpi_rank, showing_log
+    from fbnr_foam.cli.console import showing_log
+    from fbnr_foam.cli.launcher import mpi_rank
 
     # Under MPI every rank learns of every error, so the first can speak for all.
     with showing_log(silent=bool(given.get("parallel") and mpi_rank())) as log:

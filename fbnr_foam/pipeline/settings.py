@@ -25,12 +25,18 @@ class Settings(NamedTuple):
     """What only verification reads."""
 
 
-def settings_for(case: PathLike, region: str | None, dictionary: PathLike | None, given: Mapping[str, Any]) -> Settings:
+def checked_place(case: PathLike, region: str | None) -> tuple[Path, str]:
+    """The case, and the region's folder, which is empty for the default one."""
     case, region = Path(case), "" if region in (None, "region0") else str(region)
     if not os.path.isdir(case):
         raise FbnrError(f"{case}: no such folder")
     if "/" in region or region == "..":
         raise FbnrError(f"-region must be a name, not the path {region}")
+    return case, region
+
+
+def settings_for(case: PathLike, region: str | None, dictionary: PathLike | None, given: Mapping[str, Any]) -> Settings:
+    case, region = checked_place(case, region)
     path = find_dictionary(case, region, None if dictionary is None else Path(dictionary))
     keys = {camel_case(name): name for name in NAMES}
     entries = known_entries(read_dictionary(path, case) if path else {}, (*keys, *_SECTIONS), f"{path}")
