@@ -15,6 +15,8 @@ import fbnr_foam
 from fbnr_foam import FbnrError, Sphere, reconstruct_case, volume_fractions
 from fbnr_foam.base.resources import shipped
 from fbnr_foam.cli.main import main
+from fbnr_foam.foam.fbnr_dict import read_dictionary
+from fbnr_foam.pipeline.settings import settings_for
 
 
 @pytest.fixture
@@ -36,6 +38,8 @@ def done(case, name="plicNormal.water"):
         (["-time", "0.1,0.6:"], "0.1 2"),
         (["--time", ":0.1"], "0 0.1"),
         (["--time=5e-1"], "0.5"),
+        (["-time", "-180:0"], "0"),
+        (["-time", "-.5e1:0.1,2"], "0 0.1 2"),
         (["-latestTime"], "2"),
         (["--noZero"], "0.1 0.5 2"),
         (["-time", "0:0.1", "-latestTime", "-noZero"], "0.1 2"),
@@ -97,6 +101,34 @@ def test_the_command_line_wins_over_the_dictionary(case):
     assert (case / "postProcessing/fbnr/0/surface.water.vtp").exists()
 
 
+@pytest.mark.parametrize(("spellings", "on"), [("yes on true y t any 1", True), ("no off false n f none 0", False)])
+def test_every_spelling_of_a_switch(case, spellings, on):
+    for word in spellings.split():
+        (case / "system/fbnrDict").write_text(f"drops {word}; smoothSurface {word};")
+        options = settings_for(case, None, None, {}).options
+        assert (options.drops, options.smooth_surface) == (on, ("vtp",) * on)
+
+
+@pytest.mark.parametrize(
+    ("text", "value"),
+    [
+        ("radius 800 [mm];", 0.8),
+        ("radius [cm] 80;", 0.8),
+        ("radius [0 1 0 0 0 0 0] 0.8;", 0.8),
+        ("centre (1 -2 0)[um];", [1e-6, -2e-6, 0]),
+        ("centre [mm] 3(1 2 3);", [0.001, 0.002, 0.003]),
+        ("r 5 [mm]; centre ($r 1 2 [km]);", [0.005, 1, 2000]),
+        ("a 2; b -3; centre (#neg $a #neg $b #neg #neg 1e-1);", [-2, 3, 0.1]),
+        ("shapes ({ radius 2 [mm]; seed 3; } { radius [cm] 1; });", [{"radius": 0.002, "seed": 3}, {"radius": 0.01}]),
+        ("maxAngle 0.5 [rad];", pytest.approx(28.6478898)),
+        ("volumeError 2 [%];", 0.02),
+    ],
+)
+def test_units_and_negation(tmp_path, text, value):
+    (tmp_path / "fbnrDict").write_text(text)
+    assert list(read_dictionary(tmp_path / "fbnrDict", tmp_path).values())[-1] == value
+
+
 def test_the_template_dictionary_holds_the_defaults(case):
     reconstruct_case(case)
     plain = files.snapshot(case)
@@ -114,6 +146,12 @@ def test_the_template_dictionary_holds_the_defaults(case):
         ("tolerance 0.7;", "tolerance must be"),
         ("band -1;", "band must be"),
         ("drops maybe;", "yes or no"),
+        ("tolerance 0.1 [mm];", r"tolerance: \[mm\] is for a length"),
+        ("shape { radius 1 [deg]; }", "radius: .* is for an angle"),
+        ("shape { radius 1 [furlong]; }", "unknown unit"),
+        ("shape { radius 1 [mm] [mm]; }", "a unit goes"),
+        ("tolerance #neg small;", "#neg must be followed by a number"),
+        ("tolerance #neg;", "#neg must be followed by a number"),
         ("scheme lse\nstencil face;", "scheme"),
         ("scheme { a 1; }", "scheme"),
         ("fields 9999999999{a};", "cannot make sense"),
@@ -137,6 +175,7 @@ def test_faults_in_the_dictionary(case, text, message):
         (["-case", "none"], "none: no such folder"),
         (["-threads", "many"], "threads must be"),
         (["-latesttime"], "did you mean -latestTime"),
+        (["myCase"], "write -case myCase"),
         (["-sch", "lse"], "did you mean -scheme"),
     ],
 )
@@ -152,10 +191,17 @@ def test_a_bar_on_a_terminal_and_plain_lines_in_a_log(case):
     ours, theirs = pty.openpty()
     subprocess.run([*files.COMMAND, "reconstruct"], cwd=case, stdout=theirs, check=True)
     assert b"#-" in os.read(ours, 1 << 16)
+    under_mpirun = os.environ | {"OMPI_COMM_WORLD_RANK": "0"}
+    subprocess.run([*files.COMMAND, "reconstruct"], cwd=case, stdout=theirs, env=under_mpirun, check=True)
+    assert b"\x1b" not in os.read(ours, 1 << 16)
+
+
+def test_a_case_in_place_of_the_command(case):
+    assert "fbnr-foam reconstruct -case system" in files.run("system", cwd=case).stderr
 
 
 @pytest.mark.parametrize(
-    "command", ["", "reconstruct", "init", "verify", "study", "inspect", "mesh", "hook", "tutorial"]
+    "command", ["", "reconstruct", "clean", "init", "verify", "study", "inspect", "mesh", "hook", "tutorial"]
 )
 def test_help_imports_nothing_heavy(command):
     words = [sys.executable, "-X", "importtime", "-m", "fbnr_foam", *command.split(), "-help"]
@@ -192,8 +238,8 @@ def test_the_cache_is_announced_shared_mended_and_never_stale(tmp_path):
         "print(f(np.array([0., 0, 1, 0]), np.eye(3))[2])"
     )
 
-    def start():
-        environment = os.environ | {"FBNR_FOAM_CACHE": str(tmp_path / "cache"), "PYTHONDONTWRITEBYTECODE": "1"}
+    def start(**more):
+        environment = os.environ | more | {"FBNR_FOAM_CACHE": str(tmp_path / "cache"), "PYTHONDONTWRITEBYTECODE": "1"}
         return subprocess.Popen(
             [sys.executable, "-c", script],
             cwd=tmp_path,
@@ -214,6 +260,9 @@ def test_the_cache_is_announced_shared_mended_and_never_stale(tmp_path):
     for path in (tmp_path / "cache").rglob("*.nbc"):
         path.write_bytes(b"spoilt")
     assert [outcome(start()), outcome(start())] == [(1, True), (1, False)]
+    kept = files.snapshot(tmp_path / "cache")
+    assert outcome(start(NUMBA_CPU_NAME="generic")) == (1, True)  # another node, with the same home folder
+    assert kept.items() < files.snapshot(tmp_path / "cache").items()
     helper = package / "geometry/vector.py"  # an upgrade that changes only what the kernel calls
     helper.write_text(helper.read_text().replace("scale(1.0 / length", "scale(2.0 / length"))
     assert outcome(start()) == (2, True)

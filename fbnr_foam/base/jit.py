@@ -5,7 +5,8 @@ allocates does not compile. Callers pass in outputs and scratch space.
 
 Numba's own cache sits beside the source and notices only changes to the kernel's own file. Ours sits in
 a folder of the user's and is named by a digest of every module that the kernel's module imports, so it
-works from a read-only installation and cannot be stale.
+works from a read-only installation and cannot be stale. The digest includes the type of CPU: unlike nodes that
+share a home folder would otherwise race for the same file names.
 """
 
 import contextlib
@@ -23,6 +24,7 @@ from typing import Any, TypeVar, cast
 import llvmlite.binding
 import numba
 from numba.core.caching import FunctionCache
+from numba.core.codegen import get_host_cpu_features
 from numba.extending import register_jitable
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -136,11 +138,19 @@ def _imports(module: str) -> list[str]:
 
 
 @functools.cache
+def _cpu() -> str:
+    """What Numba compiles for."""
+    name, features = numba.config.CPU_NAME, numba.config.CPU_FEATURES
+    name = llvmlite.binding.get_host_cpu_name() if name is None else name
+    return f"{llvmlite.binding.get_process_triple()} {name} {get_host_cpu_features() if features is None else features}"
+
+
+@functools.cache
 def _digest(module: str) -> str:
     modules = [module]
     for name in modules:
         modules += [imported for imported in _imports(name) if imported not in modules]
-    digest = hashlib.sha256(f"{numba.__version__} {numba.config.BOUNDSCHECK}".encode())
+    digest = hashlib.sha256(f"{numba.__version__} {numba.config.BOUNDSCHECK} {_cpu()}".encode())
     for name in modules:
         digest.update(_source(name))
     return digest.hexdigest()[:16]

@@ -134,7 +134,8 @@ def parse(arguments: Sequence[str] | None) -> dict[str, Any]:
     if unknown:
         known = _COMMANDS[parsed.command][1].split() if parsed.command else []
         close = difflib.get_close_matches(unknown[0].lstrip("-"), known, n=1)
-        if "case" in known and not unknown[0].startswith("-") and (os.path.isdir(unknown[0]) or not close):
+        lacks_dash = unknown[0] in known and not os.path.isdir(unknown[0])
+        if "case" in known and not unknown[0].startswith("-") and not lacks_dash:
             parser.error(f"unknown argument {unknown[0]}; to name a case, write -case {shlex.quote(unknown[0])}")
         parser.error(f"unknown argument {unknown[0]}" + (f"; did you mean -{close[0]}?" if close else ""))
     if vars(parsed).pop("version"):

@@ -13,6 +13,7 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
+from fbnr_foam.base.arrays import Bytes
 from fbnr_foam.base.errors import FbnrError, IncompleteError
 
 T = TypeVar("T")
@@ -107,7 +108,7 @@ class Communicator:
             self._communicator.Abort(1)
             raise
         received = [
-            values[rank] if rank == self.rank else pickle.loads(incoming.pop(rank)) for rank in range(self.size)
+            values[rank] if rank == self.rank else pickle.loads(incoming.pop(rank).data) for rank in range(self.size)
         ]
         errors = [value.error for value in received if isinstance(value, _Failure)]
         if errors:  # all ranks pick the same one, the gravest, so that they go on alike
@@ -115,20 +116,20 @@ class Communicator:
             raise self._known
         return received
 
-    def _transfer(self, outgoing: list[bytes]) -> dict[int, bytearray]:
+    def _transfer(self, outgoing: list[bytes]) -> dict[int, Bytes]:
         """An all-to-all of bytes, in as many rounds as the longest message of any rank needs."""
         longest = max(map(len, outgoing))
         told = np.array([(len(message), longest) for message in outgoing], np.int64)
         heard = np.empty_like(told)
         self._communicator.Alltoall(told, heard)
-        incoming = {rank: bytearray() for rank in range(self.size)}
+        incoming = {rank: np.empty(length, np.uint8) for rank, length in enumerate(heard[:, 0])}
         piece = max(_ROUND // self.size, 1)
         for start in range(0, int(heard[:, 1].max()), piece):
-            pieces = [message[start : start + piece] for message in outgoing]
+            pieces = [memoryview(message)[start : start + piece] for message in outgoing]
             counts = np.clip(heard[:, 0] - start, 0, piece)
             arrived = np.empty(counts.sum(), np.uint8)
             sent = np.frombuffer(b"".join(pieces), np.uint8)
             self._communicator.Alltoallv([sent, list(map(len, pieces))], [arrived, counts.tolist()])
             for rank, part in enumerate(np.split(arrived, np.cumsum(counts)[:-1])):
-                incoming[rank] += part.data
+                incoming[rank][start : start + piece] = part
         return incoming

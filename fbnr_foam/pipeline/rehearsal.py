@@ -76,8 +76,10 @@ def _write_subdomain(folder: Path, cubes: Mesh, points: Floats, rank: int | None
     boundary = [header("polyBoundaryMesh", "boundary", Style()), f"(\n{patches})\n".encode()]
     atomic.write(folder / "constant" / "polyMesh" / "boundary", boundary)
     # Both formats, since blockMesh, setFields and a solver need not agree on one.
-    for time, width in enumerate(_WIDTHS):
-        style, alpha = _BINARY if time % 2 else Style(), _pool_and_drop(width)
+    mist = np.maximum(_pool_and_drop(1.0), 0.3)  # a dispersed field
+    froth = np.random.default_rng(0).random(mesh.n_cells) ** 3  # and one with bodies too small to resolve
+    for time, alpha in enumerate([*map(_pool_and_drop, _WIDTHS), mist, froth]):
+        style = _BINARY if time % 2 else Style()
         atomic.make_folder(folder / str(time))
         for name, values in (("alpha.water", alpha), ("U", np.outer(alpha, [1.0, 0.0, 0.0]))):
             atomic.write(folder / str(time) / name, field_text(name, Sparse.of(values), 0, (), {}, style))
