@@ -1,12 +1,16 @@
-"""Builds its cases and prints each figure of docs/performance.md. Usage: python benchmarks/run.py [-quick] [PART...]
+"""Builds its cases and prints the figures of docs/performance.md, and the solver figures of docs/accuracy.md.
 
-Needs the extra `dev`, and for the part `mpi` OpenFOAM and MPI. The cases take about 10 GB in the temporary folder.
+Usage: python benchmarks/run.py [-quick] [PART...]
+
+Needs the extra `dev`, OpenFOAM for the parts `accuracy` and `mpi`, and MPI for the latter. The cases take about 10 GB
+in the temporary folder.
 """
 
 import argparse
 import tempfile
 from pathlib import Path
 
+import accuracy
 import kernels
 import processes
 
@@ -17,13 +21,14 @@ PARTS = {
     "scaling": processes.scaling,
     "mpi": processes.over_mpi,
     "start": processes.start_up,
+    "accuracy": accuracy.against_known_shapes,
 }
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", metavar="PART", help=f"of {', '.join(PARTS)} (default: all)")
-    parser.add_argument("-quick", action="store_true", help="small meshes, to see that it works")
+    parser.add_argument("-quick", action="store_true", help="small meshes or one seed, to see that it works")
     arguments = parser.parse_args()
     if unknown := set(arguments.parts) - set(PARTS):
         parser.error(f"no such part: {', '.join(unknown)}")
