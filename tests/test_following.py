@@ -8,6 +8,7 @@ import subprocess
 import sys
 import threading
 import time
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -16,6 +17,7 @@ from support import files, meshes
 from fbnr_foam import FbnrError, Sphere, reconstruct_case, volume_fractions
 from fbnr_foam.base.resources import shipped
 from fbnr_foam.foam import hook
+from fbnr_foam.pipeline import schedule
 
 MESH = meshes.cached("cubes", 6)
 
@@ -109,7 +111,9 @@ def test_a_new_alpha_is_not_paired_with_an_older_mesh(case, sign):
     files.write_field(case, 4, np.ones(new.n_cells))
     only = None if sign == "more cells" else ["points"]
     writer = later(lambda: files.write_mesh(case, meshes.with_points(new, 2 * new.points), instance="4", only=only))
-    assert [summary.volume for summary in reconstruct_case(case, new_times=True, time=4)] == pytest.approx([64])
+    assert [summary.volume for summary in reconstruct_case(case, new_times=True, time=4, wait=20)] == pytest.approx(
+        [64]
+    )
     writer.join()
 
 
@@ -119,6 +123,57 @@ def test_points_that_never_come_are_an_error_if_the_mesh_moves(case):
     (case / "4/uniform").mkdir()
     with pytest.raises(FbnrError, match="4/polyMesh/points: missing"):
         new_times(case, wait=0.3)
+
+
+@pytest.fixture
+def no_waiting(monkeypatch):
+    monkeypatch.setattr(
+        schedule, "clock", SimpleNamespace(monotonic=time.monotonic, sleep=lambda _: pytest.fail("waited"))
+    )
+
+
+def test_a_serial_solver_is_not_waited_for(case, no_waiting):
+    (case / "4").mkdir()
+    (case / "4/alpha.water").write_bytes((case / "3/alpha.water").read_bytes()[:500])
+    with pytest.raises(FbnrError, match="truncated"):
+        new_times(case)
+
+
+@pytest.mark.parametrize("wait", [None, 20])
+def test_static_times_before_a_restart_with_a_mover(tmp_path, no_waiting, wait):
+    files.write_case(tmp_path, MESH, ball(), times="012")
+    for t in "12":
+        (tmp_path / t / "uniform").mkdir()
+    time.sleep(0.02)
+    (tmp_path / "constant/dynamicMeshDict").write_text("mover { type motionSolver; }")
+    assert new_times(tmp_path, wait=wait) == ["0", "1", "2"]
+
+
+@pytest.mark.parametrize(
+    ("dictionary", "written"),
+    [
+        ("topoChanger { type refiner; }", None),
+        ("dynamicFvMesh dynamicRefineFvMesh;", "cellLevel"),
+        ("dynamicFvMesh dynamicOversetFvMesh; solver displacementLaplacian;", "points"),
+        ("dynamicFvMesh dynamicOversetFvMesh;", None),
+    ],
+)
+def test_a_parallel_run_whose_faces_stay_is_not_waited_for(tmp_path, no_waiting, caplog, dictionary, written):
+    caplog.set_level("INFO")
+    parts, cells = meshes.decompose(MESH, np.arange(216) // 108)
+    files.write_case(tmp_path, MESH, ball())
+    (tmp_path / "constant/dynamicMeshDict").write_text(dictionary)
+    files.write_decomposed(tmp_path, parts, cells, ball(), times="02")
+    for rank, part in enumerate(parts):
+        (tmp_path / f"processor{rank}/2/uniform").mkdir()
+        if written == "points":
+            files.write_mesh(tmp_path / f"processor{rank}", part, instance="2", only=["points"])
+        elif written:
+            files.write(tmp_path / f"processor{rank}/2/polyMesh", written, ("labelList", b"0()"))
+    for t in "12":  # as a refining foamRun leaves them; it has purged time 1
+        files.write(tmp_path / t / "polyMesh", "level0Edge", ("uniformDimensionedScalarField", b"value 1;"))
+    assert new_times(tmp_path) == ["0", "2"]
+    assert "skipped" not in caplog.text
 
 
 def test_overlapping_calls_do_each_time_once(case):

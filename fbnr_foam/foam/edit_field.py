@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from fbnr_foam.base.arrays import Floats
 from fbnr_foam.foam.read_field import SCALAR, parse_field
 from fbnr_foam.foam.source import Source
-from fbnr_foam.foam.syntax.dictionary import Bulk
+from fbnr_foam.foam.syntax.dictionary import Bulk, word
 from fbnr_foam.foam.syntax.header import open_text
 from fbnr_foam.foam.syntax.tokens import Style
 from fbnr_foam.foam.write_field import value_text
@@ -34,9 +34,14 @@ def with_new_values(
         # Text that we cannot edit holds the old entry, or may refer to it. A later entry wins.
         edits.append((len(content), len(content), b"\ninternalField   " + spelt(values) + b";\n"))
     else:
-        edits.append((old.start, old.end, spelt(values)))
+        new_value, old_value = spelt(values), content[old.start : old.end]
+        if old.entries is not None:  # a recipe is no value for a patch, and in braces it needs no semicolon
+            old_value = f"uniform {word(old.entries, 'defaultValue') or 0}".encode(errors="surrogateescape")
+            if content.startswith(b"{", old.start):
+                new_value = b" " + new_value + (b"" if content[old.end :].lstrip().startswith(b";") else b";")
+        edits.append((old.start, old.end, new_value))
         if uniform:  # a boundary condition that refers to it must go on seeing the old value
-            edits += [(*macro.span(), content[old.start : old.end]) for macro in _MACRO.finditer(content, old.end)]
+            edits += [(*macro.span(), old_value) for macro in _MACRO.finditer(content, old.end)]
     for name, patch in (entries["boundaryField"].entries or {}).items():
         value = (patch.entries or {}).get("value")
         if len(patch_values.get(name, ())) and value is not None and value.text is text:

@@ -1,5 +1,6 @@
 """Where a case keeps its files: whole, in processorN folders, or collated. One case may do all three."""
 
+import bisect
 import os
 import re
 from collections import defaultdict
@@ -12,7 +13,8 @@ from fbnr_foam.foam.source import Source, count_blocks, find
 from fbnr_foam.foam.times import in_order, names_in, times_in
 
 _PHASE_FRACTION = re.compile(r"alpha|alpha1|alpha\.[^.\s]+(\.\d+)*")
-_NOT_A_PHASE = re.compile(r".*(_0|~|\.orig|\.org|\.bak|\.BAK|\.old|\.save|Mean)")
+# fieldAverage appends Mean or Prime2Mean, and then the name of its window.
+_NOT_A_PHASE = re.compile(r".*(_0|~|\.orig|\.org|\.bak|\.BAK|\.old|\.save|PrevIter|Mean(_.+)?)")
 
 
 class Store(NamedTuple):
@@ -35,6 +37,7 @@ class Layout:
         self.siblings: list[Layout] = []
         """Other layouts of the same decomposition: a solver may write collated on an uncollated mesh."""
         self._mesh_instances: list[str] | None = None
+        self._latest: dict[tuple[str, ...], dict[int, str]] = defaultdict(dict)
 
     def directory(self, folder: Path, instance: str) -> Path:
         return folder / instance / self.region
@@ -45,8 +48,10 @@ class Layout:
         return Source(path, block, self.case) if path else None
 
     def sources(self, time: str, name: str) -> list[Source]:
-        """A field of every subdomain."""
+        """A field of every subdomain. As in openfoam.org, <name>.orig stands in for one that none has."""
         sources = [self.source(subdomain, time, name) for subdomain in range(len(self.stores))]
+        if not any(sources):
+            sources = [self.source(subdomain, time, f"{name}.orig") for subdomain in range(len(self.stores))]
         if None in sources:
             folder = self.stores[sources.index(None)].folder
             path = self.directory(folder, time) / name if time in self._times[folder] else folder / time
@@ -54,10 +59,22 @@ class Layout:
             raise IncompleteError(f"{path}: missing{others}")
         return [source for source in sources if source]
 
-    def fields(self, time: str) -> set[str]:
+    def files(self, time: str) -> set[str]:
         """The names of the files that any subdomain has at this time."""
         folders = (self.directory(folder, time) for folder in self.folders)
         return {name.removesuffix(".gz") for folder in folders for name in names_in(folder)}
+
+    def fields(self, time: str) -> set[str]:
+        """The names that `sources` finds."""
+        files = self.files(time)
+        return files | {name.removesuffix(".orig") for name in files}
+
+    def solver_wrote(self, time: str) -> bool:
+        return os.path.isdir(self.folders[0] / time / "uniform")
+
+    def before(self, time: str) -> str | None:
+        place = bisect.bisect_left(self.times, float(time), key=float)
+        return self.times[place - 1] if place else None
 
     def phase_fractions(self, time: str) -> list[str]:
         names = self.fields(time)
@@ -81,21 +98,25 @@ class Layout:
 
     def mesh_files(self, time: str) -> list[MeshFiles]:
         """The mesh of every subdomain. Points and faces are each the latest that are not after `time`."""
-        instances = [i for i in reversed(self.mesh_instances()) if i == "constant" or float(i) <= float(time)]
         subdomains = range(len(self.stores))
-
-        def latest(*names: str) -> str:
-            for instance in instances:
-                if any(self._mesh_source(subdomain, instance, name) for name in names for subdomain in subdomains):
-                    return instance
-            return "constant"
-
-        faces = latest("faces", "owner", "neighbour")
-        where = {"points": latest("points"), "boundary": latest("boundary", "faces")}
+        faces = self._latest_with(time, "faces", "owner", "neighbour")
+        where = {"points": self._latest_with(time, "points"), "boundary": self._latest_with(time, "boundary", "faces")}
         return [
             MeshFiles(*(self._required(subdomain, where.get(name, faces), name) for name in MeshFiles._fields))
             for subdomain in subdomains
         ]
+
+    def _latest_with(self, time: str, *names: str) -> str:
+        """The last instance up to `time` with any of these mesh files. No instance is searched twice."""
+        instances, known = self.mesh_instances(), self._latest[names]
+        start = place = bisect.bisect_right(instances, float(time), lo=1, key=float) - 1
+        while place and place not in known:
+            if any(self._mesh_source(i, instances[place], name) for name in names for i in range(len(self.stores))):
+                break
+            place -= 1
+        found = known.get(place, instances[place])
+        known.update(dict.fromkeys(range(place, start + 1), found))
+        return found
 
     def _mesh_source(self, subdomain: int, instance: str, name: str) -> Source | None:
         sources = (layout.source(subdomain, instance, f"polyMesh/{name}") for layout in (self, *self.siblings))
@@ -105,7 +126,10 @@ class Layout:
         source = self._mesh_source(subdomain, instance, name)
         if source is None:
             folder = self.directory(self.stores[subdomain].folder, instance) / "polyMesh"
-            raise IncompleteError(f"{folder / name}: missing{'' if folder.is_dir() else ': there is no mesh'}")
+            cause = "" if folder.is_dir() else ": there is no mesh"
+            if cause and self.whole and any(self.case.glob(f"processor*/*/{self.region}/polyMesh")):
+                cause = ": the mesh is only in the processor folders; reconstruct it, or decompose the fields"
+            raise IncompleteError(f"{folder / name}: missing{cause}")
         return source
 
 

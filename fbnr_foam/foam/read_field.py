@@ -16,6 +16,8 @@ from fbnr_foam.foam.syntax.tokens import Style, Text
 SCALAR, VECTOR = "volScalarField", "volVectorField"
 
 _SIGNED_OFF = re.compile(rb"\}\s*// \*{20,} //\s*\Z")
+_CODE = re.compile(r"#(codeStream|codeBlock|codeDict|stream|calc|eval)\b")
+_RECIPE = "internalField is a recipe that the solver works out, not values"
 
 
 class Field(NamedTuple):
@@ -34,6 +36,23 @@ def parse_field(text: Text, whole: bool = False) -> Dictionary:
     return entries
 
 
+def recipe_in(source: Source) -> str | None:
+    """Why a field has no values until a solver has started, if that is so. A broken file is no recipe."""
+    try:
+        text, _ = open_text(source, (SCALAR,))
+    except FbnrError:
+        return None
+    try:
+        entry = parse_field(text)["internalField"]
+    except FbnrError as error:  # the parser stops at code that stands in place of entries
+        code = None if isinstance(error, IncompleteError) else _CODE.search(str(error))
+    else:
+        if entry.entries is not None:
+            return _RECIPE
+        code = _CODE.search(" ".join(item for item in entry.items if isinstance(item, str)))
+    return f"its values come from {code[0]}, and fbnr-foam never runs code" if code else None
+
+
 def load_field(source: Source, n_cells: int, classes: tuple[str, ...] = (SCALAR,)) -> Field:
     text, kind = open_text(source, classes, expected=400 * n_cells)
     width = 3 if kind == VECTOR else 1
@@ -44,6 +63,8 @@ def load_field(source: Source, n_cells: int, classes: tuple[str, ...] = (SCALAR,
 
 
 def _values(entry: Entry, n_cells: int, width: int) -> Floats:
+    if entry.entries is not None:
+        raise entry.error(f"{_RECIPE}; use a time that the solver wrote")
     entry.require_plain()
     items = list(entry.items)
     if "[" in items and "]" in items:

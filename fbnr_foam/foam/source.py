@@ -80,6 +80,15 @@ def peek(source: Source) -> bytes:
         return file.read(min(size, 1 << 14))
 
 
+def first_bytes(path: Path, count: int) -> bytes:
+    """The start of a file as it lies, without expanding all of a compressed one. Nothing if it cannot be read."""
+    try:
+        with gzip.open(path) if path.suffix == ".gz" else open(path, "rb") as file:
+            return file.read(count)
+    except (OSError, EOFError, zlib.error):
+        return b""
+
+
 def count_blocks(path: Path) -> int:
     with _open(path, 0) as (file, size):
         return len(_blocks(path, file, size) or ())

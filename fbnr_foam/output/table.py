@@ -1,5 +1,6 @@
 """Tables in OpenFOAM's postProcessing style: tab separated, after `#` lines of which the last names the columns."""
 
+import os
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 
@@ -19,9 +20,26 @@ def write_table(
 ) -> None:
     """What a row lacks is written as nan."""
     lines = [f"# {comment}" for comment in (*comments, "\t".join(columns))]
-    lines += ["\t".join(cell_text(row.get(column, "nan")) for column in columns) for row in rows]
+    lines += [_line(columns, row) for row in rows]
     atomic.make_folder(path.parent)
     atomic.write(path, ["\n".join([*lines, ""]).encode(errors="surrogateescape")])
+
+
+def append_row(path: Path, columns: Sequence[str], row: Mapping[str, object]) -> None:
+    """To a table that has these columns. It is one write, and a disk that fills up gets no half of it."""
+    line = f"{_line(columns, row)}\n".encode(errors="surrogateescape")
+    with atomic.writing(path), open(path, "r+b", buffering=0) as file:
+        size = file.seek(0, os.SEEK_END)
+        try:
+            while line:
+                line = line[file.write(line) :]
+        except OSError:
+            file.truncate(size)
+            raise
+
+
+def _line(columns: Sequence[str], row: Mapping[str, object]) -> str:
+    return "\t".join(cell_text(row.get(column, "nan")) for column in columns)
 
 
 def read_time_table(path: Path) -> list[Row]:

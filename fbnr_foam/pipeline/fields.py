@@ -1,5 +1,6 @@
 """The fields that a reconstruction writes."""
 
+import itertools
 import os
 from collections.abc import Callable, Sequence
 from pathlib import Path
@@ -16,7 +17,8 @@ from fbnr_foam.foam.write_field import class_of, field_text
 from fbnr_foam.geometry.transform import moved, turned
 from fbnr_foam.mesh.sparse import Sparse
 from fbnr_foam.pipeline.job import Job, suffix_of
-from fbnr_foam.pipeline.options import Options
+from fbnr_foam.pipeline.options import FIELDS, Options
+from fbnr_foam.pipeline.provenance import line_for
 from fbnr_foam.pipeline.results import SubdomainResult
 
 _LENGTH_POWER = {"Distance": 1, "Centre": 1, "Area": 2, "Curvature": -1}
@@ -30,6 +32,12 @@ def field_names(alpha: str, options: Options) -> dict[str, str]:
     """The file of each quantity that the options ask for."""
     quantities = [*(["Alpha"] if options.sharpen else []), *map(str.title, options.fields), "Distance", "Normal"]
     return {quantity: field_name(quantity, alpha) for quantity in quantities}
+
+
+def other_field_names(alpha: str, options: Options) -> set[str]:
+    """The files that only other options ask for."""
+    everything = Options(sharpen=True, fields=FIELDS)
+    return set(field_names(alpha, everything).values()) - set(field_names(alpha, options).values())
 
 
 def _field(result: SubdomainResult, quantity: str) -> Sparse:
@@ -56,6 +64,8 @@ def _field(result: SubdomainResult, quantity: str) -> Sparse:
 def write_fields(
     domain: Domain, job: Job, results: Sequence[SubdomainResult], styles: Sequence[Style], options: Options
 ) -> None:
+    origin = line_for(job, domain.comm)
+
     def write(quantity: str) -> None:
         name, length_power = field_name(quantity, job.name), _LENGTH_POWER.get(quantity, 0)
         fields = [_field(result, quantity) for result in results]
@@ -63,7 +73,8 @@ def write_fields(
 
         def text(subdomain: Subdomain, i: int) -> tuple[atomic.Chunks, Style]:
             first = not job.alpha[subdomain.number].block
-            return field_text(name, fields[i], length_power, subdomain.patches, across[i], styles[i], first), styles[i]
+            chunks = field_text(name, fields[i], length_power, subdomain.patches, across[i], styles[i], first)
+            return itertools.chain([origin] if first else [], chunks), styles[i]
 
         store(domain, job.alpha, name, class_of(fields[0]), text)
 

@@ -2,36 +2,45 @@
 
 import contextlib
 import os
-from collections.abc import Collection
+from collections.abc import Sequence
 from pathlib import Path
 
-from fbnr_foam.base.errors import FbnrError, IncompleteError
+from fbnr_foam.base.errors import IncompleteError
+from fbnr_foam.domain.communicator import Communicator
 from fbnr_foam.foam.source import find
 from fbnr_foam.pipeline.fields import field_names
 from fbnr_foam.pipeline.job import Job, stamp
-from fbnr_foam.pipeline.post_processing import PostProcessing
+from fbnr_foam.pipeline.provenance import is_copy, line_for, line_in
 from fbnr_foam.pipeline.settings import Settings
-from fbnr_foam.pipeline.survey import Item, Survey
+
+_RENAMED_WITHIN = 2 * 10**9
+"""Nanoseconds from a result's last byte to its final name. One that was placed later has been copied."""
 
 
-def tabled_times(survey: Survey, name: str) -> Collection[float]:
-    """The times in a field's table, once those that a restart has cut off are out of it."""
-    try:
-        return PostProcessing(survey.settings, name).prune(survey.times)
-    except FbnrError:  # it is reported with the times, which now all count as new
-        return ()
-
-
-def is_out_of_date(survey: Survey, item: Item, tabled: Collection[float]) -> bool:
-    """Whether any result is missing or older than the input. Input that is not whole is new."""
-    try:
-        job = survey.job(item)
-    except FbnrError:
+def is_out_of_date(job: Job, fields: Sequence[Path], reports: Sequence[Path]) -> bool:
+    """Whether any of these results is missing, or came from other input."""
+    oldest = min(stamp(path).changed for path in (*fields, *reports))
+    if oldest < max(found.changed for found in job.stamps.values()):
         return True
-    reports = PostProcessing(survey.settings, item.name).files(item.time).values()
-    oldest_result = min(stamp(path).changed for path in [*result_fields(survey.settings, job), *reports])
-    newest_input = max(found.changed for found in job.stamps.values())
-    return float(item.time) not in tabled or oldest_result < newest_input
+    if fields and is_copy(fields[-1]):  # it has a new date, however old its values are
+        return True
+    arrivals = [found.placed for found in job.stamps.values() if found.placed > oldest]
+    if not arrivals:
+        return False
+    # Input with an old date came after the results: it was replaced, or the whole case was copied.
+    if not fields or any(stamp(path).changed > min(arrivals) or not _came_from(job, path) for path in fields):
+        return True
+    for path in (*reports, *fields):  # so that the next call need not read the input to know
+        with contextlib.suppress(OSError):
+            os.utime(path)
+    return False
+
+
+def _came_from(job: Job, field: Path) -> bool:
+    if line := line_in(field):
+        return line == line_for(job, Communicator())
+    found = stamp(field)  # an earlier release wrote it: it is trusted if it was copied too
+    return found.placed - found.changed > _RENAMED_WITHIN
 
 
 def result_fields(settings: Settings, job: Job) -> list[Path]:

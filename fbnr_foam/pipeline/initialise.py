@@ -17,7 +17,7 @@ from fbnr_foam.foam.layout import Layout
 from fbnr_foam.foam.read_field import SCALAR
 from fbnr_foam.foam.source import Source
 from fbnr_foam.foam.syntax.tokens import Style
-from fbnr_foam.foam.times import is_time, names_in
+from fbnr_foam.foam.times import is_time
 from fbnr_foam.foam.write_field import field_text
 from fbnr_foam.foam.write_mesh import write_mesh
 from fbnr_foam.mesh.sparse import Sparse
@@ -79,10 +79,7 @@ def _field_name(settings: Settings, layouts: list[Layout], time: str) -> str:
         return f"alpha.{names[0]}"
     names = names or sorted({name for layout in layouts for name in layout.phase_fractions(time)})
     if not names:
-        spares = (name.removesuffix(".orig") for name in names_in(settings.case / time / settings.region))
-        names = sorted(
-            {name for name in spares if name.startswith("alpha.")} | set(layouts[-1].phase_fractions(f"{time}.orig"))
-        )
+        names = layouts[-1].phase_fractions(f"{time}.orig")
     if len(names) > 1:
         raise FbnrError(f"{settings.case / time}: choose one of {', '.join(names)} with -alpha")
     return names[0] if names else "alpha.water"

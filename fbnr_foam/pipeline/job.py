@@ -25,11 +25,13 @@ log = logging.getLogger("fbnr_foam")
 
 
 class Stamp(NamedTuple):
-    """Both are -1 for a file that is missing."""
+    """All are -1 for a file that is missing."""
 
     changed: int
     """In nanoseconds."""
     size: int
+    placed: int
+    """When it was last written, or copied or moved here. Unlike `changed`, no tool can set this back."""
 
 
 Stamps = dict[Path, Stamp]
@@ -64,6 +66,11 @@ class Job(NamedTuple):
         ]
         return cls(time, name, meshes, alpha, velocity, samples, cell_types, stamps_of(inputs))
 
+    @property
+    def written(self) -> int:
+        """The date of its alpha."""
+        return max(self.stamps[source.path].changed for source in self.alpha)
+
 
 def suffix_of(name: str) -> str:
     """What the names of a field's results end in."""
@@ -82,8 +89,8 @@ def stamp(path: Path) -> Stamp:
     try:
         found = os.stat(path)
     except OSError:
-        return Stamp(-1, -1)
-    return Stamp(found.st_mtime_ns, found.st_size)
+        return Stamp(-1, -1, -1)
+    return Stamp(found.st_mtime_ns, found.st_size, found.st_ctime_ns)
 
 
 class Reader:

@@ -14,9 +14,10 @@ from fbnr_foam.domain.communicator import Communicator
 from fbnr_foam.pipeline.fields import write_fields
 from fbnr_foam.pipeline.freshness import require_unchanged
 from fbnr_foam.pipeline.job import Reader
-from fbnr_foam.pipeline.post_processing import PostProcessing
+from fbnr_foam.pipeline.ledger import Ledger
+from fbnr_foam.pipeline.post_processing import PostProcessing, notes_on
 from fbnr_foam.pipeline.results import Totals
-from fbnr_foam.pipeline.schedule import Schedule
+from fbnr_foam.pipeline.schedule import Schedule, Waits
 from fbnr_foam.pipeline.settings import PathLike, Settings, settings_for
 from fbnr_foam.pipeline.solve import needs_faces, solve
 from fbnr_foam.pipeline.survey import Item, Selection
@@ -52,22 +53,27 @@ def reconstruct_case(
     dictionary: PathLike | None = None,
     watch: bool = False,
     wait: float | None = None,
+    initial_fields: bool = True,
     **options: Any,
 ) -> list[Summary]:
     """Do what `fbnr-foam reconstruct` does. `options` are the keys of fbnrDict, and win over it.
 
     Progress goes to the logger `fbnr_foam`. A time that fails does not stop the others: one FbnrError at
-    the end has a line for each fault. With `watch`, it returns on KeyboardInterrupt.
+    the end has a line for each fault. With `watch`, it returns on KeyboardInterrupt. Without `initial_fields`,
+    the time that the user set up gets reports, but no new files in its folder.
     """
     comm = Communicator.over_mpi() if parallel else Communicator()
     with comm.together():
         settings = settings_for(case, region, dictionary, options)
     following = new_times or watch
-    if wait is None:
-        wait = WAIT if following else 0.0
-    seconds = number(wait, "wait", "a number of seconds", 0.0)
+    if wait is None:  # a serial solver has finished writing when it calls
+        waits = Waits(whole=WAIT if watch else 0.0, decomposed=WAIT if following else 0.0)
+    else:
+        seconds = number(wait, "wait", "a number of seconds", 0.0)
+        waits = Waits(seconds, seconds)
     selection = Selection(time, latest_time, no_zero)
-    run = _Run(settings, comm, Schedule(settings, selection, comm.size if parallel else 0, following, seconds))
+    schedule = Schedule(settings, selection, comm.size if parallel else 0, following, waits)
+    run = _Run(settings, comm, schedule, initial_fields)
     with threads.using(settings.options.threads or int(parallel)):
         if not watch:
             if faults := run.once():
@@ -87,31 +93,48 @@ def reconstruct_case(
 class _Run:
     """The master's schedule decides; all ranks read, solve and write."""
 
-    def __init__(self, settings: Settings, comm: Communicator, schedule: Schedule) -> None:
-        self.settings, self.comm, self.schedule = settings, comm, schedule
+    def __init__(self, settings: Settings, comm: Communicator, schedule: Schedule, initial_fields: bool) -> None:
+        self.settings, self.comm, self.schedule, self.initial_fields = settings, comm, schedule, initial_fields
         self.reader = Reader(comm, lean=not needs_faces(settings.options))
         self.summaries: list[Summary] = []
+        self._summarised: set[tuple[float, str]] = set()
 
     def once(self) -> list[str]:
         """Work through the case as it is now. Returns the faults that have not been reported before."""
+        self._summarised.clear()
         with contextlib.ExitStack() as lock:
             alone = self.comm.on_master(lambda: lock.enter_context(atomic.locked(self.settings.case)))
-            items, faults = self.comm.on_master(self.schedule.plan)
-            for done, item in enumerate(items):
-                log.debug("", extra={"progress": (done, len(items))})
-                fault = self._persist(item, alone) if item.name else None
-                faults += [fault] if fault else []
-                items += [late for late in self.comm.on_master(self.schedule.late, item) if late not in items]
-                if not item.name and not any(other.name and other.time == item.time for other in items):
-                    log.info("%s: no phase fraction; skipped", _title(item))
-            log.debug("", extra={"progress": (1, 1)})
+            ledger = Ledger(self.settings, self.initial_fields, alone)
+            items, faults = self.comm.on_master(self.schedule.plan, ledger)
+            try:
+                faults += self._work_through(items, ledger)
+            finally:  # also after Ctrl-C, when the ranks cannot talk
+                unclosed = [] if self.comm.rank else ledger.close(self.schedule.times)
+            if items:  # or else a watch would report them at every look
+                faults += self.comm.allgather(unclosed)[0]
         return list(dict.fromkeys(faults))
 
-    def _persist(self, item: Item, alone: bool) -> str | None:
+    def _work_through(self, items: list[Item], ledger: Ledger) -> list[str]:
+        faults = []
+        for done, item in enumerate(items):
+            log.debug("", extra={"progress": (done, len(items))})
+            if item.name and (fault := self._persist(item, ledger)):
+                faults.append(fault)
+            late = self.comm.on_master(self.schedule.late, item)
+            items += [other for other in late if other not in items]
+            if not item.name and not late:
+                log.info("%s: no phase fraction; skipped", _title(item))
+        log.debug("", extra={"progress": (1, 1)})
+        return faults
+
+    def _persist(self, item: Item, ledger: Ledger) -> str | None:
         """Try until the item is done, gone or given up. Returns its fault, if any."""
         while True:
             try:
-                self._summarise(item, *self._attempt(item, alone))
+                totals, wedge = self._attempt(item, ledger)
+                if (float(item.time), item.name) not in self._summarised:
+                    self._summarised.add((float(item.time), item.name))
+                    self._summarise(item, totals, wedge)
                 return None
             except FbnrError as error:
                 if self.comm.size > 1:
@@ -121,7 +144,7 @@ class _Run:
                     log.info("%s: %s", _title(item), "failed" if outcome == "failed" else "removed meanwhile; skipped")
                     return str(error) if outcome == "failed" else None
 
-    def _attempt(self, item: Item, alone: bool) -> tuple[Totals, bool]:
+    def _attempt(self, item: Item, ledger: Ledger) -> tuple[Totals, bool]:
         job, patient = self.comm.on_master(self.schedule.job, item)
         reports, options = PostProcessing(self.settings, item.name), self.settings.options
         with self.comm.together():
@@ -130,10 +153,16 @@ class _Run:
             results, totals = solve(domain, alphas, options, self.reader.other_fields(domain, job, patient))
         if absent := [name for name in options.sample if name not in job.samples]:
             log.info("%s: no %s to sample", _title(item), " or ".join(absent))
-        times = self.comm.on_master(self.schedule.before_writing, job, alone)
+        if job.alpha[0].path.name.removesuffix(".gz") != item.name:
+            log.info("%s: read from %s", _title(item), job.alpha[0].path.name)
+        outputs = self.comm.on_master(self.schedule.before_writing, ledger, item, job, totals)
         with self.comm.together():
-            reports.write(domain, job, results, totals, times)
-            write_fields(domain, job, results, styles, options)
+            if outputs.reports:
+                reports.write(domain, job, results, totals)
+                if not self.comm.rank:
+                    ledger.table(item.name).add(job, totals, notes_on(domain), self.schedule.times)
+            if outputs.fields:
+                write_fields(domain, job, results, styles, options)
         self.comm.on_master(require_unchanged, self.settings, job)
         return totals, domain.flatness.wedge is not None
 

@@ -1,19 +1,29 @@
 """Which fields a case has, and which of them were asked for."""
 
+import contextlib
 from typing import NamedTuple
 
 from fbnr_foam.base.checks import one_of
 from fbnr_foam.base.errors import FbnrError, IncompleteError
 from fbnr_foam.foam.layout import Layout, layouts
-from fbnr_foam.foam.times import in_order, select
-from fbnr_foam.pipeline.job import Job
+from fbnr_foam.foam.read_field import recipe_in
+from fbnr_foam.foam.times import in_order, parse_ranges, select
+from fbnr_foam.pipeline.hints import hint
+from fbnr_foam.pipeline.job import Job, stamp
 from fbnr_foam.pipeline.settings import Settings
+
+_LONGEST_RECIPE = 1 << 18
+"""Bytes. A longer file holds values, and is not read just to find that out."""
 
 
 class Selection(NamedTuple):
     time: str | float | None = None
     latest: bool = False
     no_zero: bool = False
+
+    def names(self, time: str) -> bool:
+        """Whether this time is asked for on its own, not as part of a range."""
+        return self.time is not None and (float(time), float(time)) in parse_ranges(str(self.time))
 
 
 class Item(NamedTuple):
@@ -30,19 +40,60 @@ class Survey:
     def __init__(self, settings: Settings, decomposed_only: bool = False) -> None:
         self.settings = settings
         found, self.faults = layouts(settings.case, settings.region)
+        self._whole = whole = found[-1]
+        if len(found) > 1:  # a refining parallel run leaves a stray polyMesh file at the top for each time
+            whole.times = [time for time in whole.times if not whole.files(time) <= {"polyMesh", "uniform"}]
         self.times = in_order([time for layout in found for time in layout.times])
         # A case that was meshed in parallel has initial fields, but no mesh for them.
-        if len(found) > 1 and (decomposed_only or not found[-1].has_mesh()):
+        if len(found) > 1 and not whole.has_mesh():
             found.pop()
-        self.layouts = {layout.name: layout for layout in found}
+        self._all = {layout.name: layout for layout in found}
+        """With the whole case, even if it is not to be worked on."""
+        self.layouts = dict(self._all)
+        if len(found) > 1 and decomposed_only:
+            self.layouts.pop(whole.name, None)
 
     def names(self, layout: Layout, time: str) -> list[str]:
         """The fields to work on. `-alpha water` stands for alpha.water."""
-        if not self.settings.options.alpha:
-            return layout.phase_fractions(time)
-        fields = layout.fields(time)
-        found = (name if name in fields else f"alpha.{name}" for name in self.settings.options.alpha)
-        return [name for name in dict.fromkeys(found) if name in fields]
+        if self.settings.options.alpha:
+            fields = layout.fields(time)
+            found = (name if name in fields else f"alpha.{name}" for name in self.settings.options.alpha)
+            names = [name for name in dict.fromkeys(found) if name in fields]
+        else:
+            names = layout.phase_fractions(time)
+        if len(self._all) == 1:
+            return names
+        # An .orig file is only a template if another layout has the field itself.
+        elsewhere = {name for other in self._all.values() for name in other.files(time)} - layout.files(time)
+        return [name for name in names if name not in elsewhere]
+
+    def newer_twin(self, item: Item) -> Item | None:
+        """The newest of the same field and time in other layouts, unless this one is. A tie goes to the decomposed."""
+        if len(self._all) == 1 or not item.name:
+            return None
+        dates = {}
+        for key, layout in self._all.items():
+            if item.name in self.names(layout, item.time):
+                with contextlib.suppress(IncompleteError):
+                    dates[key] = max(stamp(source.path).changed for source in layout.sources(item.time, item.name))
+        newest = max(dates, key=dates.__getitem__, default=item.layout)
+        return None if newest == item.layout else item._replace(layout=newest)
+
+    def is_initial(self, item: Item) -> bool:
+        """Whether the item is of the time that the user set up."""
+        first = item.time == self.times[0] or float(item.time) == 0.0
+        return first and not self._all[item.layout].solver_wrote(item.time)
+
+    def recipe(self, item: Item) -> str | None:
+        """The file and the cause, if the item is an initial field without values."""
+        if not item.name or not self.is_initial(item):
+            return None
+        try:
+            source = self._all[item.layout].sources(item.time, item.name)[0]
+        except IncompleteError:
+            return None
+        cause = recipe_in(source) if stamp(source.path).size <= _LONGEST_RECIPE else None
+        return f"{source}: {cause}" if cause else None
 
     def items(self, selection: Selection, may_be_empty: bool = False) -> list[Item]:
         """Layout by layout, so that each mesh is read once."""
@@ -57,17 +108,30 @@ class Survey:
             if time in chosen
             for name in self.names(layout, time) or [""]
         ]
+        named = {item.time for item in items if item.name}
+        items = [item for item in items if item.name or item.time not in named]
         if may_be_empty or self.faults:
             return items
+        used = list(self.layouts.values())
+        if not named and not self._has_fields() and (cause := hint(used, self._whole)):
+            raise FbnrError(cause)
         if not available:
             raise FbnrError(f"{case}: no time folders; is it an OpenFOAM case?")
         if not chosen:
             listed = available if len(available) < 9 else [*available[:4], "...", *available[-4:]]
+            if self._whole not in used and ranges and select(self._whole.times, ranges, False, selection.no_zero):
+                raise FbnrError(hint(used, self._whole) or f"{case}: the processor folders have no time {ranges}")
             raise FbnrError(f"{case}: no time is selected; its times are {' '.join(listed)}")
         if self.settings.options.alpha or not any(item.name for item in items):
             self._require_fields()
         self._require_samples()
         return items
+
+    def _has_fields(self) -> bool:
+        layouts = self.layouts.values()
+        return any(
+            layout.phase_fractions(time) or self.names(layout, time) for layout in layouts for time in layout.times
+        )
 
     def _require_fields(self) -> None:
         case, region = self.settings.case, self.settings.region
@@ -94,7 +158,7 @@ class Survey:
             one_of(name, sorted(fields), f"{self.settings.case}: no time has the field to sample,")
 
     def job(self, item: Item) -> Job:
-        if item.layout not in self.layouts:
+        if item.layout not in self._all:
             raise (self.faults[0] if self.faults else IncompleteError(f"{self.settings.case / item.layout}: missing"))
         options = self.settings.options
-        return Job.at(self.layouts[item.layout], item.time, item.name, options.drops or options.bubbles, options.sample)
+        return Job.at(self._all[item.layout], item.time, item.name, options.drops or options.bubbles, options.sample)

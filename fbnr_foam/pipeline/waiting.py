@@ -9,7 +9,7 @@ import time as clock
 
 from fbnr_foam.base.errors import IncompleteError
 from fbnr_foam.foam.layout import Layout
-from fbnr_foam.foam.motion import declared_changes
+from fbnr_foam.foam.motion import declared_changes, dynamic_mesh_dict
 from fbnr_foam.foam.times import names_in
 from fbnr_foam.pipeline.freshness import result_fields
 from fbnr_foam.pipeline.job import Job, stamp
@@ -36,12 +36,12 @@ def seconds_quiet(layout: Layout, time: str) -> float:
 
 def patience(settings: Settings, layout: Layout, job: Job) -> float:
     """For files that are all there: the share of the wait to allow for others that may follow."""
-    earlier = layout.times[: layout.times.index(job.time)] if job.time in layout.times else []
-    if not earlier:
+    previous = layout.before(job.time)
+    if previous is None:
         return 0.0
-    share = _patience_for_mesh(layout, job.time, earlier)
+    share = _patience_for_mesh(layout, job, previous)
     wanted = {*settings.options.sample, *(["U"] if settings.options.drops or settings.options.bubbles else [])}
-    lacking = (wanted & layout.fields(earlier[-1])) - layout.fields(job.time) if wanted and len(earlier) > 1 else set()
+    lacking = wanted and previous != layout.times[0] and (wanted & layout.fields(previous)) - layout.fields(job.time)
     if lacking or _half_overwritten(settings, layout, job):
         return max(share, POSSIBLE)
     return share
@@ -55,22 +55,26 @@ def _half_overwritten(settings: Settings, layout: Layout, job: Job) -> bool:
     return min(inputs) <= oldest_result < max(inputs)
 
 
-def _patience_for_mesh(layout: Layout, time: str, earlier: list[str]) -> float:
-    """Raises an error if new points are sure to come: the older ones would give wrong planes."""
-    moves, refines = declared_changes(layout.case, layout.region)
+def _patience_for_mesh(layout: Layout, job: Job, previous: str) -> float:
+    """Raises an error if new points are sure to come: the older ones would give wrong planes.
+
+    A refining mesh is written only if it has changed, and is not waited for here: then alpha does not fit the
+    older mesh, or some subdomain has the new one, and either is an error that is tried again.
+    """
 
     def has(instance: str, name: str) -> bool:
         """Whether the solver wrote this. A mesh in the first time is the mesher's."""
-        return instance != earlier[0] and layout.source(0, instance, f"polyMesh/{name}") is not None
+        return instance != layout.times[0] and layout.source(0, instance, f"polyMesh/{name}") is not None
 
-    folder = layout.directory(layout.folders[0], time)
-    refined = refines or has(earlier[-1], "faces")
-    if not has(time, "points"):
-        if moves and (os.path.isdir(layout.folders[0] / time / "uniform") or has(earlier[-1], "points")):
-            raise IncompleteError(f"{folder / 'polyMesh' / 'points'}: missing, though the mesh moves")
-        moved = has(earlier[-1], "points") or "meshPhi" in layout.fields(time)
-        if moves or os.path.isdir(folder / "polyMesh") or (moved and not refined):
-            return LIKELY
-    if refined and not has(time, "faces"):  # such a mesh is written only if it has changed
-        return POSSIBLE
-    return 0.0
+    time = job.time
+    if has(time, "points"):
+        return 0.0
+    moves, refines = declared_changes(layout.case, layout.region)
+    if stamp(dynamic_mesh_dict(layout.case, layout.region)).changed > job.written:
+        moves = False  # it speaks of a later run
+    folder = layout.directory(layout.folders[0], time) / "polyMesh"
+    if moves and (has(previous, "points") or (layout.solver_wrote(time) and time == layout.times[-1])):
+        raise IncompleteError(f"{folder / 'points'}: missing, though the mesh moves")
+    moved = has(previous, "points") or "meshPhi" in layout.fields(time) or os.path.isdir(folder)
+    refined = refines or has(previous, "faces")
+    return LIKELY if moves or (moved and not refined) else 0.0
