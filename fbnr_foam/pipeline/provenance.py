@@ -11,8 +11,9 @@ from fbnr_foam.foam.source import first_bytes
 from fbnr_foam.pipeline.job import Job, Stamp
 
 _LINE = re.compile(rb"// fbnr-foam input [0-9a-f]+\n")
-_HEAD = 1024
-"""Bytes that hold the line, even after the header of a collated file."""
+_HEADER = re.compile(rb"FoamFile\s*\{[^}]*\}")
+_HEAD = 4096
+"""Bytes that hold a file's header, and the line even after the header of a collated file."""
 
 
 def line_for(job: Job, comm: Communicator) -> bytes:
@@ -34,10 +35,12 @@ def is_copy(field: Path) -> bool:
 
 @functools.lru_cache(maxsize=1 << 15)
 def _checksum(path: Path, _stamp: Stamp) -> int:
-    """A file that cannot be read is reported by its reader."""
+    """Without the header, which may hold the case's path. A file that cannot be read is reported by its reader."""
     total = 0
     try:
         with open(path, "rb") as file:
+            header = _HEADER.search(file.read(_HEAD))
+            file.seek(header.end() if header else 0)
             while piece := file.read(1 << 20):
                 total = zlib.crc32(piece, total)
     except OSError:
