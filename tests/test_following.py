@@ -283,4 +283,4 @@ def test_any_interpreter_path_stays_plain_text(tmp_path, monkeypatch, name):
     output = subprocess.check_output(
         string.replace('\\"', '"'), shell=True, text=True, env=os.environ | {"FOAM_CASE": name}
     )
-    assert output.splitlines()[-4:] == ["reconstruct", "-newTimes", "-case", name]
+    assert output.splitlines()[-5:] == ["reconstruct", "-newTimes", "-noInitialFields", "-case", name]

@@ -114,7 +114,7 @@ def test_packages_that_come_through_pythonpath(tmp_path):
     subprocess.run(words, cwd=case, env=os.environ | {"PYTHONPATH": path}, check=True)
     environment = os.environ | {"FOAM_CASE": str(case), "PYTHONPATH": ""}
     subprocess.run(installed_command(case), shell=True, cwd=case, env=environment, check=True)
-    assert (case / "0/plicNormal.water").exists()
+    assert (case / "postProcessing/fbnr/0/interface.water.dat").exists()
 
 
 def test_a_command_that_fails_is_not_installed(tmp_path, monkeypatch, capsys):
@@ -132,7 +132,7 @@ def test_a_later_rank_works_only_if_its_solver_is_serial(tmp_path, arguments, wo
     solver = [sys.executable, "-c", "import os, sys; os.system(sys.argv[1])", hook.command(hook.pythons()[0])]
     environment = os.environ | {"FOAM_CASE": str(ball_case(tmp_path)), "OMPI_COMM_WORLD_RANK": "1"}
     subprocess.run([*solver, *arguments], env=environment, check=True)
-    assert (tmp_path / "0/plicNormal.water").exists() == works
+    assert (tmp_path / "postProcessing/fbnr/0/interface.water.dat").exists() == works
 
 
 AFTER_INSTALL = """

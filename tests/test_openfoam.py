@@ -266,9 +266,10 @@ def test_the_hook_gives_what_post_processing_gives_and_leaves_the_solver_alone(a
     for path, content in files.snapshot(plain).items():
         if path.name != "controlDict" and "uniform" not in path.parts:
             assert (hooked / path).read_bytes().replace(b"hooked", b"plain") == content, path
-    reconstruct_case(plain)
+    reconstruct_case(plain, initial_fields=False)
     assert results(hooked) == results(plain)
-    assert len(results(plain)) > 25
+    assert not list(hooked.glob("**/0/plic*"))
+    assert len(results(plain)) > 20
 
 
 def test_the_dam_break_tutorial_with_a_restart_purging_and_a_failure(as_user):

@@ -23,8 +23,17 @@ _OPTIONS: dict[str, tuple[str, str | dict[str, Any], str]] = {
     "latestTime": ("latest_time", _SWITCH, "the last time"),
     "noZero": ("no_zero", _SWITCH, "leave out time 0"),
     "newTimes": ("new_times", _SWITCH, "only times whose results are missing or older than their input"),
+    "noInitialFields": (
+        "initial_fields",
+        {"action": "store_false"},
+        "give the time that you set up reports, but no fields",
+    ),
     "watch": ("watch", _SWITCH, "follow a running case until Ctrl-C"),
-    "wait": ("wait", "SECONDS", "for files that are being written (default: 20 with -newTimes or -watch, else 0)"),
+    "wait": (
+        "wait",
+        "SECONDS",
+        "for files that are being written (default: 20 with -watch, or -newTimes if decomposed)",
+    ),
     "parallel": ("parallel", _SWITCH, "share the subdomains among the ranks of mpirun"),
     "alpha": ("alpha", "NAME", "the field, or several with commas (default: every phase fraction)"),
     "scheme": ("scheme", "|".join(SCHEMES), "(default: fbnr)"),
@@ -69,7 +78,7 @@ _HOW = "scheme stencil start bulkWeight tolerance sharpen"
 _COMMANDS = {
     "reconstruct": (
         "fit a plane to each interface cell, and write the results as fields",
-        f"{_WHERE} {_WHEN} newTimes watch wait parallel {_HOW} fields band surface "
+        f"{_WHERE} {_WHEN} newTimes noInitialFields watch wait parallel {_HOW} fields band surface "
         "smoothSurface cap sample drops bubbles threads",
     ),
     "clean": ("remove the results of fbnr-foam, and nothing else", f"case region alpha {_WHEN}"),

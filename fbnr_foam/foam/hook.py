@@ -94,7 +94,8 @@ def pythons() -> list[list[str]]:
 
 def command(python: Sequence[str], region: str = "") -> str:
     """For the shell."""
-    words = [*python, "-m", "fbnr_foam", "reconstruct", "-newTimes", *(["-region", region] if region else [])]
+    words = [*python, "-m", "fbnr_foam", "reconstruct", "-newTimes", "-noInitialFields"]
+    words += ["-region", region] if region else []
     if any("\n" in word for word in words):
         raise FbnrError(f"{sys.executable!r}: a dictionary cannot hold a path or region with a line break")
     # A backslash must not meet the quote that a dictionary escapes, so the shell's quotes close between them.

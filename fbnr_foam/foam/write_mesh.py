@@ -65,7 +65,8 @@ def write_mesh(mesh: Mesh, case: str | os.PathLike[str], *, binary: bool = True)
         os.replace(draft, folder)
     atomic.make_folder(Path(case, "system"))
     for name, content in _SYSTEM.items():
-        if not os.path.lexists(path := Path(case, "system", name)):
+        path = Path(case, "system", name)
+        if not os.path.lexists(path) and not os.path.lexists(f"{path}.orig"):
             lines = [FoamFile.dumps({key: value}, ensure_header=False) + b"\n" for key, value in content.items()]
             atomic.write(path, [header("dictionary", name, Style()), *lines])
 

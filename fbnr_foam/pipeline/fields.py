@@ -1,7 +1,6 @@
 """The fields that a reconstruction writes."""
 
 import itertools
-import os
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
@@ -110,7 +109,7 @@ def store(
     text: Callable[[Subdomain, int], tuple[atomic.Chunks, Style]],
 ) -> None:
     """Write a field of every subdomain, in the folder and the manner of another file of each."""
-    tag = domain.comm.allgather(os.urandom(4).hex())[0]
+    tag = domain.comm.allgather(atomic.new_tag())[0]
     blocks: list[tuple[Path, int, Style]] = []
 
     def write(subdomain: Subdomain, i: int) -> None:
