@@ -313,3 +313,40 @@ def test_a_decomposed_surface_has_no_seams(tmp_path, ranks):
     assert (surface.n_open_edges, surface.n_cells) == (0, len(whole.triangles))
     assert np.sort(surface["curvature"]) == pytest.approx(np.sort(whole.curvature), abs=1e-6)
     assert np.array_equal(np.sort(surface["alpha.water"]), np.sort(alpha[whole.cell]))
+
+
+@pytest.mark.parametrize("width", [2, 3, 4])
+@pytest.mark.parametrize("thickness", [1, 64])
+def test_a_very_wide_interface_is_no_mixture(width, thickness):
+    mesh = block((64, 64, 1), (0, 0, 0), (64, 64, thickness), z="empty")
+    alpha = blob(mesh, (32.2, 31.7, thickness / 2), 20, width)
+    found = reconstruct(mesh, alpha, drops=True)
+    assert found.drops.area == pytest.approx([2 * thickness * np.sqrt(np.pi * alpha.sum())], rel=1e-3)
+
+
+def test_faint_bubbles_count_in_the_area():
+    mesh = cached("cubes", 32)
+    void = sum(blob(mesh, (x, y, 0.02), 0.1, 0.06) for x in (-0.5, 0.52) for y in (-0.47, 0.5))
+    void[void < 1e-3] = 0
+    found = assert_closed_and_true(mesh, 1 - void)
+    spheres = 4 * np.cbrt(36 * np.pi * (volume_of(mesh, void) / 4) ** 2)
+    assert found.interface_area == pytest.approx(spheres, rel=0.04)
+    assert found.drops.volume == pytest.approx([8 - volume_of(mesh, void)])
+
+
+def test_a_heap_of_a_few_full_cells_holds_its_volume():
+    mesh = block((9, 9, 9), (-4.5,) * 3, (4.5,) * 3)
+    x, y, z = point_means(mesh).round().T
+    assert_closed_and_true(mesh, 1.0 * (abs(x) + abs(y) + abs(z) <= 1))
+    assert_closed_and_true(mesh, 1.0 * ((z == 0) & (np.hypot(x, y) < 3)))
+
+
+def test_a_sheet_too_thin_to_hold_its_volume_is_reported(tmp_path, caplog):
+    mesh = block((8, 8, 9), x="cyclic", y="cyclic")
+    with caplog.at_level("INFO", "fbnr_foam"):
+        reconstruct_case(files.write_case(tmp_path, mesh, 0.6 * (abs(point_means(mesh)[:, 2]) < 0.01)))
+    assert "100 % of the phase is in bodies too thin" in caplog.text
+
+
+def test_sharpening_does_not_fill_a_field_that_is_nearly_full():
+    assert reconstruct(cached("cubes", 6), np.full(216, 0.985), sharpen=True).alpha == pytest.approx(0.985)

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fbnr_foam.base.arrays import Floats, Labels, Ragged, ranges
+from fbnr_foam.base.arrays import Floats, Labels, Mask, Ragged, ranges
 from fbnr_foam.base.indexing import entries, item, label
 from fbnr_foam.base.jit import inline, kernel
 from fbnr_foam.domain.subdomain import Subdomain
@@ -22,12 +22,14 @@ class Caps(NamedTuple):
     sizes: Labels
     corners: Floats
     hub: Floats
+    on_line: Mask
+    """For each corner: whether the side from it to the next is shared with the interface."""
 
 
 def whole_faces(subdomain: Subdomain, faces: Labels, body: Labels) -> Caps:
     offsets, points = subdomain.addressing.faces.take(faces)
     corners, sizes = subdomain.addressing.points[points], np.diff(offsets)
-    return Caps(faces, body, sizes, corners, loop_sums(offsets, corners) / sizes[:, None])
+    return Caps(faces, body, sizes, corners, loop_sums(offsets, corners) / sizes[:, None], np.zeros(len(corners), bool))
 
 
 def cut_faces(subdomain: Subdomain, sleeve: Sleeve, level_set: LevelSet, faces: Labels) -> Caps:
@@ -39,11 +41,18 @@ def cut_faces(subdomain: Subdomain, sleeve: Sleeve, level_set: LevelSet, faces: 
     loops = addressing.faces.take(faces)
     room = len(loops.items)
     face, body, sizes = np.empty((3, room), np.int32)
-    found = Caps(face, body, sizes, np.empty((2 * room, 3)), np.empty((room, 3)))
+    found = Caps(face, body, sizes, np.empty((2 * room, 3)), np.empty((room, 3)), np.zeros(2 * room, bool))
     _to_nodes(loops, elements.nodes, element, sleeve.nodes.point)
     count, used = _clip(loops, sleeve.nodes.position, level_set, found)
     loop = found.face[:count]
-    return Caps(faces[loop], elements.body[element[loop]], found.sizes[:count], found.corners[:used], found.hub[:count])
+    return Caps(
+        faces[loop],
+        elements.body[element[loop]],
+        found.sizes[:count],
+        found.corners[:used],
+        found.hub[:count],
+        found.on_line[:used],
+    )
 
 
 @kernel
@@ -86,6 +95,7 @@ def _clip(loops: Ragged, position: Floats, level_set: LevelSet, found: Caps) -> 
                 used += 1
                 if side[b] <= 0.0:
                     put(found.corners, used, end)
+                    found.on_line[used] = True
                     used += 1
                 hub, weight = along(hub, 0.5 * (share + 1e-100), add(row(position, wet), end)), weight + share + 1e-100
             if used > first and (k == len(loop) - 1 or (side[b] <= 0.0 and not joined)):

@@ -2,7 +2,8 @@
 
 The heart of such a region is where, for some layers of cells around, the fraction is nowhere near 0 or 1 and
 varies less than it would across an interface. Each connected region counts as the phase that it holds more of,
-so that a free surface over it is still found.
+so that a free surface over it is still found. The flank of a very wide interface varies little too, but it has no
+place where it levels out.
 """
 
 from collections.abc import Sequence
@@ -13,13 +14,16 @@ import numpy as np
 from fbnr_foam.base.arrays import Floats, Labels, Mask, floats, sums_by
 from fbnr_foam.domain.band import interface_cells
 from fbnr_foam.domain.domain import Domain
-from fbnr_foam.interface.averages import around
-from fbnr_foam.interface.bodies import find_bodies
+from fbnr_foam.domain.subdomain import Subdomain
+from fbnr_foam.interface.averages import Around, around
+from fbnr_foam.interface.bodies import LEAST_PEAK, find_bodies
 from fbnr_foam.interface.sleeve import TRACE
 
 LAYERS = 3
 """Interface compression keeps an interface much thinner than twice this many cells."""
 CONTRAST = 0.6
+LEVEL = 1.5
+"""The greatest ratio of the odds α / (1 − α) among the cells around a place where the fraction levels out."""
 LEAST_CELLS, LEAST_SHARE = 500, 0.1
 """A region with fewer cells in its heart, and less of the domain's volume, is haze that a VOF solver has left."""
 
@@ -31,13 +35,20 @@ class Mixture(NamedTuple):
     """The fractions of cells and ghosts, with each dispersed region made pure."""
     cells: list[Labels]
     """Those that are dispersed."""
+    pits: list[Labels]
+    """Mixed cells that are the emptiest around, amid the phase."""
 
 
 def resolve_mixtures(domain: Domain, alphas: Sequence[Floats]) -> Mixture:
     mixed = domain.each(lambda subdomain, alpha: interface_cells(alpha[: subdomain.n_cells], TRACE), alphas)
-    hearts = _hearts(domain, alphas, mixed)
+    near = domain.each(around, alphas, mixed)
+    pits = [
+        cells[(alpha[cells] == own.least) & (own.least < 1.0 - LEAST_PEAK) & (own.greatest > 0.5)]
+        for alpha, cells, own in zip(alphas, mixed, near, strict=True)
+    ]
+    hearts = _hearts(domain, mixed, near)
     if not domain.sum(list(map(len, hearts))):
-        return Mixture(list(alphas), hearts)
+        return Mixture(list(alphas), hearts, pits)
     typical = _spread(domain, hearts, [alpha[cells] for alpha, cells in zip(alphas, hearts, strict=True)], mixed)
     cells = [own[usual[own] > 0.0] for own, usual in zip(mixed, typical, strict=True)]
     large, wet = _judge_regions(domain, alphas, cells, hearts)
@@ -49,7 +60,7 @@ def resolve_mixtures(domain: Domain, alphas: Sequence[Floats]) -> Mixture:
         changed = alpha[: subdomain.n_cells].copy()
         changed[own] = np.where(np.isin(own, heart), is_wet, filled.clip(0.0, 1.0))
         pure.append(domain.keep(changed))
-    return Mixture(domain.extended(pure), cells)
+    return Mixture(domain.extended(pure), cells, pits)
 
 
 def _on_cells(domain: Domain, cells: Sequence[Labels], values: Sequence[Floats], other: float) -> list[Floats]:
@@ -62,8 +73,7 @@ def _on_cells(domain: Domain, cells: Sequence[Labels], values: Sequence[Floats],
     return domain.extended(fields)
 
 
-def _hearts(domain: Domain, alphas: Sequence[Floats], mixed: list[Labels]) -> list[Labels]:
-    near = domain.each(around, alphas, mixed)
+def _hearts(domain: Domain, mixed: list[Labels], near: list[Around]) -> list[Labels]:
     blurred = [found.greatest - found.least < 1.0 - TRACE for found in near]
     cells = _where(blurred, mixed)
     lows = _where(blurred, [found.least_corner for found in near])
@@ -80,6 +90,13 @@ def _hearts(domain: Domain, alphas: Sequence[Floats], mixed: list[Labels]) -> li
         if not domain.sum(list(map(len, cells))):
             break
     return cells
+
+
+def _level_cells(subdomain: Subdomain, alpha: Floats, cells: Labels) -> Labels:
+    """Those on a plateau, and the peaks and pits of a mixture that is noisy."""
+    near = around(subdomain, alpha, cells)
+    is_flat = near.greatest * (1.0 - near.least) < LEVEL * near.least * (1.0 - near.greatest)
+    return cells[is_flat | (alpha[cells] == near.least) | (alpha[cells] == near.greatest)]
 
 
 def _where(masks: Sequence[Mask], arrays: Sequence[np.ndarray]) -> list[np.ndarray]:
@@ -109,9 +126,10 @@ def _judge_regions(
     for subdomain, alpha, own, heart, basin in domain.in_turn(alphas, cells, hearts, regions.basin):
         which.append(regions.body[basin[own]])
         volume = subdomain.addressing.volume[own]
-        columns = volume, alpha[own] * volume, floats(np.isin(own, heart))
+        in_heart, is_level = np.isin(own, heart), np.isin(own, _level_cells(subdomain, alpha, heart))
+        columns = volume, alpha[own] * volume, floats(in_heart), floats(is_level)
         sums.append([sums_by(which[-1], column, regions.size) for column in columns])
-    volume, phase, heart_cells = domain.sum(sums)
+    volume, phase, heart_cells, level_cells = domain.sum(sums)
     whole = domain.sum(domain.each(lambda subdomain: subdomain.addressing.volume.sum()))
-    large = (heart_cells >= LEAST_CELLS) | (volume >= LEAST_SHARE * whole)
+    large = ((heart_cells >= LEAST_CELLS) | (volume >= LEAST_SHARE * whole)) & (level_cells > 0.0)
     return [large[region] for region in which], [(phase > 0.5 * volume)[region] for region in which]

@@ -9,6 +9,7 @@ from fbnr_foam.base.arrays import Floats, Mask
 from fbnr_foam.domain.domain import Domain
 from fbnr_foam.interface.basins import TIE_BREAK
 from fbnr_foam.interface.rings import (
+    anywhere,
     body_maxima,
     maxima_at_nodes,
     ring_maxima,
@@ -21,8 +22,11 @@ LEAST_LEVEL = 0.2
 """A sheet or a gap that is thinner than about twice this many cells gets no surface of its own."""
 MOSTLY, ABRUPT = (0.4, 0.6), (0.15, 0.25)
 """Ramps: of a cell's fraction, and of how far that stands above the means at the nodes."""
-SPECK = 2.0
-"""A body of fewer cells' volume than this has no shape that the mesh could show."""
+SPECK, SPECK_PEAK = 2.0, 0.3
+"""A body of fewer cells' volume than the first, and with no mean at a node above the second, has no shape
+that the mesh could show."""
+WIDE = (0.04, 0.1)
+"""A ramp: of how far from pure the purest cells within two layers are, on the side where that is less."""
 FLAT = 1e-3
 """How far from a half the mean at a node may be, on a flat side of a block."""
 TINY = 1e-9
@@ -37,44 +41,61 @@ class Guess(NamedTuple):
     pinned: Mask
     """Whether the surface runs through it for good: on a crease or beside one."""
     speck: Mask
+    wide: Floats
+    """From 0 to 1: whether the profile is too wide for the cells near the surface to say where it lies."""
 
 
-def first_guess(domain: Domain, sleeves: Sequence[Sleeve], volume: Floats) -> list[Guess]:
-    """`volume` is that of each body."""
+class _Extremes(NamedTuple):
+    """Near each node: of the means at nodes and of the cells' fractions, for the phase and for the void."""
+
+    top: Floats
+    hollow: Floats
+    fullest: Floats
+    emptiest: Floats
+
+
+def first_guess(domain: Domain, sleeves: Sequence[Sleeve], volume: Floats, edged: Mask) -> list[Guess]:
+    """`volume` is that of each body, and `edged` whether it may have creases."""
     alphas = [sleeve.nodes.alpha for sleeve in sleeves]
     peak = body_maxima(domain, sleeves, alphas, len(volume))
-    levels = _levels(domain, sleeves, peak)
+    extremes = _extremes(domain, sleeves)
+    levels = [_level(near, peak[sleeve.nodes.body]) for sleeve, near in zip(sleeves, extremes, strict=True)]
+    wides = [np.interp(1.0 - np.maximum(near.fullest, near.emptiest), WIDE, (0.0, 1.0)) for near in extremes]
+    if anywhere(domain, wides):
+        wides = ring_maxima(domain, sleeves, wides)
     creases, pins = _creases(domain, sleeves, levels)
     cell_volumes = [s.nodes.size**3 * (s.nodes.alpha > 0.5 * peak[s.nodes.body]) for s in sleeves]
-    is_speck = volume < SPECK * body_maxima(domain, sleeves, cell_volumes, len(volume))
+    is_speck = (volume < SPECK * body_maxima(domain, sleeves, cell_volumes, len(volume))) & (peak < SPECK_PEAK)
     summits = _summits(domain, sleeves, is_speck)
     guesses = []
-    for sleeve, level, crease, pinned, summit in zip(sleeves, levels, creases, pins, summits, strict=True):
+    for sleeve, level, crease, pinned, summit, wide in zip(sleeves, levels, creases, pins, summits, wides, strict=True):
         nodes = sleeve.nodes
+        crease, pinned = crease & edged[nodes.body], pinned & edged[nodes.body]
         value, speck = 2.0 * (nodes.alpha - level), is_speck[nodes.body]
         value[speck] = nodes.alpha[speck] / peak[nodes.body[speck]] + 2.0 * summit[speck] - 2.0
         value[pinned] = np.where(nodes.alpha[pinned] > 0.5 + FLAT, -TINY, TINY)
-        guesses.append(Guess(value, crease, pinned, speck))
+        guesses.append(Guess(value, crease, pinned, speck, wide))
     return guesses
 
 
-def _levels(domain: Domain, sleeves: Sequence[Sleeve], peak: Floats) -> list[Floats]:
-    """Half way between the extremes nearby, so that jets, films and small bubbles are not passed over.
-
-    That takes a cell which is mostly of the one phase, with little of it beside.
-    Haze gets the plain level: half of the body's peak.
-    """
+def _extremes(domain: Domain, sleeves: Sequence[Sleeve]) -> list[_Extremes]:
     nodes = [sleeve.nodes for sleeve in sleeves]
     tops = ring_maxima(domain, sleeves, [own.alpha for own in nodes], 2)
     hollows = ring_maxima(domain, sleeves, [1.0 - own.alpha for own in nodes], 2)
     fullest = ring_maxima(domain, sleeves, [own.greatest for own in nodes])
     emptiest = ring_maxima(domain, sleeves, [1.0 - own.least for own in nodes])
-    levels = []
-    for own, top, hollow, phase, void in zip(nodes, tops, hollows, fullest, emptiest, strict=True):
-        lowest = np.minimum(0.5 * peak[own.body], _least_level(phase, top))
-        highest = 1.0 - _least_level(void, hollow)
-        levels.append(np.clip(0.5 * (top + 1.0 - hollow), lowest, highest))
-    return levels
+    return list(map(_Extremes, tops, hollows, fullest, emptiest))
+
+
+def _level(near: _Extremes, peak: Floats) -> Floats:
+    """Half way between the extremes nearby, so that jets, films and small bubbles are not passed over.
+
+    That takes a cell which is mostly of the one phase, with little of it beside.
+    Haze gets the plain level: half of the body's peak.
+    """
+    lowest = np.minimum(0.5 * peak, _least_level(near.fullest, near.top))
+    highest = 1.0 - _least_level(near.emptiest, near.hollow)
+    return np.clip(0.5 * (near.top + 1.0 - near.hollow), lowest, highest)
 
 
 def _least_level(fullest: Floats, top: Floats) -> Floats:
@@ -95,7 +116,7 @@ def _creases(domain: Domain, sleeves: Sequence[Sleeve], levels: Sequence[Floats]
         out | inward | (sleeve.nodes.step & (abs(level - 0.5) > FLAT))
         for sleeve, out, inward, level in zip(sleeves, convex, concave, levels, strict=True)
     ]
-    if not domain.sum(list(map(np.count_nonzero, edges))):
+    if not anywhere(domain, edges):
         return nowhere, nowhere
     stairs = []
     for sleeve, out, inward in zip(sleeves, convex, concave, strict=True):

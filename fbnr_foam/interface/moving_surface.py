@@ -76,12 +76,15 @@ class MovingSurface:
         cut_elements(self.sleeve, self.level_set, np.ones(len(offset), bool) if changed is None else changed, self.cuts)
 
 
-def hold_volumes(domain: Domain, surfaces: Sequence[MovingSurface], volumes: Volumes, precision: float) -> None:
-    """Shift each surface as a whole until it holds its volume, by the secant method within a bracket."""
+def hold_volumes(domain: Domain, surfaces: Sequence[MovingSurface], volumes: Volumes, precision: float) -> Floats:
+    """Shift each surface as a whole until it holds its volume, by the secant method within a bracket.
+
+    Returns what each still lacks.
+    """
     count, sleeves = len(volumes.whole), [surface.sleeve for surface in surfaces]
     missing = volumes.in_sleeve - body_sums(domain, sleeves, [surface.cuts.volume for surface in surfaces], count)
     if not (abs(missing) > precision * volumes.whole).any():
-        return
+        return missing
     longest = body_maxima(domain, sleeves, [sleeve.nodes.size for sleeve in sleeves], count)
     offset = np.zeros(count)
     for trial in range(MAX_TRIALS):
@@ -101,6 +104,7 @@ def hold_volumes(domain: Domain, surfaces: Sequence[MovingSurface], volumes: Vol
                 surface.shift(offset, busy, keep_sides=trial >= FREE_TRIALS)
             missing = volumes.in_sleeve - body_sums(domain, sleeves, [own.cuts.volume for own in surfaces], count)
             slope = abs((before - missing) / step)
+    return missing
 
 
 def body_sums(domain: Domain, sleeves: Sequence[Sleeve], values: Sequence[Floats], count: int) -> Floats:

@@ -52,7 +52,7 @@ class _Faces(NamedTuple):
     radius: Floats
 
     def where(self, chosen: Mask) -> "_Faces":
-        return _Faces(*(column[chosen] for column in self))
+        return self._make(column[chosen] for column in self)
 
 
 def find_cover(domain: Domain, cell_types: Sequence[Floats] | None) -> list[Cover]:
@@ -188,7 +188,7 @@ def _nearest_counted(
             np.flatnonzero(zone != number),
         )
         if len(cells):
-            gap, nearest = KDTree(cover.centre[cells]).query(points[asking])
+            gap, nearest = map(np.asarray, KDTree(cover.centre[cells]).query(points[asking]))
             in_reach = gap < np.maximum(radius[asking], centres(subdomain.addressing, cells[nearest])[1])
             better = in_reach & (gap < distance[asking])
             distance[asking[better]], found[asking[better]] = gap[better], body[cells[nearest[better]]]

@@ -1,19 +1,20 @@
 """The bodies' surfaces as polygons, gathered on the master and put together across cyclics."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from fbnr_foam.base.arrays import Floats, Labels, concatenated, labels, offsets_of, ranges
+from fbnr_foam.base.arrays import Floats, Labels, Mask, concatenated, labels, offsets_of, ranges
 from fbnr_foam.domain.domain import Domain
 from fbnr_foam.domain.subdomain import Subdomain
-from fbnr_foam.geometry.loops import outline_centroids
+from fbnr_foam.geometry.loops import outline_centroids, unit_rows
 from fbnr_foam.geometry.transform import moved
 from fbnr_foam.interface.caps import cut_faces, whole_faces
 from fbnr_foam.interface.contour import trace_outlines
 from fbnr_foam.interface.surfaces import Surfaces
 from fbnr_foam.mesh.addressing import DOUBLED
+from fbnr_foam.mesh.faces import measure_faces
 
 INTERFACE, WALL, OPENING, EMPTY, WEDGE, CYCLIC, OVERSET = range(7)
 """The kinds of polygon. All but the first are caps."""
@@ -30,15 +31,21 @@ class BodyPolygons(NamedTuple):
     cell: Labels
     element: Labels
     """-1 for a cap."""
+    patch: Labels
+    face_normal: Floats
+    """Those of a cap; else -1 and zero."""
     share: Floats
     """How much of it counts, where meshes overlap."""
     hub: Floats
     sizes: Labels
     corners: Floats
+    on_line: Mask
+    """For each corner of a cap: whether its side to the next is a contact line."""
 
     def take(self, chosen: np.ndarray) -> "BodyPolygons":
-        corners = self.corners[ranges(offsets_of(self.sizes)[:-1][chosen], self.sizes[chosen])]
-        return BodyPolygons(*(column[chosen] for column in self[:-1]), corners)  # type: ignore[call-arg]
+        places = ranges(offsets_of(self.sizes)[:-1][chosen], self.sizes[chosen])
+        columns = self._asdict().items()
+        return self._make(own[places if name in ("corners", "on_line") else chosen] for name, own in columns)
 
 
 def own_polygons(domain: Domain, surfaces: Surfaces) -> list[BodyPolygons]:
@@ -59,41 +66,51 @@ def _interface(subdomain: Subdomain, surfaces: Surfaces, i: int) -> BodyPolygons
     sleeve = surfaces.sleeves[i]
     cut = labels(np.flatnonzero(surfaces.cuts[i].area > 0.0))
     element, offsets, corners, _ = trace_outlines(sleeve, surfaces.level_sets[i], cut)
-    kind, number = np.full_like(element, INTERFACE), np.full_like(element, subdomain.number)
-    body, cell = sleeve.elements.body[element], sleeve.elements.cell[element]
     return BodyPolygons(
-        body,
-        kind,
-        number,
-        cell,
-        element,
-        surfaces.share(i, cell),
-        outline_centroids(offsets, corners),
-        np.diff(offsets),
-        corners,
+        body=sleeve.elements.body[element],
+        kind=np.full_like(element, INTERFACE),
+        subdomain=np.full_like(element, subdomain.number),
+        cell=sleeve.elements.cell[element],
+        element=element,
+        patch=np.full_like(element, -1),
+        face_normal=np.zeros((len(element), 3)),
+        share=surfaces.share(i, sleeve.elements.cell[element]),
+        hub=outline_centroids(offsets, corners),
+        sizes=np.diff(offsets),
+        corners=corners,
+        on_line=np.zeros(len(corners), bool),
     )
 
 
-def _caps(subdomain: Subdomain, surfaces: Surfaces, i: int) -> list[BodyPolygons]:
+def _caps(subdomain: Subdomain, surfaces: Surfaces, i: int) -> Iterator[BodyPolygons]:
     sleeve, owner, alpha = surfaces.sleeves[i], subdomain.whole_mesh().owner, surfaces.mixture.alpha[i]
     in_sleeve = np.zeros(subdomain.n_cells, bool)
     in_sleeve[sleeve.elements.cell[sleeve.elements.alpha > 0.0]] = True
-    found = []
-    for patch in subdomain.patches:
+    for number, patch in enumerate(subdomain.patches):
         if patch.type in ("processor", DOUBLED) or not patch.size:
             continue
         faces = np.arange(patch.start, patch.start + patch.size, dtype=np.int32)
         deep = faces[(alpha[owner[faces]] > 0.5) & ~in_sleeve[owner[faces]]]
         whole = whole_faces(subdomain, deep, surfaces.bodies.body[surfaces.bodies.basin[i][owner[deep]]])
-        face, body, sizes, corners, hub = concatenated(
-            [whole, cut_faces(subdomain, sleeve, surfaces.level_sets[i], faces)]
+        caps = concatenated([whole, cut_faces(subdomain, sleeve, surfaces.level_sets[i], faces)])
+        if not len(caps.face):
+            continue
+        area = measure_faces(subdomain.addressing.points, subdomain.addressing.faces, patch.start, patch.size)[0]
+        kind = _KINDS.get(patch.type, WALL if patch.is_wall else OPENING)
+        yield BodyPolygons(
+            body=caps.body,
+            kind=np.full_like(caps.face, kind),
+            subdomain=np.full_like(caps.face, subdomain.number),
+            cell=owner[caps.face],
+            element=np.full_like(caps.face, -1),
+            patch=np.full_like(caps.face, number),
+            face_normal=unit_rows(area[caps.face - patch.start]),
+            share=surfaces.share(i, owner[caps.face]),
+            hub=caps.hub,
+            sizes=caps.sizes,
+            corners=caps.corners,
+            on_line=caps.on_line,
         )
-        kind = _KINDS.get(patch.type, WALL if patch.type.lower().endswith("wall") else OPENING)
-        kinds, number, element = (np.full_like(face, value) for value in (kind, subdomain.number, -1))
-        found.append(
-            BodyPolygons(body, kinds, number, owner[face], element, surfaces.share(i, owner[face]), hub, sizes, corners)
-        )
-    return found
 
 
 def _side_by_side(polygons: BodyPolygons, periods: Floats, centroid: Floats) -> BodyPolygons:

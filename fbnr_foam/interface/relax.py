@@ -23,7 +23,8 @@ BORROWED = 1e-3
 """The weight of its neighbours' polygons for an element, which counts only if it has none of its own."""
 HOPS = 2
 ROUNDING, BENT = 0.3, 0.05
-"""A smeared surface is drawn in by this share of its sagitta, where its normals fall this far short of agreeing."""
+"""A smeared surface is drawn in by this share of its sagitta, where its normals fall this far short of agreeing.
+That is not done where it is concave: a bubble has no volume of its own that would be given back to it."""
 
 
 class Tiles(NamedTuple):
@@ -162,5 +163,5 @@ def _distances(
         distance[i] = np.nan
         if weight > 0.0:
             bent = min((1.0 - norm(normal) / weight) / BENT, 1.0)
-            half = (0.5 + rounding * bent) * _agreement(normal, weight)
-            distance[i] = ((1.0 - half) * height + half * dot(unit(normal), arms)) / weight
+            sagitta = (height - dot(unit(normal), arms)) * _agreement(normal, weight)
+            distance[i] = (height - 0.5 * sagitta - rounding * bent * max(sagitta, 0.0)) / weight

@@ -13,6 +13,11 @@ from fbnr_foam.domain.domain import Domain
 from fbnr_foam.interface.sleeve import Sleeve, with_ghosts
 
 
+def anywhere(domain: Domain, values: Sequence[np.ndarray]) -> bool:
+    """Whether any value of any subdomain is not zero."""
+    return any(domain.comm.allgather(any(own.any() for own in values)))
+
+
 def row_sums(rows: Ragged, values: Floats) -> Floats:
     """Of scalars or of vectors."""
     out = np.empty((len(rows.offsets) - 1, *values.shape[1:]))

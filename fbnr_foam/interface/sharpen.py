@@ -18,7 +18,7 @@ from fbnr_foam.interface.surfaces import Surfaces
 
 # A sliver touches a cell that is mostly full. A trace of the first size with nothing of the second beside it is none.
 TRACES = ((0.01, 0.1), (0.002, 0.5))
-SHEET = 0.5
+SHEET = 0.85
 """Slivers that the surface misses are rarer than this, for each cell that it cuts."""
 LEAST_CUT = 5e-4
 """The surface is not so precise that it could be said to cut less than this off a cell."""
@@ -46,14 +46,20 @@ def sharpen(domain: Domain, given: Sequence[Floats], surfaces: Surfaces) -> list
             alpha[:] = (alpha + rate[sleeve.elements.body] * own).clip(0.0, 1.0)
             own[(alpha == 0.0) | (alpha == 1.0)] = 0.0
 
+    # A body that is nearly full throughout has no mixed cell to give up what filling the others would take.
+    excess = totals(alphas) - surfaces.volumes.in_sleeve
+    too_full = np.append((excess > 1e-9 * surfaces.volumes.whole) & (totals(slack) == 0.0), False)
     sharp = []
-    for subdomain, before, pure, dispersed, sleeve, alpha in domain.in_turn(
-        given, surfaces.mixture.alpha, surfaces.mixture.cells, sleeves, alphas
+    for subdomain, before, pure, dispersed, sleeve, alpha, basin in domain.in_turn(
+        given, surfaces.mixture.alpha, surfaces.mixture.cells, sleeves, alphas, surfaces.bodies.basin
     ):
         elements, values = sleeve.elements, floats(pure[: subdomain.n_cells] > 0.5)
         values[elements.cell[elements.alpha > 0.0]] = 0.0
         values = np.minimum(values + sums_by(elements.cell, alpha, subdomain.n_cells), 1.0)
         values[dispersed] = before[dispersed]
+        if too_full.any():
+            cells = np.flatnonzero(too_full[surfaces.bodies.body[basin[: subdomain.n_cells]]])
+            values[cells] = before[cells].clip(0.0, 1.0)
         sharp.append(domain.keep(values))
     return sharp
 

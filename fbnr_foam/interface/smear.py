@@ -12,7 +12,7 @@ import numpy as np
 from fbnr_foam.base.arrays import Floats
 from fbnr_foam.domain.domain import Domain
 from fbnr_foam.interface.contour import Cuts
-from fbnr_foam.interface.rings import maxima_of_corners, ring_maxima, ring_sums
+from fbnr_foam.interface.rings import anywhere, maxima_of_corners, ring_maxima, ring_sums
 from fbnr_foam.interface.sleeve import PURE, Sleeve
 
 SHARP, SMEARED = 0.002, 0.005
@@ -38,7 +38,7 @@ def _stacked_volumes(domain: Domain, sleeves: Sequence[Sleeve]) -> list[Floats]:
 def find_smear(domain: Domain, sleeves: Sequence[Sleeve], cuts: Sequence[Cuts]) -> list[Floats]:
     """From 0 where the field is sharp to 1 where it is smeared."""
     stacked = _stacked_volumes(domain, sleeves)
-    if not domain.sum(list(map(np.count_nonzero, stacked))):
+    if not anywhere(domain, stacked):
         return stacked
     strays, cut_volumes = [], []
     for sleeve, own in zip(sleeves, cuts, strict=True):

@@ -22,7 +22,14 @@ from fbnr_foam.interface.dispersed import Mixture
 from fbnr_foam.interface.first_guess import first_guess
 from fbnr_foam.interface.moving_surface import MovingSurface, Step, Volumes, body_sums, hold_volumes
 from fbnr_foam.interface.relax import distances_from, push, tangent_planes, tiles_at_nodes
-from fbnr_foam.interface.rings import maxima_at_nodes, maxima_of_corners, ring_maxima, sums_at_nodes
+from fbnr_foam.interface.rings import (
+    anywhere,
+    body_maxima,
+    maxima_at_nodes,
+    maxima_of_corners,
+    ring_maxima,
+    sums_at_nodes,
+)
 from fbnr_foam.interface.sleeve import Sleeve, find_sleeves
 from fbnr_foam.interface.smear import find_smear
 
@@ -31,6 +38,7 @@ if TYPE_CHECKING:  # it needs SciPy, which takes long to import
 
 ROUGHLY, EXACTLY = 0.02, 1e-8
 """How well the volumes are held between the steps, and in the end."""
+MISSED = 1e-6
 SMEARED_STEPS = 4
 FAR_OFF = (0.05, 0.1)
 """Pushes, in cells, from which on the surface was far off."""
@@ -47,6 +55,8 @@ class Surfaces(NamedTuple):
     smear: list[Floats]
     volumes: Volumes
     """What each surface holds."""
+    missed: Mask
+    """Whether it fails to: a sheet along the grid is a cell thick or not there at all."""
     area: Floats
     covers: "list[Cover] | None"
     """In an overset case. The areas allow for it."""
@@ -60,32 +70,39 @@ def find_surfaces(domain: Domain, mixture: Mixture, covers: "list[Cover] | None"
     bodies = find_bodies(domain, mixture.alpha)
     sleeves = find_sleeves(domain, mixture.alpha, bodies)
     volumes = _volumes(domain, mixture.alpha, bodies, sleeves)
-    moving = list(map(MovingSurface, sleeves, first_guess(domain, sleeves, volumes.whole)))
-    cuts, everywhere = [surface.cuts for surface in moving], [np.ones(len(own.nodes.point)) for own in sleeves]
-
-    hold_volumes(domain, moving, volumes, ROUGHLY)
-    _smooth(domain, moving, everywhere)
-    hold_volumes(domain, moving, volumes, ROUGHLY)
-    far_off = _smooth_and_push(domain, moving, everywhere)
-    smear = find_smear(domain, sleeves, cuts)
-    for _ in range(SMEARED_STEPS if _anywhere(domain, smear) else 0):
-        hold_volumes(domain, moving, volumes, ROUGHLY)
-        _smooth(domain, moving, smear, rounded=True)
-    unsettled = _unsettled(domain, moving, far_off, smear)
-    if _anywhere(domain, unsettled):
-        _follow_planes(domain, moving, mixture.alpha, unsettled)
-    hold_volumes(domain, moving, volumes, EXACTLY)
+    moving, smear, missed = _fit(domain, mixture.alpha, sleeves, volumes, np.ones(bodies.size, bool))
+    edged = body_maxima(domain, sleeves, [surface.guess.pinned for surface in moving], bodies.size) > 0.0
+    if (missed & edged).any():  # a heap of a few full cells is all edges, which leaves nothing to move
+        moving, smear, missed = _fit(domain, mixture.alpha, sleeves, volumes, ~missed)
+    cuts = [surface.cuts for surface in moving]
 
     areas = [own.area for own in cuts]
     if covers is not None:
         areas = [area * cover.share[own.elements.cell] for area, cover, own in zip(areas, covers, sleeves, strict=True)]
     area = body_sums(domain, sleeves, areas, bodies.size)
     level_sets = [surface.level_set for surface in moving]
-    return Surfaces(bodies, mixture, sleeves, level_sets, cuts, smear, volumes, area, covers)
+    return Surfaces(bodies, mixture, sleeves, level_sets, cuts, smear, volumes, missed, area, covers)
 
 
-def _anywhere(domain: Domain, shares: Sequence[Floats]) -> bool:
-    return bool(domain.sum(list(map(np.count_nonzero, shares))))
+def _fit(
+    domain: Domain, alphas: Sequence[Floats], sleeves: Sequence[Sleeve], volumes: Volumes, edged: Mask
+) -> tuple[list[MovingSurface], list[Floats], Mask]:
+    """The surfaces, how smeared the field is at their nodes, and which bodies miss their volumes."""
+    moving = list(map(MovingSurface, sleeves, first_guess(domain, sleeves, volumes.whole, edged)))
+    everywhere = [np.ones(len(own.nodes.point)) for own in sleeves]
+    hold_volumes(domain, moving, volumes, ROUGHLY)
+    _smooth(domain, moving, everywhere)
+    hold_volumes(domain, moving, volumes, ROUGHLY)
+    far_off = _smooth_and_push(domain, moving, everywhere)
+    smear = find_smear(domain, sleeves, [surface.cuts for surface in moving])
+    for _ in range(SMEARED_STEPS if anywhere(domain, smear) else 0):
+        hold_volumes(domain, moving, volumes, ROUGHLY)
+        _smooth(domain, moving, smear, rounded=True)
+    unsettled = _unsettled(domain, moving, far_off, smear)
+    if anywhere(domain, unsettled):
+        _follow_planes(domain, moving, alphas, unsettled)
+    missing = hold_volumes(domain, moving, volumes, EXACTLY)
+    return moving, smear, abs(missing) > MISSED * volumes.whole
 
 
 def _smooth(domain: Domain, moving: Sequence[MovingSurface], shares: Sequence[Floats], rounded: bool = False) -> None:
@@ -105,7 +122,7 @@ def _smooth_and_push(domain: Domain, moving: Sequence[MovingSurface], shares: Se
     far_off = []
     for surface, distance, outwards, own, share in zip(moving, distances, pushes, near, shares, strict=True):
         size = surface.sleeve.nodes.size
-        outwards = np.where(own.area > 0.0, outwards.clip(-size, size), 0.0)
+        outwards = np.where(own.area > 0.0, (1.0 - surface.guess.wide) * outwards.clip(-size, size), 0.0)
         surface.move(Step(distance + outwards, own.area, share))
         far_off.append(np.interp(abs(outwards) / size, FAR_OFF, (0.0, 1.0)))
     return far_off
@@ -121,7 +138,7 @@ def _unsettled(
         for subdomain, surface in zip(domain.subdomains, moving, strict=True)
     ]
     found = list(map(np.maximum, far_off, maxima_at_nodes(domain, sleeves, meeting)))
-    if not _anywhere(domain, found):
+    if not anywhere(domain, found):
         return found
     return [own * (1.0 - smeared) for own, smeared in zip(ring_maxima(domain, sleeves, found, 2), smear, strict=True)]
 

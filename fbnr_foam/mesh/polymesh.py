@@ -26,6 +26,10 @@ class Patch:
     """The cyclic that a processorCyclic was split from."""
     groups: tuple[str, ...] = field(default=(), compare=False)
 
+    @property
+    def is_wall(self) -> bool:
+        return self.type.lower().endswith("wall")
+
 
 class Mesh:
     """A mesh whose labels have been checked, so that compiled code may follow them.

@@ -18,7 +18,7 @@ def measure_bodies(
     domain: Domain, results: list[SubdomainResult], surfaces: Surfaces, options: Options, totals: Totals
 ) -> None:
     if options.needs_ids:
-        masses = weigh(domain, surfaces, [result.given for result in results], _velocities(results))
+        masses = weigh(domain, surfaces, _held(domain, results, surfaces), _velocities(results))
         for subdomain, result, basin in domain.in_turn(results, surfaces.bodies.basin):
             result.body = domain.keep(masses.id[surfaces.bodies.body][basin[: subdomain.n_cells]])
         polygons = gathered(domain, own_polygons(domain, surfaces), masses.body_centroids)
@@ -30,6 +30,14 @@ def measure_bodies(
         totals.bubbles = _bubbles(domain, results, surfaces)
 
 
+def _held(domain: Domain, results: list[SubdomainResult], surfaces: Surfaces) -> list[Floats]:
+    """The fractions as given, but with faint bubbles as the surfaces have them."""
+    return [
+        result.given if alpha is result.unmixed else domain.keep(result.given + (alpha - result.unmixed))
+        for _, result, alpha in domain.in_turn(results, surfaces.mixture.alpha)
+    ]
+
+
 def _velocities(results: list[SubdomainResult]) -> list[Floats] | None:
     return [result.velocity for result in results if result.velocity is not None] or None
 
@@ -39,7 +47,7 @@ def _bubbles(domain: Domain, results: list[SubdomainResult], of_drops: Surfaces)
         return domain.each(lambda _, alpha: domain.keep(1.0 - alpha), alphas)
 
     surfaces = find_surfaces(
-        domain, of_drops.mixture._replace(alpha=other_phase(of_drops.mixture.alpha)), of_drops.covers
+        domain, of_drops.mixture._replace(alpha=other_phase([result.unmixed for result in results])), of_drops.covers
     )
     masses = weigh(domain, surfaces, other_phase([result.given for result in results]), _velocities(results))
     return describe(domain, surfaces, masses, gathered(domain, own_polygons(domain, surfaces), masses.body_centroids))

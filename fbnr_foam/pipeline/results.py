@@ -30,6 +30,8 @@ class SubdomainResult:
     """The cell fields to put on the surfaces."""
     alpha: Floats = field(init=False)
     """Those that the planes hold."""
+    unmixed: Floats = field(init=False)
+    """Those with each dispersed region made pure."""
     cover: "Cover | None" = None
     without_planes: Labels = field(default_factory=lambda: np.empty(0, np.int32))
     """The holes of an overset case, and the cells that sharpening has left dispersed."""
@@ -74,6 +76,8 @@ class Totals:
     """Cells whose fit did not converge or fell back."""
     dispersed: float
     """The share of the domain's volume that holds a mixture."""
+    missed_volume: float
+    """The share of the phase that is in bodies whose surfaces do not hold their volumes."""
     unknown_curvature: float
     """The share of the polygons' area whose curvature is given as 0 for want of a fit."""
     wisp_volume: float | None

@@ -196,6 +196,11 @@ class _Run:
                 "    The field is dispersed in %.3g %% of the volume: there is no interface within that",
                 100 * totals.dispersed,
             )
+        if totals.missed_volume:
+            log.info(
+                "    %.3g %% of the phase is in bodies too thin for their surfaces to hold their volumes",
+                100 * totals.missed_volume,
+            )
         if totals.unknown_curvature:
             log.info(
                 "    The curvature is unknown, and given as 0, on %.3g %% of the polygons' area",

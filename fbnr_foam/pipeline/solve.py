@@ -18,6 +18,7 @@ from fbnr_foam.domain.domain import Domain
 from fbnr_foam.domain.subdomain import Subdomain
 from fbnr_foam.interface.dispersed import resolve_mixtures
 from fbnr_foam.interface.distance import signed_distance
+from fbnr_foam.interface.faint_bubbles import with_sharp_bubbles
 from fbnr_foam.interface.jumps import find_jumps
 from fbnr_foam.interface.plic import Plic
 from fbnr_foam.interface.surfaces import Surfaces, find_surfaces
@@ -98,7 +99,10 @@ def _cover(domain: Domain, results: list[SubdomainResult], cell_types: Sequence[
 
 def _find_surfaces(domain: Domain, results: list[SubdomainResult]) -> Surfaces:
     covers = [result.cover for result in results if result.cover is not None] or None
-    return find_surfaces(domain, resolve_mixtures(domain, [result.given for result in results]), covers)
+    mixture = resolve_mixtures(domain, [result.given for result in results])
+    for result, alpha in zip(results, mixture.alpha, strict=True):
+        result.unmixed = alpha
+    return find_surfaces(domain, with_sharp_bubbles(domain, mixture), covers)
 
 
 def _make_planes(domain: Domain, results: list[SubdomainResult], options: Options) -> None:
@@ -169,6 +173,7 @@ def _add_up(domain: Domain, results: list[SubdomainResult], surfaces: Surfaces, 
             )
         )
     total, factor = _Sums(*domain.sum(sums).tolist()), domain.turn_factor
+    missed = float(surfaces.volumes.whole[surfaces.missed & (surfaces.area > 0.0)].sum())
     return Totals(
         volume=factor * total.volume,
         area=factor * float(surfaces.area.sum()),
@@ -176,6 +181,7 @@ def _add_up(domain: Domain, results: list[SubdomainResult], surfaces: Surfaces, 
         n_cells=round(total.cells),
         n_unsettled=round(total.unsettled),
         dispersed=total.dispersed / total.domain if total.dispersed else 0.0,
+        missed_volume=missed / total.volume if missed else 0.0,
         unknown_curvature=total.unknown_area / total.area if total.unknown_area else 0.0,
         wisp_volume=factor * max(total.given - total.volume, 0.0) if options.sharpen else None,
     )
