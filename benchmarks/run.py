@@ -2,7 +2,7 @@
 
 Usage: python benchmarks/run.py [-quick] [PART...]
 
-Needs the extra `dev`, OpenFOAM for the parts `accuracy` and `mpi`, and MPI for the latter. The cases take about 10 GB
+Needs the extra `dev`, OpenFOAM for the parts `accuracy`, `measurements` and `mpi`, and MPI for the latter. The cases take about 10 GB
 in the temporary folder.
 """
 
@@ -12,6 +12,7 @@ from pathlib import Path
 
 import accuracy
 import kernels
+import measurements
 import processes
 
 PARTS = {
@@ -22,6 +23,7 @@ PARTS = {
     "mpi": processes.over_mpi,
     "start": processes.start_up,
     "accuracy": accuracy.against_known_shapes,
+    "measurements": measurements.on_sprays,
 }
 
 

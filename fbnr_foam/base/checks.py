@@ -4,6 +4,7 @@ import contextlib
 import difflib
 import math
 import numbers
+import re
 from collections.abc import Collection
 from typing import Any
 
@@ -24,10 +25,19 @@ def one_of(word: Any, known: Collection[str], what: str) -> str:
     """`word`, or an error that suggests the likeliest of the known words."""
     if isinstance(word, str) and word in known:
         return word
+    raise FbnrError(f"{what} '{str(word)[:60]}'; {suggestion(word, known)}")
+
+
+def suggestion(word: Any, known: Collection[str]) -> str:
+    close = likeliest(word, known)
+    return f"did you mean '{close}'?" if close else f"choose from {', '.join(known)}"
+
+
+def likeliest(word: Any, known: Collection[str]) -> str | None:
+    """The known word that this one may be a misspelling of."""
     lower = {name.lower(): name for name in known}
     close = difflib.get_close_matches(str(word).lower()[:100], lower, n=1)
-    hint = f"did you mean '{lower[close[0]]}'?" if close else f"choose from {', '.join(known)}"
-    raise FbnrError(f"{what} '{str(word)[:60]}'; {hint}")
+    return lower[close[0]] if close else None
 
 
 def number(value: Any, what: str, wanted: str = "a number", low: float = -math.inf, high: float = math.inf) -> float:
@@ -52,4 +62,29 @@ def words(value: Any, what: str) -> tuple[str, ...]:
     items = [value] if isinstance(value, str) or not isinstance(value, Collection) else list(value)
     if not all(isinstance(item, str) for item in items):
         raise FbnrError(f"{what} must be a name or a list of names, not '{str(value)[:60]}'")
-    return tuple(dict.fromkeys(" ".join(items).strip("()").replace(",", " ").split()))
+    text = " ".join(items).strip()
+    if re.fullmatch(r"\((?:[^()]|\([^()]*\))*\)", text) and not re.fullmatch(r"\(\S*\|\S*\)", text):
+        text = text[1:-1]  # the brackets of a list, and not those of a pattern
+    return tuple(dict.fromkeys(word.strip('"') for word in text.replace(",", " ").split()))
+
+
+def points(value: Any, what: str, wanted: str) -> tuple[tuple[float, ...], ...]:
+    """From one triple or a list of them, or from text such as '(0 0 0) (1 0 0)'."""
+    fault = FbnrError(f"{what} must be {wanted}, not '{str(value)[:60]}'")
+    rows = value.tolist() if hasattr(value, "tolist") else value
+    if isinstance(rows, str):
+        innermost = re.compile(r"\(([^()]*)\)")
+        text = rows if "(" in rows or not rows.strip() else f"({rows})"
+        if not re.fullmatch(r"[\s,]*(\([\s,]*\)\s*)?", innermost.sub("", text)):
+            raise fault
+        rows = [row.replace(",", " ").split() for row in innermost.findall(text) if row.strip()]
+    if not isinstance(rows, list | tuple):
+        raise fault
+    if rows and isinstance(rows[0], numbers.Real):
+        rows = [rows]
+    if not all(isinstance(row, Collection) and not isinstance(row, str) and len(row) == 3 for row in rows):
+        raise fault
+    try:
+        return tuple(tuple(number(x, what, low=-1e30, high=1e30) for x in row) for row in rows)
+    except FbnrError:
+        raise fault from None

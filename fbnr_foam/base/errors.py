@@ -7,3 +7,7 @@ class FbnrError(Exception):
 
 class IncompleteError(FbnrError):
     """A file is missing or ends early, as one does while a solver is still writing it."""
+
+
+class RequestError(FbnrError):
+    """The options ask for what the case does not have, so no time can be done."""

@@ -54,6 +54,13 @@ _OPTIONS: dict[str, tuple[str, str | dict[str, Any], str]] = {
     "sample": ("sample", "LIST", "cell fields to put on the surfaces, such as U,p"),
     "drops": ("drops", _SETTING, "write a table of the bodies of the phase"),
     "bubbles": ("bubbles", _SETTING, "and of the other phase"),
+    "minDiameter": ("min_diameter", "D", "leave smaller bodies out of the tables, counts and d32"),
+    "maxDiameter": ("max_diameter", "D", "and larger ones, such as the pool"),
+    "track": ("track", _SETTING, "follow the drops through time, and record merges and splits"),
+    "gauges": ("gauges", "POINTS", "the elevation and depth on lines through points, such as '(0 0 0) (1 0 0)'"),
+    "up": ("up", "VECTOR", "the direction of those lines (default: against constant/g)"),
+    "movingGauges": ("moving_gauges", _SETTING, "let the gauges move with a rigid tank"),
+    "contact": ("contact", "PATCHES", "wetted areas, contact lines and angles: names, groups, patterns or walls"),
     "threads": ("threads", "N", "(default: one for each core; one with -parallel)"),
     "cell": ("cell", {"metavar": "N", "type": int, "required": True}, "the cell's label"),
     "processor": ("processor", {"metavar": "N", "type": int}, "its subdomain, in a decomposed case"),
@@ -79,7 +86,8 @@ _COMMANDS = {
     "reconstruct": (
         "fit a plane to each interface cell, and write the results as fields",
         f"{_WHERE} {_WHEN} newTimes noInitialFields watch wait parallel {_HOW} fields band surface "
-        "smoothSurface cap sample drops bubbles threads",
+        "smoothSurface cap sample drops bubbles minDiameter maxDiameter sizes track "
+        "gauges up movingGauges contact threads",
     ),
     "clean": ("remove the results of fbnr-foam, and nothing else", f"case region alpha {_WHEN}"),
     "init": ("write the volume fractions of the shape in system/fbnrDict", f"{_WHERE} time threads"),
@@ -97,6 +105,7 @@ _COMMANDS = {
     "tutorial": ("copy a tutorial case; without a name, list them", ""),
 }
 _OTHER_HELP = {
+    ("reconstruct", "sizes"): ("N", "count the drops in N classes of diameter"),
     ("init", "time"): ("TIME", "the time to write (default: 0)"),
     ("init", "alpha"): ("NAME", "the field to write"),
     ("clean", "alpha"): ("NAME", "only the results of this field, or of several with commas"),

@@ -14,7 +14,7 @@ from fbnr_foam.base.arrays import Floats, Labels, Ragged, labels, offsets_of, un
 from fbnr_foam.base.errors import FbnrError
 from fbnr_foam.domain.communicator import Communicator, Mail
 from fbnr_foam.domain.subdomain import Coupling, Link, Subdomain
-from fbnr_foam.geometry.transform import affine, inverse, moved
+from fbnr_foam.geometry.transform import affine, best_rotation, inverse, moved
 from fbnr_foam.mesh.faces import measure_faces, points_of
 
 
@@ -159,8 +159,7 @@ def _fit_all(pieces: list[tuple[str, str, Moments]]) -> dict[str, Floats]:
         x, y = sum(m.size * m.x for m in moments) / count, sum(m.size * m.y for m in moments) / count
         rotation = np.eye(3)
         if sum(m.turn for m in moments) > 2e-3 * sum(m.area for m in moments):
-            u, _, vt = np.linalg.svd(sum(m.covariance + m.size * np.outer(m.x - x, m.y - y) for m in moments))
-            rotation = u @ np.diag([1.0, 1.0, np.sign(np.linalg.det(u @ vt))]) @ vt
+            rotation = best_rotation(np.sum([m.covariance + m.size * np.outer(m.x - x, m.y - y) for m in moments], 0))
         transforms[name] = affine(rotation, x - rotation @ y)
         transforms[partner] = inverse(transforms[name])
     return transforms

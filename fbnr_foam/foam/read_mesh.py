@@ -32,11 +32,11 @@ def load_mesh(files: MeshFiles, like: Mesh | None = None) -> tuple[Mesh, Style]:
     """The mesh, and the style of its points. With `like`, only the points are read anew."""
     names = {name: str(source) for name, source in files._asdict().items()}
     if like is not None:
-        points, style = _points(files.points)
+        points, style = load_points(files.points)
         topology = like.face_offsets, like.face_points, like.owner, like.neighbour
         return Mesh(points, *topology, like.patches, _files=names), style
     readers: list[tuple[Callable[[Source], Any], Source]] = list(
-        zip((_faces, _points, _labels, _labels, _patches), files, strict=True)
+        zip((_faces, load_points, _labels, _labels, _patches), files, strict=True)
     )
     faces, (points, style), owner, neighbour, patches = threads.each(lambda job: job[0](job[1]), readers)
     offsets, face_points = faces
@@ -48,7 +48,7 @@ def load_mesh(files: MeshFiles, like: Mesh | None = None) -> tuple[Mesh, Style]:
     return Mesh(points, offsets, face_points, owner, neighbour, patches, _files=names), style
 
 
-def _points(source: Source) -> tuple[Floats, Style]:
+def load_points(source: Source) -> tuple[Floats, Style]:
     text, _ = open_text(source, ("vectorField", "pointField"))
     return lists.read_scalars(text, 3, 1), text.style
 

@@ -16,6 +16,12 @@ def mirror(normal: Floats, point: Floats) -> Floats:
     return affine(np.eye(3) - 2.0 * np.outer(normal, normal), 2.0 * (normal @ point) * normal)
 
 
+def best_rotation(covariance: Floats) -> Floats:
+    """The one that takes centred points y nearest to x, from the sum of their products x yᵀ (Kabsch)."""
+    u, _, vt = np.linalg.svd(covariance)
+    return u @ np.diag([1.0, 1.0, np.sign(np.linalg.det(u @ vt))]) @ vt
+
+
 def inverse(matrix: Floats) -> Floats:
     return affine(matrix[:3, :3].T, -matrix[:3, :3].T @ matrix[:3, 3])
 

@@ -6,7 +6,7 @@ surfaces are found on their own. They are then weighted by the share of each cel
 """
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -52,7 +52,8 @@ class _Faces(NamedTuple):
     radius: Floats
 
     def where(self, chosen: Mask) -> "_Faces":
-        return self._make(column[chosen] for column in self)
+        columns: list[Any] = [column[chosen] for column in self]
+        return _Faces(*columns)
 
 
 def find_cover(domain: Domain, cell_types: Sequence[Floats] | None) -> list[Cover]:

@@ -45,7 +45,7 @@ class BodyPolygons(NamedTuple):
     def take(self, chosen: np.ndarray) -> "BodyPolygons":
         places = ranges(offsets_of(self.sizes)[:-1][chosen], self.sizes[chosen])
         columns = self._asdict().items()
-        return self._make(own[places if name in ("corners", "on_line") else chosen] for name, own in columns)
+        return BodyPolygons(*(own[places if name in ("corners", "on_line") else chosen] for name, own in columns))
 
 
 def own_polygons(domain: Domain, surfaces: Surfaces) -> list[BodyPolygons]:

@@ -63,11 +63,11 @@ def ring_sums(domain: Domain, sleeves: Sequence[Sleeve], values: Sequence[Floats
     return sums_at_nodes(domain, sleeves, sums_of_corners(sleeves, sums_at_nodes(domain, sleeves, values)))
 
 
-def body_maxima(domain: Domain, sleeves: Sequence[Sleeve], values: Sequence[Floats], count: int) -> Floats:
+def body_maxima(domain: Domain, sleeves: Sequence[Sleeve], values: Sequence[np.ndarray], count: int) -> Floats:
     """Of a value for each node, which is not negative."""
     found = np.zeros(count)
     for sleeve, own in zip(sleeves, values, strict=True):
-        np.maximum.at(found, sleeve.nodes.body, own)
+        np.maximum.at(found, sleeve.nodes.body, floats(own))
     return domain.max([found])
 
 

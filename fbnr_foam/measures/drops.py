@@ -35,6 +35,10 @@ class Drops:
     """The mean over the body's volume, if a velocity was given."""
     bounds: Floats | None = None
     """The extent of its surface: xMin, xMax, yMin, yMax, zMin, zMax."""
+    excluded_volume: float | None = None
+    """That of the bodies which a filter on the diameter has left out."""
+    classes: dict[str, np.ndarray] | None = None
+    """The columns of the table of sizes, if that was asked for."""
 
     def __len__(self) -> int:
         return len(self.volume)

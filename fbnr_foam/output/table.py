@@ -1,14 +1,21 @@
 """Tables in OpenFOAM's postProcessing style: tab separated, after `#` lines of which the last names the columns."""
 
+import contextlib
+import itertools
 import os
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
+
+import numpy as np
 
 from fbnr_foam.base import atomic
 from fbnr_foam.base.errors import FbnrError
 from fbnr_foam.foam.times import is_time
 
 Row = dict[str, str]
+
+_WORDS = ("patch", "event", "others")
+_COUNTS = ("id", "track", "class", "count", "nCells", "nDrops", "nBubbles")
 
 
 def cell_text(value: object) -> str:
@@ -19,10 +26,19 @@ def write_table(
     path: Path, comments: Sequence[str], columns: Sequence[str], rows: Iterable[Mapping[str, object]]
 ) -> None:
     """What a row lacks is written as nan."""
-    lines = [f"# {comment}" for comment in (*comments, "\t".join(columns))]
-    lines += [_line(columns, row) for row in rows]
+    write_lines(path, comments, columns, (_line(columns, row) for row in rows))
+
+
+def write_columns(path: Path, comments: Sequence[str], columns: Mapping[str, np.ndarray]) -> None:
+    form = "\t".join("%.12g" if own.dtype.kind == "f" else "%s" for own in columns.values())
+    values = [(own + 0.0 if own.dtype.kind == "f" else own).tolist() for own in columns.values()]
+    write_lines(path, comments, list(columns), (form % row for row in zip(*values, strict=True)))
+
+
+def write_lines(path: Path, comments: Sequence[str], columns: Sequence[str], lines: Iterable[str]) -> None:
+    head = (f"# {comment}" for comment in (*comments, "\t".join(columns)))
     atomic.make_folder(path.parent)
-    atomic.write(path, ["\n".join([*lines, ""]).encode(errors="surrogateescape")])
+    atomic.write(path, (f"{line}\n".encode(errors="surrogateescape") for line in itertools.chain(head, lines)))
 
 
 def append_row(path: Path, columns: Sequence[str], row: Mapping[str, object]) -> None:
@@ -42,19 +58,50 @@ def _line(columns: Sequence[str], row: Mapping[str, object]) -> str:
     return "\t".join(cell_text(row.get(column, "nan")) for column in columns)
 
 
-def read_time_table(path: Path) -> list[Row]:
-    """The rows of a table whose first column is Time, as text. No file is no rows."""
+def _lines_of(path: Path) -> Iterator[str]:
+    """No file is no lines."""
     try:
-        lines = path.read_text("utf-8-sig", "surrogateescape").splitlines()
+        with open(path, encoding="utf-8-sig", errors="surrogateescape") as file:
+            yield from (line.strip() for line in file)
     except (FileNotFoundError, NotADirectoryError):
-        return []
+        return
     except OSError as error:
         raise FbnrError(f"{path}: cannot be read ({error.strerror})") from None
+
+
+def read_comments(path: Path) -> list[str]:
+    """Those at the top. The last names the columns."""
+    return [line.lstrip("# ") for line in itertools.takewhile(lambda line: line.startswith("#"), _lines_of(path))]
+
+
+def read_lines(path: Path) -> Iterator[str]:
+    """The rows, as they stand."""
+    return (line for line in _lines_of(path) if line and not line.startswith("#"))
+
+
+def read_columns(path: Path) -> dict[str, np.ndarray]:
+    """Each is of whole numbers, of other numbers or of text."""
+    names, rows = "".join(read_comments(path)[-1:]).split(), [line.split() for line in read_lines(path)]
+    if not names or any(len(row) != len(names) for row in rows):
+        raise FbnrError(f"{path}: not a table with a value for each column in each row")
+    texts = np.array(rows, object).reshape(-1, len(names)).T
+    return {name: _typed(name, column) for name, column in zip(names, texts, strict=True)}
+
+
+def _typed(name: str, texts: np.ndarray) -> np.ndarray:
+    for kind in (str,) if name in _WORDS else (int, float) if name in _COUNTS else (float,):
+        with contextlib.suppress(ValueError, OverflowError):
+            return texts.astype(kind)
+    return texts.astype(str)
+
+
+def read_time_table(path: Path) -> list[Row]:
+    """The rows of a table whose first column is Time, as text."""
     columns: list[str] = []
     rows = []
-    for number, line in enumerate(lines, 1):
+    for number, line in enumerate(_lines_of(path), 1):
         cells = line.lstrip("# \t").split()
-        if line.lstrip().startswith("#"):
+        if line.startswith("#"):
             columns = cells if cells[:1] == ["Time"] else columns
         elif cells and len(cells) == len(columns) and is_time(cells[0]):
             rows.append(dict(zip(columns, cells, strict=True)))

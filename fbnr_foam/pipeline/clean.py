@@ -14,6 +14,7 @@ from fbnr_foam.foam.source import Source, peek
 from fbnr_foam.foam.times import in_order, is_time, names_in, select, times_in
 from fbnr_foam.pipeline.job import suffix_of
 from fbnr_foam.pipeline.options import FIELDS, SURFACE_FORMATS, Options
+from fbnr_foam.pipeline.post_processing import HISTORIES, SURFACES, TABLES
 from fbnr_foam.pipeline.settings import PathLike, checked_place
 
 log = logging.getLogger("fbnr_foam")
@@ -24,15 +25,15 @@ _PROCESSOR = re.compile(r"processor\d+|processors\d*(_\d+-\d+)?")
 _INDEX_ENTRY = re.compile(rb'\s*<DataSet timestep="([^"]*)"')
 
 # Under postProcessing/fbnr, with {} for a field's suffix.
-_SURFACES = ("surface", "smoothSurface", "contactLine")
+
 _AT_EACH_TIME = (
-    *(f"{kind}{{}}.dat" for kind in ("drops", "bubbles", "dropSizes", "bubbleSizes", "contact")),
-    *(f"{kind}{{}}.vtp" for kind in _SURFACES),
+    *(f"{kind}{{}}.dat" for kind in TABLES),
+    *(f"{kind}{{}}.vtp" for kind in SURFACES),
     *(f"smoothSurface{{}}.{form}" for form in SURFACE_FORMATS if form != "vtp"),
     "cellN{}.png",  # by `inspect`
 )
-_TABLES = ("dropTracks", "bubbleTracks", "dropEvents", "bubbleEvents", "gauges", "interface")
-_OVER_TIME = (*(f"{kind}{{}}.pvd" for kind in _SURFACES), *(f"0/{kind}{{}}.dat" for kind in _TABLES))
+
+_OVER_TIME = (*(f"{kind}{{}}.pvd" for kind in SURFACES), *(f"0/{kind}{{}}.dat" for kind in HISTORIES))
 
 
 class _File(NamedTuple):

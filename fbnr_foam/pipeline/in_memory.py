@@ -15,6 +15,7 @@ from fbnr_foam.measures.drops import Drops
 from fbnr_foam.measures.smooth_surface import SmoothSurface
 from fbnr_foam.mesh.polymesh import Mesh
 from fbnr_foam.pipeline.options import Options
+from fbnr_foam.pipeline.placing import place_gauges
 from fbnr_foam.pipeline.solve import OtherFields, check_fractions, solve
 
 
@@ -54,6 +55,10 @@ class Reconstruction:
     body: Labels | None = None
     """For every cell of the mesh: its drop's row in `drops`, or -1. With `drops`, or if `fields` names it."""
     smooth_surface: SmoothSurface | None = None
+    gauges: dict[str, np.ndarray] | None = None
+    """The `elevation` and `depth` of each."""
+    contact: dict[str, np.ndarray] | None = None
+    """The columns of the contact table."""
 
 
 def reconstruct(mesh: Mesh, alpha: ArrayLike, *, velocity: ArrayLike | None = None, **options: Any) -> Reconstruction:
@@ -68,7 +73,8 @@ def reconstruct(mesh: Mesh, alpha: ArrayLike, *, velocity: ArrayLike | None = No
         alpha = _cell_values(alpha, (mesh.n_cells,), "alpha")
         check_fractions(alpha, "alpha")
         velocities = None if velocity is None else [_cell_values(velocity, (mesh.n_cells, 3), "velocity")]
-        (result,), totals = solve(domain, [alpha], chosen, OtherFields(velocities))
+        gauges = place_gauges(chosen, domain, []) if chosen.gauges else None
+        (result,), totals = solve(domain, [alpha], chosen, OtherFields(velocities), gauges)
     plic, fit = result.plic, result.fit
     facets = plic.facets()
     return Reconstruction(
@@ -92,6 +98,8 @@ def reconstruct(mesh: Mesh, alpha: ArrayLike, *, velocity: ArrayLike | None = No
         interface_area=totals.area,
         body=result.body,
         smooth_surface=totals.smooth_surface,
+        gauges=totals.gauges._asdict() if totals.gauges else None,
+        contact=totals.contact.columns if totals.contact else None,
     )
 
 

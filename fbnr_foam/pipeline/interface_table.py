@@ -11,7 +11,7 @@ from collections.abc import Sequence
 from functools import cached_property
 
 from fbnr_foam.output import vtp
-from fbnr_foam.output.table import Row, append_row, cell_text, read_time_table, write_table
+from fbnr_foam.output.table import Row, append_row, cell_text, read_comments, read_time_table, write_table
 from fbnr_foam.pipeline.job import Job, stamp
 from fbnr_foam.pipeline.post_processing import ALWAYS, ORDER, PostProcessing
 from fbnr_foam.pipeline.results import Totals
@@ -81,8 +81,7 @@ class InterfaceTable:
 
     def _store(self, rows: dict[float, Row]) -> None:
         if self._notes is None:
-            with open(self.path, encoding="utf-8", errors="replace") as file:
-                self._notes = [line[2:].rstrip() for line in file if line.startswith("# Totals")]
+            self._notes = [line for line in read_comments(self.path) if line.startswith("Totals")]
         used = _used(list(rows.values()))
         columns = [column for column in ORDER if column in used or column in ALWAYS]
         columns += [column for column in used if column not in ORDER]

@@ -19,7 +19,9 @@ from fbnr_foam.foam.read_mesh import MeshFiles, load_mesh
 from fbnr_foam.foam.source import Source
 from fbnr_foam.foam.syntax.tokens import Style
 from fbnr_foam.mesh.polymesh import Mesh
-from fbnr_foam.pipeline.solve import OtherFields, check_fractions
+from fbnr_foam.pipeline.options import Options
+from fbnr_foam.pipeline.results import SubdomainResult, Totals
+from fbnr_foam.pipeline.solve import OtherFields, check_fractions, solve
 
 log = logging.getLogger("fbnr_foam")
 
@@ -50,10 +52,12 @@ class Job(NamedTuple):
     cell_types: list[Source] | None
     """What an overset solver says of its cells."""
     stamps: Stamps
+    is_rest: bool
+    """Whether the phase is what `alpha` leaves."""
 
     @classmethod
-    def at(cls, layout: Layout, time: str, name: str, with_velocity: bool, sample: Sequence[str]) -> "Job":
-        alpha, meshes = layout.sources(time, name), layout.mesh_files(time)
+    def at(cls, layout: Layout, time: str, name: str, stored: str, with_velocity: bool, sample: Sequence[str]) -> "Job":
+        alpha, meshes = layout.sources(time, stored), layout.mesh_files(time)
         velocity = layout.sources(time, "U") if with_velocity and "U" in layout.fields(time) else None
         samples = {field: layout.sources(time, field) for field in sample if field in layout.fields(time)}
         cell_types = layout.sources(time, "cellTypes") if "cellTypes" in layout.fields(time) else None
@@ -64,7 +68,7 @@ class Job(NamedTuple):
             *itertools.chain(*samples.values()),
             *mesh_sources(meshes),
         ]
-        return cls(time, name, meshes, alpha, velocity, samples, cell_types, stamps_of(inputs))
+        return cls(time, name, meshes, alpha, velocity, samples, cell_types, stamps_of(inputs), stored != name)
 
     @property
     def written(self) -> int:
@@ -131,17 +135,29 @@ class Reader:
     def forget(self) -> None:
         self._domain = None
 
-    def fractions(self, domain: Domain, sources: list[Source]) -> tuple[list[Floats], list[Style]]:
+    def fractions(self, domain: Domain, job: Job) -> tuple[list[Floats], list[Style]]:
         def read(subdomain: Subdomain) -> tuple[Floats, Style]:
-            values, style = load_field(sources[subdomain.number], subdomain.n_cells)
-            check_fractions(values, sources[subdomain.number])
+            values, style = load_field(job.alpha[subdomain.number], subdomain.n_cells)
+            check_fractions(values, job.alpha[subdomain.number])
             # A uniform field in a binary file without `arch` does not show its width; the mesh does.
             width = style.scalar or self.mesh_styles[subdomain.number].scalar
-            return domain.keep(values), dataclasses.replace(style, scalar=width)
+            return domain.keep(1.0 - values if job.is_rest else values), dataclasses.replace(style, scalar=width)
 
         domain.begin_field()
         values, styles = zip(*domain.each(read), strict=True)
         return list(values), list(styles)
+
+    def solve(
+        self, domain: Domain, job: Job, options: Options, patient: bool = False
+    ) -> tuple[list[SubdomainResult], Totals, list[Style]]:
+        """With the style of each subdomain's alpha."""
+        gauges = None
+        if options.gauges:
+            from fbnr_foam.pipeline.placing import place_gauges
+
+            gauges = place_gauges(options, domain, job.meshes)
+        alphas, styles = self.fractions(domain, job)
+        return *solve(domain, alphas, options, self.other_fields(domain, job, patient), gauges), styles
 
     def values(self, domain: Domain, sources: list[Source], *kind: str) -> list[Floats]:
         """A field of any of these classes."""

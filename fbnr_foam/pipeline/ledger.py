@@ -11,6 +11,7 @@ from fbnr_foam.base.errors import FbnrError
 from fbnr_foam.foam.times import names_in
 from fbnr_foam.pipeline.fields import other_field_names
 from fbnr_foam.pipeline.freshness import is_out_of_date, result_fields
+from fbnr_foam.pipeline.histories import Histories
 from fbnr_foam.pipeline.interface_table import InterfaceTable
 from fbnr_foam.pipeline.job import Job
 from fbnr_foam.pipeline.post_processing import PostProcessing
@@ -32,21 +33,24 @@ class Ledger:
 
     def __init__(self, settings: Settings, initial_fields: bool, alone: bool) -> None:
         self._settings, self._initial_fields, self._alone = settings, initial_fields, alone
-        self._tables: dict[str, InterfaceTable] = {}
+        self._histories: dict[str, Histories] = {}
         self._swept: set[Path] = set()
         self._left: set[str] = set()
 
+    def histories(self, name: str) -> Histories:
+        if name not in self._histories:
+            self._histories[name] = Histories(PostProcessing(self._settings, name))
+        return self._histories[name]
+
     def table(self, name: str) -> InterfaceTable:
-        if name not in self._tables:
-            self._tables[name] = InterfaceTable(PostProcessing(self._settings, name))
-        return self._tables[name]
+        return self.histories(name).interface
 
     def is_new(self, survey: Survey, item: Item) -> bool:
         """Input that is not whole is new, and so is all that a broken table should list: working on it says why."""
         table = self.table(item.name)
         try:
             job = survey.job(item)
-            if float(item.time) not in table.rows:
+            if not self.histories(item.name).have(item.time):
                 return True
         except FbnrError:
             return True
@@ -76,9 +80,9 @@ class Ledger:
     def close(self, times: Sequence[str]) -> list[str]:
         """Returns the faults."""
         faults = []
-        for table in self._tables.values():
+        for histories in self._histories.values():
             try:
-                table.tidy(times)
+                histories.tidy(times)
             except FbnrError as error:
                 faults.append(str(error))
         if self._left:

@@ -1,33 +1,90 @@
 """The steps of `solve` that measure the bodies."""
 
+import dataclasses
 from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from fbnr_foam.base.arrays import Floats
+from fbnr_foam.base.arrays import Floats, Labels, labels
 from fbnr_foam.domain.domain import Domain
 from fbnr_foam.interface.polygons import INTERFACE, BodyPolygons, gathered, own_polygons
 from fbnr_foam.interface.surfaces import Surfaces, find_surfaces
 from fbnr_foam.measures.drops import Drops, Masses, describe, weigh
+from fbnr_foam.measures.patches import chosen_patches
+from fbnr_foam.measures.sizes import only, size_classes, within
 from fbnr_foam.measures.smooth_surface import SmoothSurface, triangulate
 from fbnr_foam.pipeline.options import Options
 from fbnr_foam.pipeline.results import SubdomainResult, Totals
 
+if TYPE_CHECKING:
+    from fbnr_foam.measures.gauges import Gauges
 
-def measure_bodies(
-    domain: Domain, results: list[SubdomainResult], surfaces: Surfaces, options: Options, totals: Totals
+
+def check_request(domain: Domain, options: Options, gauges: "Gauges | None") -> None:
+    """Raise now the errors that measuring would raise."""
+    _contact_patches(domain, options)
+    if gauges:
+        from fbnr_foam.measures.gauges import lay_lines
+
+        lay_lines(domain, gauges)
+
+
+def measure_drops(
+    domain: Domain,
+    results: list[SubdomainResult],
+    surfaces: Surfaces,
+    options: Options,
+    gauges: "Gauges | None",
+    totals: Totals,
 ) -> None:
-    if options.needs_ids:
-        masses = weigh(domain, surfaces, _held(domain, results, surfaces), _velocities(results))
-        for subdomain, result, basin in domain.in_turn(results, surfaces.bodies.basin):
-            result.body = domain.keep(masses.id[surfaces.bodies.body][basin[: subdomain.n_cells]])
-        polygons = gathered(domain, own_polygons(domain, surfaces), masses.body_centroids)
-        if options.drops:
-            totals.drops = describe(domain, surfaces, masses, polygons)
-        if options.surface_formats:
-            totals.smooth_surface = _smooth_surface(domain, results, surfaces, masses, polygons, options.cap)
-    if options.bubbles:
-        totals.bubbles = _bubbles(domain, results, surfaces)
+    held = _held(domain, results, surfaces)
+    masses, own = weigh(domain, surfaces, held, _velocities(results)), own_polygons(domain, surfaces)
+    polygons, shown = gathered(domain, own, masses.body_centroids), np.arange(len(masses.volume), dtype=np.int32)
+    if "drop" in options.listed:
+        totals.drops, shown = _sorted_out(domain, describe(domain, surfaces, masses, polygons), options)
+    ids = labels(np.append(shown, -1))[masses.id]
+    for subdomain, result, basin in domain.in_turn(results, surfaces.bodies.basin):
+        result.body = domain.keep(ids[surfaces.bodies.body][basin[: subdomain.n_cells]])
+    if options.surface_formats:
+        totals.smooth_surface = _smooth_surface(domain, results, surfaces, masses, ids, polygons, options.cap)
+    if gauges:
+        from fbnr_foam.measures.gauges import read_gauges
+
+        totals.gauges = read_gauges(domain, gauges, surfaces, held, own, masses.id)
+    if options.contact:
+        from fbnr_foam.measures.contact import measure_contact
+
+        contact = measure_contact(domain, _contact_patches(domain, options), surfaces, own, masses.id)
+        totals.contact = contact and contact.renumbered(shown)
+
+
+def measure_bubbles(domain: Domain, results: list[SubdomainResult], of_drops: Surfaces, options: Options) -> Drops:
+    def other_phase(alphas: Sequence[Floats]) -> list[Floats]:
+        return domain.each(lambda _, alpha: domain.keep(1.0 - alpha), alphas)
+
+    mixture = of_drops.mixture._replace(alpha=other_phase([result.unmixed for result in results]))
+    surfaces = find_surfaces(domain, mixture, of_drops.covers)
+    masses = weigh(domain, surfaces, other_phase([result.given for result in results]), _velocities(results))
+    polygons = gathered(domain, own_polygons(domain, surfaces), masses.body_centroids)
+    return _sorted_out(domain, describe(domain, surfaces, masses, polygons), options)[0]
+
+
+def _sorted_out(domain: Domain, drops: Drops, options: Options) -> tuple[Drops, Labels]:
+    """Those within the diameters, with their classes; and the id that each of all has then, or -1."""
+    kept = np.ones(len(drops), bool)
+    if options.is_filtered:  # only the master has the right diameters
+        kept = domain.comm.allgather(within(drops, options.min_diameter, options.max_diameter))[0]
+        drops = only(drops, kept)
+    if options.sizes:
+        classes = size_classes(drops, options.sizes, options.min_diameter, options.max_diameter)
+        drops = dataclasses.replace(drops, classes=classes)
+    return drops, labels(np.where(kept, np.cumsum(kept) - 1, -1))
+
+
+def _contact_patches(domain: Domain, options: Options) -> list[str]:
+    first = domain.subdomains[0]
+    return chosen_patches(options.contact, first.patches, first.boundary_file)
 
 
 def _held(domain: Domain, results: list[SubdomainResult], surfaces: Surfaces) -> list[Floats]:
@@ -42,22 +99,12 @@ def _velocities(results: list[SubdomainResult]) -> list[Floats] | None:
     return [result.velocity for result in results if result.velocity is not None] or None
 
 
-def _bubbles(domain: Domain, results: list[SubdomainResult], of_drops: Surfaces) -> Drops:
-    def other_phase(alphas: Sequence[Floats]) -> list[Floats]:
-        return domain.each(lambda _, alpha: domain.keep(1.0 - alpha), alphas)
-
-    surfaces = find_surfaces(
-        domain, of_drops.mixture._replace(alpha=other_phase([result.unmixed for result in results])), of_drops.covers
-    )
-    masses = weigh(domain, surfaces, other_phase([result.given for result in results]), _velocities(results))
-    return describe(domain, surfaces, masses, gathered(domain, own_polygons(domain, surfaces), masses.body_centroids))
-
-
 def _smooth_surface(
     domain: Domain,
     results: list[SubdomainResult],
     surfaces: Surfaces,
     masses: Masses,
+    ids: Labels,
     polygons: BodyPolygons,
     with_caps: bool,
 ) -> SmoothSurface:
@@ -72,4 +119,4 @@ def _smooth_surface(
         name: domain.fetch([result.samples[name] for result in results], polygons.subdomain, polygons.cell)
         for name in results[0].samples
     }
-    return triangulate(polygons, masses.id, curvature, samples)
+    return triangulate(polygons, ids, curvature, samples)

@@ -1,25 +1,35 @@
 """What goes into postProcessing/fbnr: the interface table, the drop tables and the surfaces."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 
+from fbnr_foam.base.arrays import Ragged, labels, offsets_of
 from fbnr_foam.domain.domain import Domain
 from fbnr_foam.foam.times import names_in
-from fbnr_foam.measures.drops import Drops
-from fbnr_foam.output.table import write_table
+from fbnr_foam.output import vtp
+from fbnr_foam.output.table import write_columns
 from fbnr_foam.pipeline.job import Job, suffix_of
 from fbnr_foam.pipeline.results import SubdomainResult, Totals
 from fbnr_foam.pipeline.settings import Settings
 from fbnr_foam.pipeline.surface_files import write_polygons, write_smooth_surface
 
+if TYPE_CHECKING:
+    from fbnr_foam.measures.contact import ContactLine
+
 ALWAYS = ("Time", "volume", "area", "nCells")
-_DROP_COLUMNS = ("nDrops", "dropVolume", "d32")
-_BUBBLE_COLUMNS = ("nBubbles", "bubbleVolume", "bubbleD32")
-ORDER = (*ALWAYS, *_DROP_COLUMNS, *_BUBBLE_COLUMNS, "wispVolume", "polygonArea")
-_KINDS = "drops|bubbles|dropSizes|bubbleSizes|contact|contactLine|surface|smoothSurface"
+_TOTALS = {"drop": ("nDrops", "dropVolume", "d32"), "bubble": ("nBubbles", "bubbleVolume", "bubbleD32")}
+_EXCLUDED = {"drop": "excludedDropVolume", "bubble": "excludedBubbleVolume"}
+ORDER = (*ALWAYS, *_TOTALS["drop"], *_TOTALS["bubble"], "wispVolume", "polygonArea", *_EXCLUDED.values())
+
+TABLES = ("drops", "bubbles", "dropSizes", "bubbleSizes", "contact")
+SURFACES = ("surface", "smoothSurface", "contactLine")
+"""The kinds of file that a time may have."""
+HISTORIES = ("interface", "gauges", "dropTracks", "bubbleTracks", "dropEvents", "bubbleEvents")
+"""The tables over time."""
 
 
 class PostProcessing:
@@ -28,13 +38,21 @@ class PostProcessing:
     def __init__(self, settings: Settings, name: str) -> None:
         self.name, self.options = name, settings.options
         self.folder = settings.case / "postProcessing" / settings.region / "fbnr"
-        self.table = self.folder / "0" / f"interface{suffix_of(name)}.dat"
+        self.table = self.history("interface")
+
+    def history(self, kind: str) -> Path:
+        return self._file("0", kind, "dat")
 
     def files(self, time: str) -> dict[str, Path]:
         """The files that the options ask for at one time: by their kinds, and a smooth surface's by their formats."""
-        kinds = {"drops": "dat", "bubbles": "dat", "surface": "vtp"}
-        asked = [kind for kind in kinds if getattr(self.options, kind)]
-        files = {kind: self._file(time, kind, kinds[kind]) for kind in asked}
+        options = self.options
+        tables = [f"{kind}s" for kind in options.listed] + [f"{kind}Sizes" for kind in options.listed if options.sizes]
+        files = {kind: self._file(time, kind, "dat") for kind in tables}
+        if options.surface:
+            files["surface"] = self._file(time, "surface", "vtp")
+        if options.contact:
+            files["contact"] = self._file(time, "contact", "dat")
+            files["contactLine"] = self._file(time, "contactLine", "vtp")
         return files | {form: self._file(time, "smoothSurface", form) for form in self.options.surface_formats}
 
     def _file(self, time: str, kind: str, extension: str) -> Path:
@@ -42,13 +60,16 @@ class PostProcessing:
 
     def other_files(self, time: str) -> set[str]:
         """The names of those at one time that only other options ask for."""
-        ours = re.compile(rf"({_KINDS}){re.escape(suffix_of(self.name))}\.(dat|vtp|stl|obj)")
+        ours = re.compile(rf"({'|'.join(TABLES + SURFACES)}){re.escape(suffix_of(self.name))}\.(dat|vtp|stl|obj)")
         asked = {path.name for path in self.files(time).values()}
         return set(filter(ours.fullmatch, names_in(self.folder / time))) - asked
 
     def indexes(self) -> dict[Path, bool]:
         """The .pvd files, and whether the options ask for each."""
-        kinds = {"surface": self.options.surface, "smoothSurface": "vtp" in self.options.surface_formats}
+        options = self.options
+        kinds = dict(
+            zip(SURFACES, (options.surface, "vtp" in options.surface_formats, bool(options.contact)), strict=True)
+        )
         return {self.folder / f"{kind}{suffix_of(self.name)}.pvd": asked for kind, asked in kinds.items()}
 
     def write(self, domain: Domain, job: Job, results: Sequence[SubdomainResult], totals: Totals) -> None:
@@ -60,9 +81,17 @@ class PostProcessing:
             return
         if totals.smooth_surface is not None:
             write_smooth_surface(files, domain, job.time, totals.smooth_surface)
-        for kind, drops in (("drops", totals.drops), ("bubbles", totals.bubbles)):
-            if drops is not None:
-                _write_drops(files[kind], [f"The {kind} of {self.name} at time {job.time}", *notes_on(domain)], drops)
+
+        def table(kind: str, title: str, columns: Mapping[str, np.ndarray]) -> None:
+            write_columns(files[kind], [f"{title} of {self.name} at time {job.time}", *notes_on(domain)], columns)
+
+        for kind, drops in totals.listed().items():
+            table(f"{kind}s", f"The {kind}s", drops.columns())
+            if drops.classes:
+                table(f"{kind}Sizes", f"The sizes of the {kind}s", drops.classes)
+        if totals.contact:
+            table("contact", "The contact, with angles in degrees,", totals.contact.columns)
+            write_contact_line(files["contactLine"], job.time, totals.contact.line)
 
     def row(self, job: Job, totals: Totals) -> dict[str, object]:
         """Of the interface table."""
@@ -73,12 +102,21 @@ class PostProcessing:
             "nCells": totals.n_cells,
             "polygonArea": totals.polygon_area,
         }
-        for drops, columns in ((totals.drops, _DROP_COLUMNS), (totals.bubbles, _BUBBLE_COLUMNS)):
-            if drops is not None:
-                row |= zip(columns, (len(drops), float(drops.volume.sum()), drops.sauter_diameter), strict=True)
+        for kind, drops in totals.listed().items():
+            row |= zip(_TOTALS[kind], (len(drops), float(drops.volume.sum()), drops.sauter_diameter), strict=True)
+            if drops.excluded_volume is not None:
+                row[_EXCLUDED[kind]] = drops.excluded_volume
         if totals.wisp_volume is not None:
             row["wispVolume"] = totals.wisp_volume
         return row
+
+
+def write_contact_line(path: Path, time: str, line: "ContactLine") -> None:
+    count, nothing = len(line.angle), Ragged(offsets_of([]), labels([]))
+    segments = Ragged(offsets_of(np.full(count, 2)), labels(np.arange(2 * count)))
+    points = np.hstack([line.start, line.end]).reshape(-1, 3)
+    values: dict[str, np.ndarray] = {"angle": line.angle, "body": line.id, "patch": line.patch}
+    vtp.write_polydata(path, float(time), points, nothing, values, segments)
 
 
 def notes_on(domain: Domain) -> list[str]:
@@ -87,9 +125,3 @@ def notes_on(domain: Domain) -> list[str]:
         angle = np.degrees(wedge.angle)
         return [f"Totals are for the full turn: {domain.turn_factor:.9g} times the {angle:.6g} degree wedge"]
     return []
-
-
-def _write_drops(path: Path, comments: Sequence[str], drops: Drops) -> None:
-    columns = drops.columns()
-    rows = (dict(zip(columns, row, strict=True)) for row in zip(*(c.tolist() for c in columns.values()), strict=True))
-    write_table(path, comments, list(columns), rows)

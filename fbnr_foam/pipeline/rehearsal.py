@@ -36,6 +36,9 @@ def rehearse(settings: Settings) -> None:
     """Run the kernels that following this case is likely to need, which compiles those that the cache lacks."""
     options = dataclasses.asdict(settings.options)
     options |= {"alpha": (), "sample": ("U",) if settings.options.sample else ()}
+    options |= {"gauges": (0.6, 0.1, 0.1) if options["gauges"] else (), "up": (0, 1, 0)}
+    options |= {"contact": "walls" if options["contact"] else (), "min_diameter": None, "max_diameter": None}
+    options["drops"] = "drop" in settings.options.listed
     options["band"] = "all" if settings.options.band is None else settings.options.band
     cubes = make_mesh("cubes", _CELLS)
     # Boxes have kernels of their own, so half of the cells are boxes and half are not.

@@ -16,6 +16,8 @@ from fbnr_foam.schemes.normals import Fit, Planes
 
 if TYPE_CHECKING:
     from fbnr_foam.interface.overset import Cover
+    from fbnr_foam.measures.contact import Contact
+    from fbnr_foam.measures.gauges import Readings
 
 
 @dataclass(repr=False)
@@ -84,3 +86,10 @@ class Totals:
     drops: Drops | None = None
     bubbles: Drops | None = None
     smooth_surface: SmoothSurface | None = None
+    gauges: "Readings | None" = None
+    contact: "Contact | None" = None
+
+    def listed(self) -> dict[str, Drops]:
+        """By the kinds that `Options.listed` names."""
+        found = {"drop": self.drops, "bubble": self.bubbles}
+        return {kind: bodies for kind, bodies in found.items() if bodies is not None}

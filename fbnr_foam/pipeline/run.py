@@ -9,17 +9,18 @@ from typing import Any
 
 from fbnr_foam.base import atomic, threads
 from fbnr_foam.base.checks import number
-from fbnr_foam.base.errors import FbnrError
+from fbnr_foam.base.errors import FbnrError, RequestError
 from fbnr_foam.domain.communicator import Communicator
 from fbnr_foam.pipeline.fields import write_fields
 from fbnr_foam.pipeline.freshness import require_unchanged
+from fbnr_foam.pipeline.histories import Frame
 from fbnr_foam.pipeline.job import Reader
 from fbnr_foam.pipeline.ledger import Ledger
-from fbnr_foam.pipeline.post_processing import PostProcessing, notes_on
+from fbnr_foam.pipeline.post_processing import PostProcessing
 from fbnr_foam.pipeline.results import Totals
 from fbnr_foam.pipeline.schedule import Schedule, Waits
-from fbnr_foam.pipeline.settings import PathLike, Settings, settings_for
-from fbnr_foam.pipeline.solve import needs_faces, solve
+from fbnr_foam.pipeline.settings import PathLike, Settings, settings_for, with_up
+from fbnr_foam.pipeline.solve import needs_faces
 from fbnr_foam.pipeline.survey import Item, Selection
 from fbnr_foam.pipeline.waiting import POLL
 
@@ -64,7 +65,7 @@ def reconstruct_case(
     """
     comm = Communicator.over_mpi() if parallel else Communicator()
     with comm.together():
-        settings = settings_for(case, region, dictionary, options)
+        settings = with_up(settings_for(case, region, dictionary, options))
     following = new_times or watch
     if wait is None:  # a serial solver has finished writing when it calls
         waits = Waits(whole=WAIT if watch else 0.0, decomposed=WAIT if following else 0.0)
@@ -136,6 +137,8 @@ class _Run:
                     self._summarised.add((float(item.time), item.name))
                     self._summarise(item, totals, wedge)
                 return None
+            except RequestError:
+                raise
             except FbnrError as error:
                 if self.comm.size > 1:
                     self.reader.forget()  # some ranks may have the new mesh and some not
@@ -149,18 +152,17 @@ class _Run:
         reports, options = PostProcessing(self.settings, item.name), self.settings.options
         with self.comm.together():
             domain = self.reader.domain(job.meshes, job.stamps)
-            alphas, styles = self.reader.fractions(domain, job.alpha)
-            results, totals = solve(domain, alphas, options, self.reader.other_fields(domain, job, patient))
+            results, totals, styles = self.reader.solve(domain, job, options, patient)
         if absent := [name for name in options.sample if name not in job.samples]:
             log.info("%s: no %s to sample", _title(item), " or ".join(absent))
-        if job.alpha[0].path.name.removesuffix(".gz") != item.name:
+        if job.alpha[0].path.name.removesuffix(".gz") != item.name and not job.is_rest:
             log.info("%s: read from %s", _title(item), job.alpha[0].path.name)
         outputs = self.comm.on_master(self.schedule.before_writing, ledger, item, job, totals)
         with self.comm.together():
             if outputs.reports:
                 reports.write(domain, job, results, totals)
                 if not self.comm.rank:
-                    ledger.table(item.name).add(job, totals, notes_on(domain), self.schedule.times)
+                    ledger.histories(item.name).add(job, totals, Frame.of(domain), self.schedule.times)
             if outputs.fields:
                 write_fields(domain, job, results, styles, options)
         self.comm.on_master(require_unchanged, self.settings, job)
@@ -183,9 +185,10 @@ class _Run:
         if area:
             facts.append(f"area {area:.6g}")
         facts.append(f"volume {volume:.6g} (full turn)" if wedge else f"volume {volume:.6g}")
-        for noun, bodies in (("drop", totals.drops), ("bubble", totals.bubbles)):
-            if bodies is not None:
-                facts.append(f"1 {noun}" if len(bodies) == 1 else f"{len(bodies)} {noun}s")
+        for noun, bodies in totals.listed().items():
+            facts.append(f"1 {noun}" if len(bodies) == 1 else f"{len(bodies)} {noun}s")
+            if bodies.excluded_volume:
+                facts[-1] += f" (and a volume of {bodies.excluded_volume:.3g} outside the diameters)"
         if totals.wisp_volume is not None:
             facts.append(f"{totals.wisp_volume:.3g} left in wisps")
         if totals.n_unsettled:

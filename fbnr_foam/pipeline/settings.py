@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 from fbnr_foam.base.checks import one_of
 from fbnr_foam.base.errors import FbnrError
+from fbnr_foam.foam.constants import read_gravity
 from fbnr_foam.foam.fbnr_dict import Macro, find_dictionary, read_dictionary
 from fbnr_foam.pipeline.options import NAMES, Options, camel_case
 
@@ -43,6 +44,13 @@ def settings_for(case: PathLike, region: str | None, dictionary: PathLike | None
     options = Options().updated({keys[key]: value for key, value in entries.items() if key in keys}, f"{path}: ")
     sections = {key: entries[key] for key in _SECTIONS if key in entries}
     return Settings(case, region, options.updated(given), path or case / "system" / "fbnrDict", sections)
+
+
+def with_up(settings: Settings) -> Settings:
+    """Gauges without a direction of their own point against gravity."""
+    if not settings.options.gauges or settings.options.up:
+        return settings
+    return settings._replace(options=settings.options.updated({"up": -read_gravity(settings.case, settings.region)}))
 
 
 def known_entries(entries: Any, known: Collection[str], where: str) -> dict[str, Any]:

@@ -6,7 +6,7 @@ need when they run, since start-up is a large share of a small case's time.
 
 import functools
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -27,6 +27,9 @@ from fbnr_foam.pipeline.results import SubdomainResult, Totals
 from fbnr_foam.schemes.normals import Fit, fit_normals, positioned
 from fbnr_foam.schemes.status import CONVERGED, ILL_POSED, WIDENED
 from fbnr_foam.schemes.stencil import Rules, make_rules
+
+if TYPE_CHECKING:
+    from fbnr_foam.measures.gauges import Gauges
 
 MAX_OVERSHOOT = 0.25
 """How far outside [0, 1] a fraction may lie. Solvers overshoot by far less."""
@@ -59,8 +62,13 @@ def solve(
     given: Sequence[Floats],
     options: Options,
     others: OtherFields | None = None,
+    gauges: "Gauges | None" = None,
 ) -> tuple[list[SubdomainResult], Totals]:
     """Each field has an array for each of this rank's subdomains. Only the master gets drops and surfaces."""
+    if options.needs_ids or options.bubbles:
+        from fbnr_foam.pipeline import measure
+
+        measure.check_request(domain, options, gauges)
     velocities, samples, cell_types = others or OtherFields()
     results = [
         SubdomainResult(
@@ -83,10 +91,10 @@ def solve(
             _sharpen(domain, results, surfaces)
         make_planes()
     totals = _add_up(domain, results, surfaces, options)
-    if options.needs_ids or options.bubbles:
-        from fbnr_foam.pipeline.measure import measure_bodies
-
-        measure_bodies(domain, results, surfaces, options, totals)
+    if options.needs_ids:
+        measure.measure_drops(domain, results, surfaces, options, gauges, totals)
+    if options.bubbles:
+        totals.bubbles = measure.measure_bubbles(domain, results, surfaces, options)
     return results, totals
 
 

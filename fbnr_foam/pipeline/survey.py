@@ -1,10 +1,12 @@
 """Which fields a case has, and which of them were asked for."""
 
 import contextlib
+from functools import cached_property
 from typing import NamedTuple
 
 from fbnr_foam.base.checks import one_of
 from fbnr_foam.base.errors import FbnrError, IncompleteError
+from fbnr_foam.foam.constants import read_phases
 from fbnr_foam.foam.layout import Layout, layouts
 from fbnr_foam.foam.read_field import recipe_in
 from fbnr_foam.foam.times import in_order, parse_ranges, select
@@ -14,6 +16,8 @@ from fbnr_foam.pipeline.settings import Settings
 
 _LONGEST_RECIPE = 1 << 18
 """Bytes. A longer file holds values, and is not read just to find that out."""
+_USUAL_PHASES = ("alpha.air", "alpha.gas", "alpha.vapour", "alpha.water", "alpha.liquid")
+"""Without a dictionary that names the phases, any other name is more likely a misspelling."""
 
 
 class Selection(NamedTuple):
@@ -57,8 +61,8 @@ class Survey:
         """The fields to work on. `-alpha water` stands for alpha.water."""
         if self.settings.options.alpha:
             fields = layout.fields(time)
-            found = (name if name in fields else f"alpha.{name}" for name in self.settings.options.alpha)
-            names = [name for name in dict.fromkeys(found) if name in fields]
+            found = (name if name in fields else _of_phase(name) for name in self.settings.options.alpha)
+            names = [name for name in dict.fromkeys(found) if self._stored(name) in fields]
         else:
             names = layout.phase_fractions(time)
         if len(self._all) == 1:
@@ -66,6 +70,31 @@ class Survey:
         # An .orig file is only a template if another layout has the field itself.
         elsewhere = {name for other in self._all.values() for name in other.files(time)} - layout.files(time)
         return [name for name in names if name not in elsewhere]
+
+    def _stored(self, name: str) -> str:
+        """The field that is read for one."""
+        return self._rests.get(name, name)
+
+    @cached_property
+    def _rests(self) -> dict[str, str]:
+        """For a phase that was asked for and is not stored: the one other phase, which is."""
+        if not self.settings.options.alpha:
+            return {}
+        everywhere = [(layout, time) for layout in self._all.values() for time in layout.times]
+        absent = list(self.settings.options.alpha)
+        for layout, time in reversed(everywhere):
+            absent = [name for name in absent if not {name, _of_phase(name)} & layout.fields(time)]
+            if not absent:
+                return {}
+        stored = {name for layout, time in everywhere for name in layout.phase_fractions(time)}
+        if len(stored) != 1 or len(absent) != 1:
+            return {}
+        wanted, (other,) = _of_phase(absent[0]), stored
+        if phases := read_phases(self.settings.case, self.settings.region):
+            is_rest = set(map(_of_phase, phases)) == {wanted, other}
+        else:
+            is_rest = wanted in _USUAL_PHASES
+        return {wanted: other} if is_rest else {}
 
     def newer_twin(self, item: Item) -> Item | None:
         """The newest of the same field and time in other layouts, unless this one is. A tie goes to the decomposed."""
@@ -75,7 +104,9 @@ class Survey:
         for key, layout in self._all.items():
             if item.name in self.names(layout, item.time):
                 with contextlib.suppress(IncompleteError):
-                    dates[key] = max(stamp(source.path).changed for source in layout.sources(item.time, item.name))
+                    dates[key] = max(
+                        stamp(source.path).changed for source in layout.sources(item.time, self._stored(item.name))
+                    )
         newest = max(dates, key=dates.__getitem__, default=item.layout)
         return None if newest == item.layout else item._replace(layout=newest)
 
@@ -89,7 +120,7 @@ class Survey:
         if not item.name or not self.is_initial(item):
             return None
         try:
-            source = self._all[item.layout].sources(item.time, item.name)[0]
+            source = self._all[item.layout].sources(item.time, self._stored(item.name))[0]
         except IncompleteError:
             return None
         cause = recipe_in(source) if stamp(source.path).size <= _LONGEST_RECIPE else None
@@ -140,7 +171,7 @@ class Survey:
             raise FbnrError(f"{case}: no time folder has a region {region}")
         fractions = sorted({name for layout, time in everywhere for name in layout.phase_fractions(time)})
         for name in self.settings.options.alpha:
-            if not any({name, f"alpha.{name}"} & layout.fields(time) for layout, time in everywhere):
+            if not any({name, self._stored(_of_phase(name))} & layout.fields(time) for layout, time in everywhere):
                 one_of(name, fractions or ["the case's fields"], f"{case}: no time has a field")
         if not fractions and not self.settings.options.alpha:
             raise FbnrError(
@@ -160,5 +191,9 @@ class Survey:
     def job(self, item: Item) -> Job:
         if item.layout not in self._all:
             raise (self.faults[0] if self.faults else IncompleteError(f"{self.settings.case / item.layout}: missing"))
-        options = self.settings.options
-        return Job.at(self._all[item.layout], item.time, item.name, options.drops or options.bubbles, options.sample)
+        options, stored = self.settings.options, self._stored(item.name)
+        return Job.at(self._all[item.layout], item.time, item.name, stored, bool(options.listed), options.sample)
+
+
+def _of_phase(name: str) -> str:
+    return name if name.startswith("alpha.") else f"alpha.{name}"

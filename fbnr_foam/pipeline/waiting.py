@@ -40,7 +40,7 @@ def patience(settings: Settings, layout: Layout, job: Job) -> float:
     if previous is None:
         return 0.0
     share = _patience_for_mesh(layout, job, previous)
-    wanted = {*settings.options.sample, *(["U"] if settings.options.drops or settings.options.bubbles else [])}
+    wanted = {*settings.options.sample, *(["U"] if settings.options.listed else [])}
     lacking = wanted and previous != layout.times[0] and (wanted & layout.fields(previous)) - layout.fields(job.time)
     if lacking or _half_overwritten(settings, layout, job):
         return max(share, POSSIBLE)

@@ -46,7 +46,7 @@ def inspect_cell(
     if not 0 <= (processor or 0) < len(job.alpha):
         raise FbnrError(f"-processor {processor}: the case has {len(job.alpha)} subdomains")
     domain = reader.domain(job.meshes, job.stamps)
-    alphas = domain.extended(reader.fractions(domain, job.alpha)[0])
+    alphas = domain.extended(reader.fractions(domain, job)[0])
     if options.sharpen:
         alphas = domain.extended(sharpen(domain, alphas, find_surfaces(domain, resolve_mixtures(domain, alphas))))
     subdomain, alpha, source = domain.subdomains[processor or 0], alphas[processor or 0], job.alpha[processor or 0]

@@ -79,7 +79,7 @@ def verify_case(
             job, layout = survey.job(item), survey.layouts[item.layout]
             domain = reader.domain(job.meshes, job.stamps)
             exact = shape or shape_of(settings, empty_direction(domain))
-            alphas = reader.fractions(domain, job.alpha)[0]
+            alphas = reader.fractions(domain, job)[0]
             stored = not refit and field_name("Normal", job.name) in layout.fields(job.time)
             planes = (
                 _stored(settings, reader, domain, layout, job, alphas)

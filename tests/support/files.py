@@ -152,8 +152,11 @@ def read_decomposed(case, cells, name, time="0", groups=None):
 def table(path):
     lines = Path(path).read_text().splitlines()
     names = [line for line in lines if line.startswith("#")][-1][2:].split("\t")
-    rows = np.array([line.split("\t") for line in lines if not line.startswith("#")], float).reshape(-1, len(names))
-    return dict(zip(names, rows.T, strict=True))
+    rows = np.array([line.split("\t") for line in lines if not line.startswith("#")]).reshape(-1, len(names))
+    return {
+        name: column if name in ("patch", "event") or "," in "".join(column) else column.astype(float)
+        for name, column in zip(names, rows.T, strict=True)
+    }
 
 
 def interface_table(case, phase="water"):

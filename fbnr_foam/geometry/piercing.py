@@ -1,0 +1,75 @@
+"""Where parallel lines pass through polygons. A polygon is the fan of triangles about its hub."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fbnr_foam.base.arrays import Floats, Labels, Ragged, floats
+from fbnr_foam.base.indexing import entries, item
+from fbnr_foam.base.jit import inline, kernel
+from fbnr_foam.geometry.vector import ZERO, Vector, along, row, sub
+
+
+class Piercings(NamedTuple):
+    line: Labels
+    polygon: Labels
+    height: Floats
+    sign: Floats
+    """1 where the line leaves through the polygon's front, and -1 where it enters."""
+
+
+def pierce(points: Floats, polygons: Ragged, hubs: Floats | None, lines: Floats) -> Piercings:
+    """In coordinates in which the lines run along z, and are given by x and y. No hubs means the corners' means."""
+    order = np.argsort(lines[:, 0])
+    x, y, hubs = floats(lines[order, 0]), floats(lines[order, 1]), np.empty((0, 3)) if hubs is None else floats(hubs)
+    room = 1 << 16
+    while True:
+        found = Piercings(np.empty(room, np.int32), np.empty(room, np.int32), np.empty(room), np.empty(room))
+        count = _pierce(floats(points), polygons, hubs, x, y, found)
+        if count <= room:
+            line = order[found.line[:count]].astype(np.int32)
+            return Piercings(line, found.polygon[:count], found.height[:count], found.sign[:count])
+        room = count
+
+
+@inline
+def _turn(a: Vector, b: Vector) -> float:
+    return a[0] * b[1] - a[1] * b[0]
+
+
+@inline
+def _first_at_least(x: Floats, value: float) -> int:
+    low, high = 0, len(x)
+    while low < high:
+        middle = (low + high) // 2
+        low, high = (middle + 1, high) if x[middle] < value else (low, middle)
+    return low
+
+
+@kernel
+def _pierce(points: Floats, polygons: Ragged, hubs: Floats, x: Floats, y: Floats, found: Piercings) -> int:
+    """Returns how many there are, even if that is more than there is room for."""
+    count = 0
+    for p in range(len(polygons.offsets) - 1):
+        low, high = np.inf, -np.inf
+        for k in entries(polygons, p):
+            low, high = min(low, points[item(polygons, k), 0]), max(high, points[item(polygons, k), 0])
+        for line in range(_first_at_least(x, low), len(x)):
+            if x[line] > high:
+                break
+            origin, mean = (x[line], y[line], 0.0), ZERO
+            for k in entries(polygons, p):
+                mean = along(mean, 1.0 / len(entries(polygons, p)), row(points, item(polygons, k)))
+            hub = sub(row(hubs, p) if len(hubs) else mean, origin)
+            a = sub(row(points, item(polygons, polygons.offsets[p + 1] - 1)), origin)
+            for k in entries(polygons, p):
+                b = sub(row(points, item(polygons, k)), origin)
+                u, v, w = _turn(a, b), _turn(b, hub), _turn(hub, a)
+                if min(u, v, w) > 0.0 or max(u, v, w) < 0.0:
+                    if count < len(found.line):
+                        found.line[count], found.polygon[count] = line, p
+                        found.height[count] = (u * hub[2] + v * a[2] + w * b[2]) / (u + v + w)
+                        found.sign[count] = 1.0 if u > 0.0 else -1.0
+                    count += 1
+                a = b
+    return count

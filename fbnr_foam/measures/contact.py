@@ -1,0 +1,168 @@
+"""Where the bodies meet patches: wetted areas, contact lines, apparent angles and heights."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from fbnr_foam.base.arrays import Floats, Labels, concatenated, labels, offsets_of, sums_by, unique_rows
+from fbnr_foam.domain.domain import Domain
+from fbnr_foam.geometry.loops import area_vectors, following, unit_rows
+from fbnr_foam.interface.nearest import Facets, nearest_distance
+from fbnr_foam.interface.polygons import INTERFACE, BodyPolygons
+from fbnr_foam.interface.surfaces import Surfaces
+from fbnr_foam.measures.contact_fit import Quadrics, Samples, fit_quadrics, wall_normals
+from fbnr_foam.measures.contact_samples import sample_contact
+
+CLOSE_FIT = (0.003, 0.01)
+"""Misfits between which a quadric loses its say in where the line lies."""
+FURTHEST = 0.25
+"""How far it may move the line, in terms of its radius."""
+
+
+class ContactLine(NamedTuple):
+    """Straight segments, with the wetted side on their left as seen from outside the domain."""
+
+    start: Floats
+    end: Floats
+    id: Labels
+    patch: Labels
+    """Its place among the patches that were asked for."""
+    angle: Floats
+    """In degrees, through the phase."""
+
+
+class Contact(NamedTuple):
+    columns: dict[str, np.ndarray]
+    """A row for each drop and patch."""
+    line: ContactLine
+
+    def renumbered(self, ids: Labels) -> "Contact":
+        """`ids` has the new id of each drop."""
+        return Contact(self.columns | {"id": ids[self.columns["id"]]}, self.line._replace(id=ids[self.line.id]))
+
+
+class _Fitted(NamedTuple):
+    """For each segment."""
+
+    start: Floats
+    end: Floats
+    angle: Floats
+    length: Floats
+    added_area: Floats
+    """Between it and the surface's own line."""
+
+
+def measure_contact(
+    domain: Domain, names: Sequence[str], surfaces: Surfaces, own: Sequence[BodyPolygons], ids: Labels
+) -> Contact | None:
+    """`own` holds each subdomain's polygons, and `ids` each body's drop. Only the master gets a result."""
+    place = np.array(
+        [*(names.index(patch.name) if patch.name in names else -1 for patch in domain.subdomains[0].patches), -1]
+    )
+    wanted = np.flatnonzero(place >= 0)
+    wetted = [np.isin(polygons.patch, wanted) & (polygons.share > 0.0) & (ids[polygons.body] >= 0) for polygons in own]
+    tiles, faces, smears = sample_contact(domain, surfaces, own, wetted, wanted)
+    everyone = domain.comm.gatherv(list(zip(own, wetted, tiles, faces, smears, strict=True)))
+    if not everyone:
+        return None
+    every_polygon, is_cap, every_tile, every_face, every_smear = zip(*everyone, strict=True)
+    polygons = concatenated(every_polygon)
+    caps, smear = polygons.take(np.flatnonzero(np.concatenate(is_cap))), np.concatenate(every_smear)
+    offsets = offsets_of(caps.sizes)
+    vectors = area_vectors(offsets, caps.corners)
+
+    cap, start, end = np.repeat(np.arange(len(smear)), caps.sizes), caps.corners, caps.corners[following(offsets)]
+    length = np.linalg.norm(end - start, axis=1)
+    sides = np.flatnonzero(caps.on_line & (length > 1e-6 * length.max(initial=0.0)))
+    cap, start, end = cap[sides], start[sides], end[sides]
+    fitted = _Fitted(start, end, *np.empty((3, 0)))
+    if len(cap):
+        middle, faces_near = 0.5 * (start + end), concatenated(every_face)
+        quadrics = fit_quadrics(concatenated(every_tile), middle, caps.body[cap], smear[cap], domain.flatness.axes)
+        fitted = _fit_segments(
+            domain, quadrics, faces_near, start, end, caps.patch[cap], caps.face_normal[cap], smear[cap]
+        )
+
+    first, row = unique_rows(np.stack([ids[caps.body], place[caps.patch]], axis=1))
+    drop, patch, count = ids[caps.body[first]], place[caps.patch[first]], len(first)
+    length = fitted.length * caps.share[cap]
+    line_length, extremes = sums_by(row[cap], length, count), np.full((2, count), np.nan)
+    np.fmin.at(extremes[0], row[cap], fitted.angle)
+    np.fmax.at(extremes[1], row[cap], fitted.angle)
+    wet_area = sums_by(row, caps.share * np.linalg.norm(vectors, axis=1), count) + sums_by(
+        row[cap], fitted.added_area, count
+    )
+    columns = {
+        "id": drop,
+        "patch": np.array(names)[patch],
+        "wetArea": domain.turn_factor * wet_area,
+        "lineLength": domain.turn_factor * line_length,
+        "angle": sums_by(row[cap], length * fitted.angle, count) / np.where(line_length > 0.0, line_length, np.nan),
+        "angleMin": extremes[0],
+        "angleMax": extremes[1],
+        "height": _heights(polygons, ids, caps, row, drop),
+    }
+    return Contact(
+        columns, ContactLine(fitted.start, fitted.end, drop[row[cap]], labels(patch[row[cap]]), fitted.angle)
+    )
+
+
+def _fit_segments(
+    domain: Domain,
+    quadrics: Quadrics,
+    faces: Samples,
+    start: Floats,
+    end: Floats,
+    patch: Labels,
+    wall: Floats,
+    smear: Floats,
+) -> _Fitted:
+    """The quadrics give the angles. Where the field is sharp and they fit closely, they also place the line."""
+    limit = FURTHEST / np.linalg.norm(quadrics.frame[:, 2], axis=1).clip(1e-150)
+    points = start, 0.5 * (start + end), end
+    shifts = [_to_line(quadrics, point, wall, limit) for point in points]
+    normal, meeting = unit_rows(quadrics.at(points[1] + shifts[1])[1]), points[1] + shifts[1]
+    smooth_wall = wall_normals(faces, meeting, patch, wall, len(domain.flatness.axes))
+    angle = np.degrees(np.arccos((-normal * smooth_wall).sum(axis=1).clip(-1.0, 1.0)))
+
+    say = ((1.0 - smear) * np.interp(quadrics.misfit, CLOSE_FIT, (1.0, 0.0)))[:, None]
+    a, middle, b = (point + say * shift for point, shift in zip(points, shifts, strict=True))
+    mean_shift = say * (shifts[0] + 4.0 * shifts[1] + shifts[2]) / 6.0  # Simpson's rule
+    added = (np.cross(end - start, wall) * mean_shift).sum(axis=1)
+    length = np.linalg.norm(middle - a, axis=1) + np.linalg.norm(b - middle, axis=1)
+    if wedge := domain.flatness.wedge:  # the line is as long as it is far from the axis
+        length *= (middle - wedge.origin) @ wedge.radial / ((points[1] - wedge.origin) @ wedge.radial)
+    return _Fitted(a, b, angle, length, added)
+
+
+def _to_line(quadrics: Quadrics, points: Floats, wall: Floats, limit: Floats) -> Floats:
+    """The way along the wall to the quadric, by Newton's method."""
+    gradient = quadrics.at(points)[1]
+    direction, length = unit_rows(gradient - (gradient * wall).sum(axis=1, keepdims=True) * wall), np.zeros(len(points))
+    for _ in range(3):
+        value, gradient = quadrics.at(points + length[:, None] * direction)
+        length = np.clip(length - value / np.maximum((gradient * direction).sum(axis=1), 1e-3 / limit), -limit, limit)
+    return length[:, None] * direction
+
+
+def _heights(polygons: BodyPolygons, ids: Labels, caps: BodyPolygons, row: np.ndarray, drop: Labels) -> Floats:
+    """The greatest distance of each row's interface from the patch; from its wetted part, if that is not flat."""
+    free = polygons.take(np.flatnonzero((polygons.kind == INTERFACE) & (polygons.share > 0.0)))
+    free = free.take(np.argsort(ids[free.body], kind="stable"))
+    offsets, by_row = offsets_of(free.sizes), np.argsort(row, kind="stable")
+    first, stop = ids[free.body].searchsorted(drop), ids[free.body].searchsorted(drop, side="right")
+    heights = np.full(len(drop), np.nan)
+    for i, own in enumerate(np.split(by_row, offsets_of(np.bincount(row))[1:-1]) if len(drop) else ()):
+        normal, hubs = caps.face_normal[own], free.hub[first[i] : stop[i]]
+        points = np.vstack([hubs, free.corners[offsets[first[i]] : offsets[stop[i]]]])
+        if not len(points):
+            continue
+        if (normal @ normal[0]).min() > 1.0 - 1e-6:
+            distance = (caps.hub[own[0]] - points) @ normal[0]
+        else:
+            wetted = caps.take(own)
+            distance = nearest_distance(Facets(offsets_of(wetted.sizes), wetted.corners, normal), points)
+        # The corners stand out from the smooth surface as far as the hubs lie under it.
+        heights[i] = 0.5 * (distance[: len(hubs)].max() + distance[len(hubs) :].max())
+    return heights

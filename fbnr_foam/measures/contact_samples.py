@@ -1,0 +1,84 @@
+"""What each subdomain has near the contact lines: pieces of the interface, and faces of the patches."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from fbnr_foam.base.arrays import Floats, Mask, among, concatenated, distinct, floats, labels
+from fbnr_foam.domain.domain import Domain
+from fbnr_foam.domain.subdomain import Subdomain
+from fbnr_foam.geometry.cut import place_planes
+from fbnr_foam.geometry.loops import unit_rows
+from fbnr_foam.geometry.polygon import outlines, spreads
+from fbnr_foam.interface.contour import Cuts
+from fbnr_foam.interface.polygons import BodyPolygons
+from fbnr_foam.interface.relax import Tiles, tangent_planes, tiles_at_nodes
+from fbnr_foam.interface.rings import maxima_at_nodes, maxima_of_corners, ring_maxima
+from fbnr_foam.interface.sleeve import PURE, Sleeve
+from fbnr_foam.interface.surfaces import Surfaces
+from fbnr_foam.measures.contact_fit import Samples
+from fbnr_foam.mesh.extract import extract_cells
+from fbnr_foam.mesh.faces import measure_faces
+
+RINGS = 5
+"""Of cells around a contact line, beyond those that touch its own."""
+
+
+def sample_contact(
+    domain: Domain, surfaces: Surfaces, polygons: Sequence[BodyPolygons], wetted: Sequence[Mask], patches: np.ndarray
+) -> tuple[list[Samples], list[Samples], list[Floats]]:
+    """For each subdomain: tiles, faces, and how smeared the field is at each of the `wetted` polygons."""
+    sleeves, on_line = surfaces.sleeves, []
+    for sleeve, own, wet in zip(sleeves, polygons, wetted, strict=True):
+        has_line = np.repeat(wet, own.sizes) & own.on_line
+        on_line.append(floats(among(distinct(np.repeat(own.cell, own.sizes)[has_line]), sleeve.elements.cell) >= 0))
+    near = maxima_of_corners(sleeves, ring_maxima(domain, sleeves, maxima_at_nodes(domain, sleeves, on_line), RINGS))
+    cut = [Tiles(own.area, own.vector, own.centroid) for own in surfaces.cuts]
+    tangents = list(map(tangent_planes, sleeves, cut, tiles_at_nodes(domain, sleeves, cut)))
+    smears = maxima_of_corners(sleeves, surfaces.smear)
+    tiles, faces, smear_of_caps = [], [], []
+    for i, (subdomain, sleeve, own, wet) in enumerate(domain.in_turn(sleeves, polygons, wetted)):
+        tiles.append(_tiles(subdomain, sleeve, surfaces.cuts[i], tangents[i], smears[i], near[i] > 0.0))
+        faces.append(_faces(subdomain, distinct(sleeve.elements.cell[near[i] > 0.0]), patches))
+        smear_of_caps.append(np.append(smears[i], 0.0)[among(sleeve.elements.cell, own.cell[wet])])
+    return tiles, faces, smear_of_caps
+
+
+def _tiles(subdomain: Subdomain, sleeve: Sleeve, cuts: Cuts, tangents: Tiles, smear: Floats, near: Mask) -> Samples:
+    """Planes that hold the fractions: the given ones where they are sharp, and the surface's where not.
+
+    A plane's centroid lies on the interface even if its normal is a little off. An interface on faces has no planes.
+    """
+    elements = sleeve.elements
+    inside = cuts.volume / elements.volume
+    alpha = np.where(smear > 0.0, inside, elements.alpha)
+    is_mixed = abs(alpha - 0.5) < 0.5 - PURE
+    mixed = np.flatnonzero(near & is_mixed & tangents.vector.any(axis=1))
+    cells, rows = extract_cells(subdomain.addressing, elements.cell[mixed]), np.arange(len(mixed), dtype=np.int32)
+    normal = tangents.vector[mixed]
+    s, area, centroid = place_planes(cells, rows, normal, alpha[mixed])
+    spread = spreads(outlines(cells, rows, normal, s), normal, area, centroid)
+    flat = np.flatnonzero(near & ~is_mixed & (cuts.area > 0.0) & (abs(alpha - inside) < PURE))
+    planes = Samples(elements.body[mixed], area, cells.centre + centroid, normal, spread)
+    on_faces = Samples(
+        elements.body[flat],
+        cuts.area[flat],
+        cuts.centroid[flat],
+        unit_rows(cuts.vector[flat]),
+        np.zeros((len(flat), 3, 3)),
+    )
+    return concatenated([planes, on_faces])
+
+
+def _faces(subdomain: Subdomain, cells: np.ndarray, patches: np.ndarray) -> Samples:
+    found = []
+    for number in patches.tolist():
+        patch = subdomain.patches[number]
+        near = np.flatnonzero(among(cells, subdomain.whole_mesh().owner[patch.start : patch.start + patch.size]) >= 0)
+        loops = subdomain.addressing.faces.take(labels(patch.start + near))
+        area, middle = measure_faces(subdomain.addressing.points, loops, 0, len(near))
+        size = np.linalg.norm(area, axis=1)
+        found.append(
+            Samples(np.full(len(near), number, np.int32), size, middle, unit_rows(area), np.zeros((len(near), 3, 3)))
+        )
+    return concatenated(found)
