@@ -69,9 +69,9 @@ class Passes(NamedTuple):
     height: Floats
     """The lesser of the two fractions; infinite if the cells belong together anyway."""
     face_value: Floats
-    """See `Skin`; zero beside the bulk of a body, which would lend the face its own."""
-    gap: Mask
-    """Whether it lies between two flanks."""
+    """See `Skin`."""
+    flanks: Labels
+    """How many of its two cells are flanks. One lends the face its body's value, and two make it a gap."""
     cell: Labels
     """The cell or ghost on their side."""
 
@@ -87,7 +87,8 @@ def find_basins(subdomain: Subdomain, alpha: Floats) -> Basins:
     flank[cells] = (near.greatest >= SOLID) & ((alpha[cells] >= CORE) | (alpha[cells] < near.mean_corner + RIDGE))
     peak, corner_peak, amount = np.zeros((3, count))
     _tally(parent, alpha, peak, amount)
-    np.maximum.at(corner_peak, parent[cells], near.greatest_corner)
+    # Along a coupled patch the skin also has cells deep in a core, which must not count.
+    np.maximum.at(corner_peak, parent[cells], np.where(near.least < CORE, near.greatest_corner, 0.0))
     return Basins(parent, Peaks(peak, corner_peak, amount), skin, flank)
 
 
@@ -103,8 +104,8 @@ def find_passes(skin: Skin, alpha: Floats, basin: Labels, flank: Mask, n_cells: 
         basin[cell],
         basin[other],
         np.where(together, np.inf, height),
-        np.where(flank[cell] | flank[other], 0.0, skin.face_value[places]),
-        flank[cell] & flank[other] & ~together,
+        skin.face_value[places],
+        labels(flank[cell]) + labels(flank[other]),
         other,
     )
 

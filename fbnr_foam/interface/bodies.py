@@ -1,9 +1,9 @@
 """The bodies of a phase: basins of its fraction, merged across passes that are no real dips.
 
-A peak is a body of its own if every way to a higher one dips below half of its height. Two things refine
-that. A jet thinner than a cell has fractions that rise and fall with its place in the cells, so a pass also
-joins if the means at points hardly dip. And two solid bodies whose flanks face each other are apart, however
-full the cells of the gap are.
+A peak is a body of its own if every way to a higher one dips below 0.6 of its height. Two things refine
+that. A jet or sheet under two cells thick has fractions that rise and fall with its place in the cells, so a pass
+also joins if the means at points hardly dip. And otherwise two solid bodies whose flanks face each other are apart,
+however full the cells of the gap are.
 """
 
 from collections.abc import Sequence
@@ -26,6 +26,10 @@ CORNER_DIP = 0.75
 """The same for the means at points, which are smoother."""
 THIN = 0.7
 """They count for a peak whose corners stay below this share of it, as those of a sharp jet do."""
+SHEET_DIP = 0.85
+"""Along a sheet of any slant, the means at points keep this share of their peak. A gap of half a cell leaves 0.75."""
+SHEET_PEAK, SHEET_PASS = 0.7, 0.2
+"""A sheet one cell thick has more at its crest and at its passes, however it runs. The haze between drops has not."""
 LEAST_PEAK = 0.05
 """What is nowhere fuller than this is a wisp. It goes with a body that it touches, if there is one."""
 LEAST_AMOUNT = 1.0
@@ -87,7 +91,12 @@ def _merged(basin: list[Labels], peaks: Peaks, passes: Passes, cyclic: Mask, tra
     peak = peaks.height
     top, piece = np.arange(len(peak), dtype=np.int32), np.arange(len(peak), dtype=np.int32)
     used = np.zeros(len(cyclic), bool)
-    _merge(passes, np.argsort(-passes.height), cyclic, peaks, top, piece, used)
+    # The sure ones go first, so that sheets are judged by whole basins, however those are decomposed.
+    sure = np.isinf(passes.height)
+    _merge(passes, np.flatnonzero(sure), cyclic, peaks, top, piece, used)
+    passes.height[_along_sheets(passes, top, peaks)] = np.inf
+    rest = np.flatnonzero(~sure)
+    _merge(passes, rest[np.argsort(-passes.height[rest])], cyclic, peaks, top, piece, used)
     is_body = (top == np.arange(len(top))) & (peak >= LEAST_PEAK)
     body = np.where(is_body, np.cumsum(is_body) - 1, -1)[top]
     crossed = used & cyclic
@@ -102,6 +111,21 @@ def _merged(basin: list[Labels], peaks: Peaks, passes: Passes, cyclic: Mask, tra
     return Bodies(basin, piece, labels(np.append(body, -1)), peak[is_body], placements(joints))
 
 
+def _along_sheets(passes: Passes, top: Labels, peaks: Peaks) -> Mask:
+    """The passes at which the means at points hardly dip, seen from both basins.
+
+    Where a sheet meets a rim or a pool, they dip as seen from that. But so they do at a small drop beside a large one,
+    which lends it its means. So the thinner basin's view is enough only if it leads on to another, as a drop does not.
+    """
+    ends, corner_peak = np.stack([top[passes.ours], top[passes.theirs]]), peaks.corner
+    thinner, thicker = np.where(corner_peak[ends[0]] < corner_peak[ends[1]], ends, ends[::-1])
+    full = (peaks.height[ends] > SHEET_PEAK).all(axis=0) & (passes.height > SHEET_PASS)
+    level = full & (thinner != thicker) & (passes.face_value > SHEET_DIP * corner_peak[thinner])
+    pairs = np.sort(ends[:, level], axis=0).T
+    leads_on = np.bincount(pairs[unique_rows(pairs)[0]].ravel(), minlength=len(top)) > 1
+    return level & (leads_on[thinner] | (passes.face_value > SHEET_DIP * corner_peak[thicker]))
+
+
 @kernel
 def _merge(
     passes: Passes, order: np.ndarray, cyclic: Mask, peaks: Peaks, top: Labels, piece: Labels, used: Mask
@@ -111,10 +135,10 @@ def _merge(
     for k in order:
         ours, theirs = label(passes.ours, k), label(passes.theirs, k)
         a, b = root(top, ours), root(top, theirs)
-        low, high = (a, b) if peak[a] < peak[b] else (b, a)
-        thin = corner_peak[low] < THIN * peak[low]
+        low, high = (a, b) if peak[a] < peak[b] or (peak[a] == peak[b] and amount[a] < amount[b]) else (b, a)
+        thin = corner_peak[low] < THIN * peak[low] and passes.flanks[k] == 0
         shallow = passes.height[k] > DIP * peak[low] or (thin and passes.face_value[k] > CORNER_DIP * corner_peak[low])
-        apart = passes.gap[k] and peak[low] >= SOLID and amount[low] >= LEAST_SOLID
+        apart = passes.flanks[k] == 2 and peak[low] >= SOLID and amount[low] >= LEAST_SOLID
         slight = peak[low] < LEAST_PEAK or amount[low] < LEAST_AMOUNT
         used[k] = np.isinf(passes.height[k]) or (a != b and (shallow or slight) and not apart)
         if used[k]:
