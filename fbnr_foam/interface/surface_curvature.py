@@ -1,17 +1,24 @@
 """The curvature of the bodies' surfaces: the flux of their normals through the outline of a patch, over its area."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
-from fbnr_foam.base.arrays import Floats, labels, sums_by
+from fbnr_foam.base.arrays import Floats, among, floats, labels, sums_by
 from fbnr_foam.domain.domain import Domain
 from fbnr_foam.geometry.loops import following, unit_rows
 from fbnr_foam.interface.contour import Cuts, LevelSet, trace_outlines
-from fbnr_foam.interface.rings import sums_at_nodes, sums_of_corners
+from fbnr_foam.interface.rings import maxima_at_nodes, maxima_of_corners, sums_at_nodes, sums_of_corners
 from fbnr_foam.interface.sleeve import Sleeve
 from fbnr_foam.interface.surfaces import Surfaces
 
 RINGS = 3
 """Of cells, over which the flux is averaged."""
+AT_BOUNDARY = 1e-3
+"""The weight of an element with a face on the boundary. A normal there is that of half a cell further in, so the
+element sees only half of its turn. It counts only where the surface has no others."""
+NEAR_BOUNDARY = 0.15
+"""That of its neighbours. On tetrahedra many of them have such normals too."""
 
 
 def surface_curvature(domain: Domain, surfaces: Surfaces) -> list[Floats]:
@@ -21,12 +28,20 @@ def surface_curvature(domain: Domain, surfaces: Surfaces) -> list[Floats]:
     fluxes, areas = list(map(_flux, sleeves, surfaces.level_sets, cuts, normals)), [own.area for own in cuts]
     if wedge := domain.flatness.wedge:
         fluxes = [flux + wedge.curvature(own.centroid, own.vector) for flux, own in zip(fluxes, cuts, strict=True)]
+    weights = _weights(domain, sleeves)
+    fluxes, areas = list(map(np.multiply, fluxes, weights)), list(map(np.multiply, areas, weights))
     for _ in range(RINGS):
         flux_sums = sums_of_corners(sleeves, sums_at_nodes(domain, sleeves, fluxes))
         area_sums = sums_of_corners(sleeves, sums_at_nodes(domain, sleeves, areas))
         found = [flux / np.where(area > 0.0, area, np.inf) for flux, area in zip(flux_sums, area_sums, strict=True)]
         fluxes = list(map(np.multiply, found, areas))
     return found
+
+
+def _weights(domain: Domain, sleeves: Sequence[Sleeve]) -> list[Floats]:
+    at = [floats(among(subdomain.at_boundary, own.elements.cell) >= 0) for subdomain, own in domain.in_turn(sleeves)]
+    near = maxima_of_corners(sleeves, maxima_at_nodes(domain, sleeves, at))
+    return [np.select([a > 0.0, b > 0.0], [AT_BOUNDARY, NEAR_BOUNDARY], 1.0) for a, b in zip(at, near, strict=True)]
 
 
 def _flux(sleeve: Sleeve, level_set: LevelSet, cuts: Cuts, at_nodes: Floats) -> Floats:
