@@ -1,5 +1,6 @@
 """The bodies' surfaces as one mesh of triangles with shared points."""
 
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
@@ -68,9 +69,11 @@ def triangulate(polygons: BodyPolygons, ids: Labels, curvature: Floats, samples:
     used[triangles] = True
     count = np.bincount(point, minlength=len(places))[used]
     points = np.stack([np.bincount(point, column, len(places))[used] / count for column in places.T], axis=1)
+    points, triangles, origin = _unpinched(points, labels(np.cumsum(used) - 1)[triangles])
+    polygon = polygon[origin]
     return SmoothSurface(
         points=points,
-        triangles=labels(np.cumsum(used) - 1)[triangles],
+        triangles=triangles,
         body=ids[polygons.body[polygon]],
         curvature=curvature[polygon],
         cap=polygons.kind[polygon] != INTERFACE,
@@ -90,8 +93,41 @@ def _unpaired(triangles: Labels) -> np.ndarray:
     return single
 
 
-def front_lines(surface: SmoothSurface, flatness: Flatness) -> tuple[Ragged, Labels]:
-    """In a 2D case, where the surface meets the front plane: each line's points in order, and its first triangle."""
+def _unpinched(points: Floats, triangles: Labels) -> tuple[Floats, Labels, Labels]:
+    """Where a surface touches itself along an edge, cut the edge at a point of its own for each further sheet.
+
+    No edge then has over two triangles, and nothing has moved. Also returns the triangle that each was cut from.
+    """
+    start, end = triangles.ravel().astype(np.int64), np.roll(triangles, -1, axis=1).ravel()
+    _, edge, count = np.unique(
+        np.minimum(start, end) << 32 | np.maximum(start, end), return_inverse=True, return_counts=True
+    )
+    crowded = np.flatnonzero(count[edge] > 2)
+    users = defaultdict(list)
+    for side in crowded[np.argsort(np.roll(triangles, 1, axis=1).ravel()[crowded])].tolist():
+        users[int(start[side]), int(end[side])].append(side // 3)
+    pieces = {side // 3: [triangles[side // 3].tolist()] for side in crowded.tolist()}
+    added: list[Floats] = []
+    for a, b in sorted(key for key in users if key[0] < key[1]):
+        sheets = list(zip(users[a, b], users[b, a], strict=False))
+        for k, (forwards, backwards) in enumerate(sheets[1:], 1):
+            _cut_side(pieces[forwards], a, b, len(points) + len(added))
+            _cut_side(pieces[backwards], b, a, len(points) + len(added))
+            added.append(points[a] + k / len(sheets) * (points[b] - points[a]))
+    whole = np.delete(np.arange(len(triangles)), list(pieces))
+    origin = np.concatenate([whole, *([old] * len(own) for old, own in pieces.items())])
+    return np.vstack([points, *added]), labels(np.vstack([triangles[whole], *pieces.values()])), labels(origin)
+
+
+def _cut_side(pieces: list[list[int]], start: int, end: int, middle: int) -> None:
+    """Halve the piece of a triangle that has this side."""
+    piece = next(own for own in pieces if start in own and end in own)
+    pieces.append([middle if corner == start else corner for corner in piece])
+    piece[piece.index(end)] = middle
+
+
+def front_lines(surface: SmoothSurface, flatness: Flatness) -> tuple[Ragged, Ragged]:
+    """In a 2D case, where the surface meets the front plane: each line's points in order, and its triangles."""
     across, inner = np.cross(*flatness.axes), np.flatnonzero(~surface.cap)
     start, end = surface.triangles[inner].ravel(), np.roll(surface.triangles[inner], -1, axis=1).ravel()
     triangle, count = np.repeat(inner, 3), np.int64(len(surface.points))
@@ -102,7 +138,8 @@ def front_lines(surface: SmoothSurface, flatness: Flatness) -> tuple[Ragged, Lab
     lines = _chains(dict(zip(start[front].tolist(), end[front].tolist(), strict=True)))
     leaving = dict(zip(start[front].tolist(), triangle[front].tolist(), strict=True))
     points = Ragged(offsets_of([len(line) for line in lines]), labels([p for line in lines for p in line]))
-    return points, labels([leaving[line[0]] for line in lines])
+    behind = labels([leaving[p] for line in lines for p in line[:-1]])
+    return points, Ragged(offsets_of([len(line) - 1 for line in lines]), behind)
 
 
 def _chains(after: dict[int, int]) -> Sequence[list[int]]:

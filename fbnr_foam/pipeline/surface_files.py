@@ -1,16 +1,19 @@
 """Writing the two kinds of surface: the planes' polygons, and the bodies' smooth surfaces."""
 
+import logging
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
 
-from fbnr_foam.base.arrays import Ragged, offsets_of
+from fbnr_foam.base.arrays import Floats, Ragged, offsets_of
 from fbnr_foam.domain.domain import Domain
 from fbnr_foam.geometry.loops import area_vectors
 from fbnr_foam.measures.smooth_surface import SmoothSurface, front_lines
 from fbnr_foam.output import triangles, vtp
 from fbnr_foam.pipeline.results import SubdomainResult
+
+log = logging.getLogger("fbnr_foam")
 
 
 def write_polygons(path: Path, domain: Domain, time: str, results: Sequence[SubdomainResult]) -> None:
@@ -38,8 +41,12 @@ def _polygon_arrays(result: SubdomainResult, decomposed: bool) -> tuple[dict[str
 
 def write_smooth_surface(files: Mapping[str, Path], domain: Domain, time: str, surface: SmoothSurface) -> None:
     """`files` are by their formats."""
-    if "stl" in files:
-        triangles.write_stl(files["stl"], surface)
+    if "stl" in files and not triangles.write_stl(files["stl"], surface):
+        log.warning(
+            "%s: STL's single precision is too coarse for this surface, as happens far from the origin; "
+            "use -smoothSurface obj",
+            files["stl"],
+        )
     if "obj" in files:
         triangles.write_obj(files["obj"], surface)
     if "vtp" not in files:
@@ -57,7 +64,21 @@ def write_smooth_surface(files: Mapping[str, Path], domain: Domain, time: str, s
     values |= surface.samples
     lines = None
     if len(domain.flatness.axes) == 2:
-        lines, first = front_lines(surface, domain.flatness)
-        values = {name: np.concatenate([own[first], own]) for name, own in values.items()}
+        lines, behind = front_lines(surface, domain.flatness)
+        length = _segment_lengths(surface.points, lines)
+        values = {name: np.concatenate([_of_lines(own, behind, length), own]) for name, own in values.items()}
     polygons = Ragged(np.arange(0, surface.triangles.size + 1, 3, dtype=np.int32), surface.triangles.ravel())
     vtp.write_polydata(files["vtp"], float(time), surface.points, polygons, values, lines)
+
+
+def _segment_lengths(points: Floats, lines: Ragged) -> Floats:
+    return np.delete(np.linalg.norm(np.diff(points[lines.items], axis=0), axis=1), lines.offsets[1:-1] - 1)
+
+
+def _of_lines(values: np.ndarray, behind: Ragged, length: Floats) -> np.ndarray:
+    """The means of the triangles' values over each line's length. A label is that of its first triangle."""
+    starts = behind.offsets[:-1]
+    if values.dtype.kind != "f":
+        return values[behind.items[starts]]
+    weight = length.reshape(-1, *[1] * (values.ndim - 1))
+    return np.add.reduceat(weight * values[behind.items], starts) / np.add.reduceat(weight, starts)
