@@ -2,7 +2,7 @@
 
 Usage: python benchmarks/run.py [-quick] [PART...]
 
-Needs the extra `dev`, OpenFOAM for the parts `accuracy`, `measurements` and `mpi`, and MPI for the latter. The cases take about 10 GB
+Needs the extra `dev`, OpenFOAM for the parts that use a solver's output, and MPI for `mpi`. The cases take about 10 GB
 in the temporary folder.
 """
 

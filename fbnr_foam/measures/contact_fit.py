@@ -18,6 +18,8 @@ from fbnr_foam.geometry.loops import unit_rows
 
 TILES = {2: (7, 14), 3: (40, 120)}
 """How many a fit takes, by dimensions: where the field is sharp, and where it is smeared. About 3 and 7 cells."""
+NOISY = (0.002, 0.005)
+"""A ramp: of the misfit."""
 FACING = 0.3
 FACES = {2: 4, 3: 12}
 SMOOTH_WALL = 0.85
@@ -79,6 +81,13 @@ def _least_squares(terms: Floats, weight: Floats, values: Floats) -> Floats:
 
 
 def fit_quadrics(tiles: Samples, points: Floats, body: Labels, smear: Floats, axes: Floats) -> Quadrics:
+    """The fit is wider where the field is smeared, and where a narrow one shows that it is noisy."""
+    narrow = _fit(tiles, points, body, smear, axes)
+    noise = np.maximum(smear, np.interp(narrow.misfit, NOISY, (0.0, 1.0)))
+    return _fit(tiles, points, body, noise, axes) if (noise > smear).any() else narrow
+
+
+def _fit(tiles: Samples, points: Floats, body: Labels, smear: Floats, axes: Floats) -> Quadrics:
     sharp, smeared = TILES[max(len(axes), 2)]
     count = np.rint(sharp + smear * (smeared - sharp)).astype(int)
     near, distance = _nearest(tiles, points, body, int(count.max()))

@@ -13,8 +13,9 @@ from fbnr_foam.geometry.polygon import outlines, spreads
 from fbnr_foam.interface.contour import Cuts
 from fbnr_foam.interface.polygons import BodyPolygons
 from fbnr_foam.interface.relax import Tiles, tangent_planes, tiles_at_nodes
-from fbnr_foam.interface.rings import maxima_at_nodes, maxima_of_corners, ring_maxima
-from fbnr_foam.interface.sleeve import PURE, Sleeve
+from fbnr_foam.interface.rings import maxima_at_nodes, maxima_of_corners, ring_maxima, row_sums, sums_at_nodes
+from fbnr_foam.interface.sharpen import LEAST_CUT
+from fbnr_foam.interface.sleeve import PURE, TRACE, Sleeve
 from fbnr_foam.interface.surfaces import Surfaces
 from fbnr_foam.measures.contact_fit import Samples
 from fbnr_foam.mesh.extract import extract_cells
@@ -34,17 +35,31 @@ def sample_contact(
         on_line.append(floats(among(distinct(np.repeat(own.cell, own.sizes)[has_line]), sleeve.elements.cell) >= 0))
     near = maxima_of_corners(sleeves, ring_maxima(domain, sleeves, maxima_at_nodes(domain, sleeves, on_line), RINGS))
     cut = [Tiles(own.area, own.vector, own.centroid) for own in surfaces.cuts]
-    tangents = list(map(tangent_planes, sleeves, cut, tiles_at_nodes(domain, sleeves, cut)))
+    at_nodes = tiles_at_nodes(domain, sleeves, cut)
+    tangents = list(map(tangent_planes, sleeves, cut, at_nodes))
+    shifts = _shifts(domain, surfaces, at_nodes)
     smears = maxima_of_corners(sleeves, surfaces.smear)
     tiles, faces, smear_of_caps = [], [], []
     for i, (subdomain, sleeve, own, wet) in enumerate(domain.in_turn(sleeves, polygons, wetted)):
-        tiles.append(_tiles(subdomain, sleeve, surfaces.cuts[i], tangents[i], smears[i], near[i] > 0.0))
+        tiles.append(_tiles(subdomain, sleeve, surfaces.cuts[i], tangents[i], smears[i], near[i] > 0.0, shifts[i]))
         faces.append(_faces(subdomain, distinct(sleeve.elements.cell[near[i] > 0.0]), patches))
         smear_of_caps.append(np.append(smears[i], 0.0)[among(sleeve.elements.cell, own.cell[wet])])
     return tiles, faces, smear_of_caps
 
 
-def _tiles(subdomain: Subdomain, sleeve: Sleeve, cuts: Cuts, tangents: Tiles, smear: Floats, near: Mask) -> Samples:
+def _shifts(domain: Domain, surfaces: Surfaces, at_nodes: Sequence[Tiles]) -> list[Floats]:
+    """How far out the fractions around each element put the interface. Smoothing has straightened it at the wall."""
+    sleeves, shifts = surfaces.sleeves, []
+    missing = [s.elements.alpha * s.elements.volume - own.volume for s, own in zip(sleeves, surfaces.cuts, strict=True)]
+    for sleeve, volume, near in zip(sleeves, sums_at_nodes(domain, sleeves, missing), at_nodes, strict=True):
+        area = row_sums(sleeve.elements.nodes, near.area)
+        shifts.append(row_sums(sleeve.elements.nodes, volume) / np.where(area > 0.0, area, np.inf))
+    return shifts
+
+
+def _tiles(
+    subdomain: Subdomain, sleeve: Sleeve, cuts: Cuts, tangents: Tiles, smear: Floats, near: Mask, outwards: Floats
+) -> Samples:
     """Planes that hold the fractions: the given ones where they are sharp, and the surface's where not.
 
     A plane's centroid lies on the interface even if its normal is a little off. An interface on faces has no planes.
@@ -52,12 +67,13 @@ def _tiles(subdomain: Subdomain, sleeve: Sleeve, cuts: Cuts, tangents: Tiles, sm
     elements = sleeve.elements
     inside = cuts.volume / elements.volume
     alpha = np.where(smear > 0.0, inside, elements.alpha)
-    is_mixed = abs(alpha - 0.5) < 0.5 - PURE
+    is_mixed = abs(alpha - 0.5) < 0.5 - np.where(cuts.area > 0.0, LEAST_CUT, TRACE)  # not a wisp
     mixed = np.flatnonzero(near & is_mixed & tangents.vector.any(axis=1))
     cells, rows = extract_cells(subdomain.addressing, elements.cell[mixed]), np.arange(len(mixed), dtype=np.int32)
     normal = tangents.vector[mixed]
     s, area, centroid = place_planes(cells, rows, normal, alpha[mixed])
     spread = spreads(outlines(cells, rows, normal, s), normal, area, centroid)
+    centroid += ((smear > 0.0) * outwards)[mixed, None] * normal
     flat = np.flatnonzero(near & ~is_mixed & (cuts.area > 0.0) & (abs(alpha - inside) < PURE))
     planes = Samples(elements.body[mixed], area, cells.centre + centroid, normal, spread)
     on_faces = Samples(
