@@ -13,6 +13,7 @@ from support.reference import point_means
 
 from fbnr_foam import Cylinder, FbnrError, Plane, Sphere, Union, reconstruct, reconstruct_case, volume_fractions
 from fbnr_foam.cli.main import main
+from fbnr_foam.measures.contact_fit import Samples, fit_quadrics
 
 REPORTS = "postProcessing/fbnr"
 
@@ -60,6 +61,22 @@ def test_a_gauge_on_a_wedge_and_on_its_axis():
     alpha = volume_fractions(mesh, Plane((0.13, 0, 0), (1, 0, 0)))
     read = reconstruct(mesh, alpha, gauges="(0 0 0) (0 0 0.5)", up=(1, 0, 0)).gauges
     assert (read["elevation"], read["depth"]) == (pytest.approx([0.13] * 2), pytest.approx([1.13] * 2))
+
+
+def test_a_direction_a_little_out_of_a_thin_layer_is_taken_into_it():
+    mesh = block((8, 8, 1), (-1, -1, 0), (1, 1, 1e-3), z="empty")
+    alpha = volume_fractions(mesh, Plane((0, 0.3, 0), (0, 1, 0)))
+    read = reconstruct(mesh, alpha, gauges="(0.1 0 0)", up="(0 1 0.01)").gauges
+    assert (read["elevation"], read["depth"]) == (pytest.approx([0.3]), pytest.approx([1.3]))
+
+
+@pytest.mark.parametrize("others", ["", "(-0.6 0 0)"])
+def test_a_solvers_traces_leave_a_gauge_dry(others):
+    mesh = block((8, 8, 1), z="empty")
+    alpha = np.where((point_means(mesh)[:, :2] < 0).all(axis=1), 1.0, 1e-8)
+    read = reconstruct(mesh, alpha, gauges=f"(0.6 0 0) {others}", up="(0 1 0)").gauges
+    assert np.isnan(read["elevation"][0])
+    assert read["depth"][0] == 0.0
 
 
 def with_gravity(case, value="(0 -9.81 0)"):
@@ -165,6 +182,37 @@ def test_caps_on_a_curved_wall(flat, degrees):
     assert found["angle"] == pytest.approx([degrees], abs=0.5)
     assert found["wetArea"] == pytest.approx([8 * half if flat else 8 * np.pi * (1 - np.cos(half))], rel=0.005)
     assert found["height"] == pytest.approx([apart - 1.25], abs=0.005)
+
+
+@pytest.mark.parametrize("degrees", [45, 60, 90, 130])
+@pytest.mark.parametrize("dimensions", [2, 3])
+def test_a_cap_of_whole_cells_as_set_fields_leaves_it(dimensions, degrees):
+    mesh, angle = block((32, 32, 1), z="empty") if dimensions == 2 else cached("cubes", 32), np.radians(degrees)
+    arms = (point_means(mesh) - (-1 - 0.75 * np.cos(angle), 0.01, 0.02))[:, :dimensions]
+    alpha, r = 1.0 * (np.linalg.norm(arms, axis=1) < 0.75), 0.75 * np.sin(angle)
+    drop, rest = (reconstruct(mesh, own, contact="xMin", band=0).contact for own in (alpha, 1 - alpha))
+    assert drop["angle"] == pytest.approx([degrees], abs=10)
+    assert drop["wetArea"] == pytest.approx([4 * r if dimensions == 2 else np.pi * r**2], rel=0.05)
+    assert drop["angle"] + rest["angle"] == pytest.approx([180], abs=1)
+    assert drop["wetArea"] + rest["wetArea"] == pytest.approx([4], abs=0.01)
+
+
+def test_the_air_around_a_dam_meets_the_walls_squarely():
+    mesh = block((32, 32, 1), z="empty")
+    found = reconstruct(mesh, 1.0 - (point_means(mesh)[:, :2] < 0).all(axis=1), contact="xMin,yMin").contact
+    assert (found["angle"], found["wetArea"]) == (pytest.approx([90] * 2, abs=1), pytest.approx([2] * 2, rel=0.01))
+
+
+def test_a_height_that_is_greatest_at_another_wall():
+    mesh = block((8, 8, 1), z="empty")
+    found = reconstruct(mesh, volume_fractions(mesh, Plane((0, 0.1, 0), (0.4, 1, 0))), contact="xMin,yMin").contact
+    assert found["height"] == pytest.approx([2.0, 1.5], abs=2e-3)
+
+
+def test_a_fit_to_nothing_has_no_gradient():
+    nothing = Samples(np.zeros(0, np.int32), np.zeros(0), np.zeros((0, 3)), np.zeros((0, 3)), np.zeros((0, 3, 3)))
+    quadrics = fit_quadrics(nothing, np.eye(3), np.zeros(3, np.int32), np.zeros(3), np.eye(3))
+    assert not quadrics.at(np.eye(3))[1].any()
 
 
 def test_a_block_on_patches_chosen_by_type_and_pattern():

@@ -60,6 +60,17 @@ def test_a_merge_and_a_split_are_found_with_their_volumes_balanced(tmp_path):
     assert events["volumeBefore"][[0, 3]] == pytest.approx(events["volumeAfter"][[0, 3]], rel=1e-5)
 
 
+def test_a_pool_that_takes_one_drop_in_and_gives_another_off():
+    def pool_and_drop(time, x, volume):
+        centroid, bounds = [[0, -1, 0], [x, 0.1, 0]], [[[-5, 5], [-2, 0], [0, 0]], [[x, x], [0, 0.2], [0, 0]]]
+        volumes, radius = np.array([11 - volume, volume]), np.array([2, 0.2])
+        return Snapshot(time, volumes, radius, np.array(centroid), np.zeros((2, 3)), np.array(bounds))
+
+    tracks, events = follow(pool_and_drop(0, -3, 2.0), np.arange(2), pool_and_drop(1, 3, 0.8), np.eye(4)[None], 2)
+    assert tracks.tolist() == [0, 2]
+    assert events == [("merge", 0, [1], 11, 11), ("split", 0, [2], 11, 11)]
+
+
 def test_time_by_time_with_purging_and_a_restart_gives_the_tracks_of_one_run(tmp_path):
     whole, stepped = tmp_path / "whole", tmp_path / "stepped"
     for time, discs in enumerate(SCRIPT):

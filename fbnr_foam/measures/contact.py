@@ -9,7 +9,7 @@ from fbnr_foam.base.arrays import Floats, Labels, concatenated, labels, offsets_
 from fbnr_foam.domain.domain import Domain
 from fbnr_foam.geometry.loops import area_vectors, following, unit_rows
 from fbnr_foam.interface.nearest import Facets, nearest_distance
-from fbnr_foam.interface.polygons import INTERFACE, BodyPolygons
+from fbnr_foam.interface.polygons import INTERFACE, OPENING, WALL, BodyPolygons
 from fbnr_foam.interface.surfaces import Surfaces
 from fbnr_foam.measures.contact_fit import Quadrics, Samples, fit_quadrics, wall_normals
 from fbnr_foam.measures.contact_samples import sample_contact
@@ -87,7 +87,8 @@ def measure_contact(
     first, row = unique_rows(np.stack([ids[caps.body], place[caps.patch]], axis=1))
     drop, patch, count = ids[caps.body[first]], place[caps.patch[first]], len(first)
     length = fitted.length * caps.share[cap]
-    line_length, extremes = sums_by(row[cap], length, count), np.full((2, count), np.nan)
+    weight, extremes = length * np.isfinite(fitted.angle), np.full((2, count), np.nan)
+    weights = sums_by(row[cap], weight, count)
     np.fmin.at(extremes[0], row[cap], fitted.angle)
     np.fmax.at(extremes[1], row[cap], fitted.angle)
     wet_area = sums_by(row, caps.share * np.linalg.norm(vectors, axis=1), count) + sums_by(
@@ -97,8 +98,9 @@ def measure_contact(
         "id": drop,
         "patch": np.array(names)[patch],
         "wetArea": domain.turn_factor * wet_area,
-        "lineLength": domain.turn_factor * line_length,
-        "angle": sums_by(row[cap], length * fitted.angle, count) / np.where(line_length > 0.0, line_length, np.nan),
+        "lineLength": domain.turn_factor * sums_by(row[cap], length, count),
+        "angle": sums_by(row[cap], weight * np.nan_to_num(fitted.angle), count)
+        / np.where(weights > 0.0, weights, np.nan),
         "angleMin": extremes[0],
         "angleMax": extremes[1],
         "height": _heights(polygons, ids, caps, row, drop),
@@ -125,6 +127,7 @@ def _fit_segments(
     normal, meeting = unit_rows(quadrics.at(points[1] + shifts[1])[1]), points[1] + shifts[1]
     smooth_wall = wall_normals(faces, meeting, patch, wall, len(domain.flatness.axes))
     angle = np.degrees(np.arccos((-normal * smooth_wall).sum(axis=1).clip(-1.0, 1.0)))
+    angle[~normal.any(axis=1)] = np.nan
 
     say = ((1.0 - smear) * np.interp(quadrics.misfit, CLOSE_FIT, (1.0, 0.0)))[:, None]
     a, middle, b = (point + say * shift for point, shift in zip(points, shifts, strict=True))
@@ -152,17 +155,30 @@ def _heights(polygons: BodyPolygons, ids: Labels, caps: BodyPolygons, row: np.nd
     free = free.take(np.argsort(ids[free.body], kind="stable"))
     offsets, by_row = offsets_of(free.sizes), np.argsort(row, kind="stable")
     first, stop = ids[free.body].searchsorted(drop), ids[free.body].searchsorted(drop, side="right")
+    rim, rim_drop = _rims(polygons, ids)
     heights = np.full(len(drop), np.nan)
     for i, own in enumerate(np.split(by_row, offsets_of(np.bincount(row))[1:-1]) if len(drop) else ()):
         normal, hubs = caps.face_normal[own], free.hub[first[i] : stop[i]]
-        points = np.vstack([hubs, free.corners[offsets[first[i]] : offsets[stop[i]]]])
-        if not len(points):
+        if not len(hubs):
             continue
+        corners = free.corners[offsets[first[i]] : offsets[stop[i]]]
+        points = np.vstack([hubs, corners, rim[slice(*rim_drop.searchsorted([drop[i], drop[i] + 1]))]])
         if (normal @ normal[0]).min() > 1.0 - 1e-6:
             distance = (caps.hub[own[0]] - points) @ normal[0]
         else:
             wetted = caps.take(own)
             distance = nearest_distance(Facets(offsets_of(wetted.sizes), wetted.corners, normal), points)
-        # The corners stand out from the smooth surface as far as the hubs lie under it.
-        heights[i] = 0.5 * (distance[: len(hubs)].max() + distance[len(hubs) :].max())
+        of_hubs, of_corners, of_rim = np.split(distance, [len(hubs), len(hubs) + len(corners)])
+        # At a crest, the corners stand out from the smooth surface as far as the hubs lie under it.
+        heights[i] = of_rim.max(initial=0.5 * (of_hubs.max() + of_corners.max()))
     return heights
+
+
+def _rims(polygons: BodyPolygons, ids: Labels) -> tuple[Floats, Labels]:
+    """The points at which the interface ends on a boundary, and their drops, in the order of those."""
+    bounding = np.isin(polygons.kind, (WALL, OPENING)) & (polygons.share > 0.0)
+    starts = np.flatnonzero(polygons.on_line & np.repeat(bounding, polygons.sizes))
+    corners = np.concatenate([starts, following(offsets_of(polygons.sizes))[starts]])
+    drop = np.repeat(ids[polygons.body], polygons.sizes)[corners]
+    order = np.argsort(drop, kind="stable")
+    return polygons.corners[corners[order]], drop[order]

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import KDTree
 
-from fbnr_foam.base.arrays import Floats, Labels, floats
+from fbnr_foam.base.arrays import Floats, Labels, floats, labels
 from fbnr_foam.geometry.loops import unit_rows
 
 TILES = {2: (7, 14), 3: (40, 120)}
@@ -41,7 +41,7 @@ class Samples(NamedTuple):
 class Quadrics(NamedTuple):
     origin: Floats
     frame: Floats
-    """Rows x, y and z, each over the fit's radius."""
+    """Rows x, y and z, each over the fit's radius. Zero where there was nothing to fit."""
     coefficients: Floats
     misfit: Floats
     """In terms of that radius."""
@@ -82,6 +82,8 @@ def _least_squares(terms: Floats, weight: Floats, values: Floats) -> Floats:
 
 def fit_quadrics(tiles: Samples, points: Floats, body: Labels, smear: Floats, axes: Floats) -> Quadrics:
     """The fit is wider where the field is smeared, and where a narrow one shows that it is noisy."""
+    if not len(tiles.area):  # one of no body, so that there is something to weigh by zero
+        tiles = Samples(labels([-1]), np.zeros(1), points[:1], np.zeros((1, 3)), np.zeros((1, 3, 3)))
     narrow = _fit(tiles, points, body, smear, axes)
     noise = np.maximum(smear, np.interp(narrow.misfit, NOISY, (0.0, 1.0)))
     return _fit(tiles, points, body, noise, axes) if (noise > smear).any() else narrow

@@ -39,10 +39,15 @@ def sample_contact(
     tangents = list(map(tangent_planes, sleeves, cut, at_nodes))
     shifts = _shifts(domain, surfaces, at_nodes)
     smears = maxima_of_corners(sleeves, surfaces.smear)
+    alphas, mixed = zip(*map(_fractions, sleeves, surfaces.cuts, smears), strict=True)
+    beside_mixed = maxima_of_corners(sleeves, maxima_at_nodes(domain, sleeves, list(map(floats, mixed))))
     tiles, faces, smear_of_caps = [], [], []
     for i, (subdomain, sleeve, own, wet) in enumerate(domain.in_turn(sleeves, polygons, wetted)):
-        tiles.append(_tiles(subdomain, sleeve, surfaces.cuts[i], tangents[i], smears[i], near[i] > 0.0, shifts[i]))
-        faces.append(_faces(subdomain, distinct(sleeve.elements.cell[near[i] > 0.0]), patches))
+        is_near, outwards = near[i] > 0.0, (smears[i] > 0.0) * shifts[i]
+        planes = _planes(subdomain, sleeve, alphas[i], tangents[i], is_near & mixed[i], outwards)
+        steps = _steps(sleeve, surfaces.cuts[i], is_near & ~mixed[i], beside_mixed[i] > 0.0)
+        tiles.append(concatenated([planes, steps]))
+        faces.append(_faces(subdomain, distinct(sleeve.elements.cell[is_near]), patches))
         smear_of_caps.append(np.append(smears[i], 0.0)[among(sleeve.elements.cell, own.cell[wet])])
     return tiles, faces, smear_of_caps
 
@@ -57,33 +62,32 @@ def _shifts(domain: Domain, surfaces: Surfaces, at_nodes: Sequence[Tiles]) -> li
     return shifts
 
 
-def _tiles(
-    subdomain: Subdomain, sleeve: Sleeve, cuts: Cuts, tangents: Tiles, smear: Floats, near: Mask, outwards: Floats
-) -> Samples:
-    """Planes that hold the fractions: the given ones where they are sharp, and the surface's where not.
+def _fractions(sleeve: Sleeve, cuts: Cuts, smear: Floats) -> tuple[Floats, Mask]:
+    """The given ones where they are sharp, and the surface's where not; and which are mixed and no wisps."""
+    alpha = np.where(smear > 0.0, cuts.volume / sleeve.elements.volume, sleeve.elements.alpha)
+    return alpha, abs(alpha - 0.5) < 0.5 - np.where(cuts.area > 0.0, LEAST_CUT, TRACE)
 
-    A plane's centroid lies on the interface even if its normal is a little off. An interface on faces has no planes.
-    """
-    elements = sleeve.elements
-    inside = cuts.volume / elements.volume
-    alpha = np.where(smear > 0.0, inside, elements.alpha)
-    is_mixed = abs(alpha - 0.5) < 0.5 - np.where(cuts.area > 0.0, LEAST_CUT, TRACE)  # not a wisp
-    mixed = np.flatnonzero(near & is_mixed & tangents.vector.any(axis=1))
-    cells, rows = extract_cells(subdomain.addressing, elements.cell[mixed]), np.arange(len(mixed), dtype=np.int32)
-    normal = tangents.vector[mixed]
+
+def _planes(
+    subdomain: Subdomain, sleeve: Sleeve, alpha: Floats, tangents: Tiles, wanted: Mask, outwards: Floats
+) -> Samples:
+    """Planes that hold the fractions. A plane's centroid lies on the interface even if its normal is a little off."""
+    mixed = np.flatnonzero(wanted & tangents.vector.any(axis=1))
+    cells = extract_cells(subdomain.addressing, sleeve.elements.cell[mixed])
+    rows, normal = np.arange(len(mixed), dtype=np.int32), tangents.vector[mixed]
     s, area, centroid = place_planes(cells, rows, normal, alpha[mixed])
     spread = spreads(outlines(cells, rows, normal, s), normal, area, centroid)
-    centroid += ((smear > 0.0) * outwards)[mixed, None] * normal
-    flat = np.flatnonzero(near & ~is_mixed & (cuts.area > 0.0) & (abs(alpha - inside) < PURE))
-    planes = Samples(elements.body[mixed], area, cells.centre + centroid, normal, spread)
-    on_faces = Samples(
-        elements.body[flat],
-        cuts.area[flat],
-        cuts.centroid[flat],
-        unit_rows(cuts.vector[flat]),
-        np.zeros((len(flat), 3, 3)),
-    )
-    return concatenated([planes, on_faces])
+    centroid += outwards[mixed, None] * normal
+    return Samples(sleeve.elements.body[mixed], area, cells.centre + centroid, normal, spread)
+
+
+def _steps(sleeve: Sleeve, cuts: Cuts, pure: Mask, beside_mixed: Mask) -> Samples:
+    """An interface on faces, such as setFields leaves, has no planes. There, the surface itself stands for it."""
+    elements = sleeve.elements
+    on_faces = abs(elements.alpha - cuts.volume / elements.volume) < PURE
+    found = np.flatnonzero(pure & (cuts.area > 0.0) & (on_faces | ~beside_mixed))
+    normal, spread = unit_rows(cuts.vector[found]), np.zeros((len(found), 3, 3))
+    return Samples(elements.body[found], cuts.area[found], cuts.centroid[found], normal, spread)
 
 
 def _faces(subdomain: Subdomain, cells: np.ndarray, patches: np.ndarray) -> Samples:

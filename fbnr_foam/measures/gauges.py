@@ -24,6 +24,8 @@ NUDGE = 1e-8
 """In terms of the mesh's size. A line is moved aside by so much, so that it never runs within a face."""
 _ASIDE = np.array([(0.83, 0.56), (-0.56, 0.83), (-0.83, -0.56), (0.56, -0.83)])
 """The ways to do that. On the mesh's boundary, only some stay inside."""
+DRY = 1e-6
+"""A line that meets no body has the depth zero, unless more than this share of it is in the phase."""
 
 
 class Gauges(NamedTuple):
@@ -57,6 +59,8 @@ class _Lines(NamedTuple):
     """The rotation to coordinates in which they run along z."""
     places: Floats
     chords: list[_Chords]
+    lengths: Floats
+    """Within the mesh."""
 
 
 class _Crossings(NamedTuple):
@@ -81,6 +85,8 @@ def _new_lines(domain: Domain, gauges: Gauges) -> _Lines:
     up, count = turned(gauges.motion, gauges.up), len(gauges.points)
     if np.linalg.norm(domain.flatness.axes @ up) < 0.999:
         raise RequestError(f"the gauges' direction {spelt(gauges.up)} leaves the plane of this case; see -up")
+    up = up @ domain.flatness.axes.T @ domain.flatness.axes  # or the line would leave a thin layer through its side
+    up /= np.linalg.norm(up)
     frame = np.array([*tangents(tuple(up)), up])
     low, high = (
         sign * domain.max([(sign * own.addressing.points).max(axis=0, initial=-np.inf) for (own,) in domain.in_turn()])
@@ -104,7 +110,7 @@ def _new_lines(domain: Domain, gauges: Gauges) -> _Lines:
         _Chords(own.line[mask] % count, own.cell[mask], own.length[mask])
         for own, mask in zip(chords, kept, strict=True)
     ]
-    return _Lines(frame, tried[chosen], chords)
+    return _Lines(frame, tried[chosen], chords, lengths.ravel()[chosen])
 
 
 def spelt(vector: Iterable[float]) -> str:
@@ -163,7 +169,7 @@ def read_gauges(
         depth = depth - domain.sum(enclosed) + sums_by(crossings.gauge, crossings.sign * crossings.height, count)
     elevation = _last_exits(crossings, concatenated(domain.comm.allgatherv(held)), count)
     origin = gauges.motion[:3, 3] @ lines.frame[2]
-    return Readings(elevation - origin, np.where(depth > 1e-9 * abs(depth).max(), depth, 0.0))
+    return Readings(elevation - origin, np.where(depth > DRY * lines.lengths * np.isnan(elevation), depth, 0.0))
 
 
 def _crossings(lines: _Lines, polygons: BodyPolygons, ids: Labels) -> _Crossings:

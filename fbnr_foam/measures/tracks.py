@@ -9,9 +9,11 @@ from collections import defaultdict
 from typing import NamedTuple
 
 import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
-from fbnr_foam.base.arrays import Floats, Labels, floats, labels
+from fbnr_foam.base.arrays import Floats, Labels, floats, labels, sums_by
 from fbnr_foam.geometry.transform import moved
 
 NEIGHBOURS, LARGEST = 6, 8
@@ -43,7 +45,7 @@ class Event(NamedTuple):
     others: list[int]
     before: float
     after: float
-    """The volumes of all that take part."""
+    """The volumes of all that take part, also through another merge or split in the same interval."""
 
 
 class _Midway(NamedTuple):
@@ -71,17 +73,23 @@ def follow(old: Snapshot, tracks: Labels, new: Snapshot, periods: Floats, unused
     before, after, was, now = old.volume.tolist(), new.volume.tolist(), tracks.tolist(), found.tolist()
     events = [Event("vanish", was[a], [], before[a], 0.0) for a in range(len(was)) if a not in children]
     events += [Event("appear", now[b], [], 0.0, after[b]) for b in range(len(now)) if b not in parents]
+    volumes = _linked_volumes(links, old.volume, new.volume).tolist()
     for b, own in parents.items():
         if len(own) > 1:
-            events.append(
-                Event("merge", now[b], sorted({was[a] for a in own} - {now[b]}), sum(before[a] for a in own), after[b])
-            )
+            events.append(Event("merge", now[b], sorted({was[a] for a in own} - {now[b]}), *volumes[own[0]]))
     for a, own in children.items():
         if len(own) > 1:
-            events.append(
-                Event("split", was[a], sorted({now[b] for b in own} - {was[a]}), before[a], sum(after[b] for b in own))
-            )
+            events.append(Event("split", was[a], sorted({now[b] for b in own} - {was[a]}), *volumes[a]))
     return found, sorted(events, key=lambda event: (event.track, event.event))
+
+
+def _linked_volumes(links: set[tuple[int, int]], old: Floats, new: Floats) -> Floats:
+    """For each old drop: the volumes, before and after, of all that a chain of links joins it to."""
+    a, b = labels(list(links)).reshape(-1, 2).T
+    size = len(old) + len(new)
+    count, group = connected_components(coo_array((np.ones(len(a)), (a, len(old) + b)), (size, size)), directed=False)
+    ours, theirs = np.split(group, [len(old)])
+    return np.column_stack([sums_by(ours, old, count), sums_by(theirs, new, count)])[ours]
 
 
 def _midway(drops: Snapshot, interval: float) -> _Midway:
@@ -97,8 +105,15 @@ def _links(old: _Midway, new: _Midway, periods: Floats, blind: bool) -> set[tupl
     successor, predecessor = np.full(len(old.volume), -1), np.full(len(new.volume), -1)
     forwards = _candidates(old, new, periods)
     _pair(old, new, forwards, old.reach[:, None] + new.reach[forwards.drop], SAME_VOLUME, successor, predecessor)
-    links = _left_over(old, new, forwards, successor, predecessor)
-    links |= {(a, b) for b, a in _left_over(new, old, _candidates(new, old, periods), predecessor, successor)}
+    backwards = _candidates(new, old, periods)
+    merges: set[tuple[int, int]] = set()
+    splits: set[tuple[int, int]] = set()
+    for _ in range(2):  # a merge and a split of one drop hide each other's change, until one of them is known
+        merges, splits = (
+            _left_over(old, new, forwards, successor, predecessor, splits),
+            _left_over(new, old, backwards, predecessor, successor, merges),
+        )
+    links = merges | {(a, b) for b, a in splits}
     if blind:  # without a velocity, a drop may be anywhere, and only its volume can tell
         successor[[a for a, _ in links if successor[a] < 0]] = -2
         predecessor[[b for _, b in links if predecessor[b] < 0]] = -2
@@ -149,10 +164,20 @@ def _pair(
 
 
 def _left_over(
-    ours: _Midway, theirs: _Midway, near: _Candidates, our_match: np.ndarray, their_match: np.ndarray
+    ours: _Midway,
+    theirs: _Midway,
+    near: _Candidates,
+    our_match: np.ndarray,
+    their_match: np.ndarray,
+    converse: set[tuple[int, int]],
 ) -> set[tuple[int, int]]:
-    """For each of our drops without a match: the nearest of theirs that has room for it."""
-    room = theirs.volume - np.where(their_match >= 0, ours.volume[their_match], 0.0)
+    """For each of our drops without a match: the nearest of theirs that has room for it.
+
+    `converse` is the same the other way round. What goes to those of theirs does not fill the matches of ours.
+    """
+    part, whole = labels(sorted(converse)).reshape(-1, 2).T
+    kept = (ours.volume - sums_by(whole, theirs.volume[part], len(ours.volume))).clip(0.0)
+    room = theirs.volume - np.where(their_match >= 0, kept[their_match], 0.0)
     room += NOISE * theirs.volume
     free = labels(np.flatnonzero(our_match < 0))
     drop, gap = near.drop[free], near.gap[free]
