@@ -3,6 +3,7 @@
 import itertools
 import math
 from pathlib import Path
+from typing import Any
 
 import carried
 import numpy as np
@@ -45,7 +46,7 @@ def _error(found: float, exact: float) -> str:
     return f"{100 * (found / exact - 1):+.2f}"
 
 
-def _reconstruct(case: carried.Carried, **options: object) -> Reconstruction:
+def _reconstruct(case: carried.Carried, **options: Any) -> Reconstruction:
     mesh = read_mesh(case.path)
     return reconstruct(mesh, read_field(case.path / "1/alpha.water", mesh), velocity=None, threads=1, **options)
 

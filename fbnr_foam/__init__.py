@@ -14,15 +14,18 @@ if TYPE_CHECKING:
     from fbnr_foam.measures.smooth_surface import SmoothSurface
     from fbnr_foam.mesh.generate import make_mesh
     from fbnr_foam.mesh.polymesh import Mesh, Patch
-    from fbnr_foam.pipeline.in_memory import Reconstruction, reconstruct
+    from fbnr_foam.pipeline.case import Case
+    from fbnr_foam.pipeline.in_memory import reconstruct
     from fbnr_foam.pipeline.initialise import init_case
     from fbnr_foam.pipeline.load import read_field, read_mesh
+    from fbnr_foam.pipeline.reconstruction import Reconstruction
     from fbnr_foam.pipeline.run import Summary, reconstruct_case
     from fbnr_foam.shapes.analytic import Cylinder, Ellipsoid, PerturbedSphere, Plane, Sphere, Union
     from fbnr_foam.shapes.fractions import volume_fractions
     from fbnr_foam.verification.verify import Verdict, verify_case
 
 __all__ = [
+    "Case",
     "Cylinder",
     "Drops",
     "Ellipsoid",
@@ -55,7 +58,9 @@ _HOMES = {
     "measures.smooth_surface": ("SmoothSurface",),
     "mesh.generate": ("make_mesh",),
     "mesh.polymesh": ("Mesh", "Patch"),
-    "pipeline.in_memory": ("Reconstruction", "reconstruct"),
+    "pipeline.case": ("Case",),
+    "pipeline.in_memory": ("reconstruct",),
+    "pipeline.reconstruction": ("Reconstruction",),
     "pipeline.initialise": ("init_case",),
     "pipeline.load": ("read_field", "read_mesh"),
     "pipeline.run": ("Summary", "reconstruct_case"),

@@ -271,3 +271,12 @@ def test_every_table_loads_by_the_manuals_lines(tmp_path):
             table = eval(line, {"pandas": pandas, "numpy": np, "path": path})
             for column, values in files.table(path).items():
                 assert list(table[column]) == pytest.approx(values.tolist(), nan_ok=True), (path, column)
+
+
+def test_the_depth_through_a_faint_bubble_is_that_of_the_fractions_as_given():
+    mesh = block((24, 24, 1), (0, 0, 0), (24, 24, 1), z="empty")
+    x, y, _ = point_means(mesh).T
+    alpha = (y < 20) * (1 - 0.6 * np.exp(-((x - 12.5) ** 2 + (y - 9.5) ** 2) / 4).round(4))
+    across = np.outer(12 + (np.arange(50) + 0.5) / 50, [1, 0, 0])
+    depth = reconstruct(mesh, alpha, gauges=across, up=(0, 1, 0)).gauges["depth"]
+    assert depth.mean() == pytest.approx(alpha[x == 12.5].sum(), abs=1e-3)

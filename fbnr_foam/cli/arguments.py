@@ -7,7 +7,7 @@ import re
 import shlex
 import sys
 from collections.abc import Sequence
-from typing import Any, NoReturn
+from typing import Any, NamedTuple, NoReturn
 
 from fbnr_foam.pipeline.options import FIELDS, SCHEMES, STARTS, STENCILS, SURFACE_FORMATS
 
@@ -78,34 +78,99 @@ _OPTIONS: dict[str, tuple[str, str | dict[str, Any], str]] = {
     "meshes": ("meshes", "LIST", "of cubes, distorted, tetrahedra, polyhedra, gmsh"),
     "schemes": ("schemes", "LIST", f"of {', '.join(SCHEMES)}"),
     "stencils": ("stencils", "LIST", f"of {', '.join(STENCILS)}"),
-    "sizes": ("sizes", "LIST", "cells along each side"),
+    "sizes": ("sizes", "N", "count the bodies in N classes of diameter"),
 }
-_WHERE, _WHEN = "case region dict alpha", "time latestTime noZero"
-_HOW = "scheme stencil start bulkWeight tolerance sharpen"
+_WHERE = {"which case": "case region dict alpha"}
+_WHEN = {"which times": "time latestTime noZero"}
+_HOW = {"how the planes are fitted": "scheme stencil start bulkWeight tolerance sharpen"}
+_MEASURE = {
+    "drops and bubbles": "drops bubbles minDiameter maxDiameter sizes track",
+    "levels and walls": "gauges up movingGauges contact",
+}
+
+
+class _Command(NamedTuple):
+    summary: str
+    groups: dict[str, str]
+    """Its options, under their headings."""
+    examples: tuple[tuple[str, str], ...]
+    """Arguments, and what they are for."""
+
+
 _COMMANDS = {
-    "reconstruct": (
-        "fit a plane to each interface cell, and write the results as fields",
-        f"{_WHERE} {_WHEN} newTimes noInitialFields watch wait parallel {_HOW} fields band surface "
-        "smoothSurface cap sample drops bubbles minDiameter maxDiameter sizes track "
-        "gauges up movingGauges contact threads",
+    "reconstruct": _Command(
+        "write the interface's normals, distances, surfaces and measurements",
+        _WHERE
+        | _WHEN
+        | {"following a solver": "newTimes noInitialFields watch wait"}
+        | {"fields and surfaces": "fields band smoothSurface cap surface sample"}
+        | _MEASURE
+        | _HOW
+        | {"cores": "threads parallel"},
+        (
+            ("", "the area, normals and distances at every time"),
+            ("-smoothSurface -sample U", "surfaces for ParaView"),
+            ("-latestTime -smoothSurface stl -cap", "a watertight STL"),
+            ("-sizes 20 -maxDiameter 0.01 -track", "a spray, without its pool"),
+            ("-gauges '(0.1 0 0) (0.5 0 0)'", "the water level at two places"),
+            ("-contact walls", "wetted areas and contact angles"),
+            ("-sharpen -scheme paraboloid -fields curvature", "the best normals, and curvature"),
+        ),
     ),
-    "clean": ("remove the results of fbnr-foam, and nothing else", f"case region alpha {_WHEN}"),
-    "init": ("write the volume fractions of the shape in system/fbnrDict", f"{_WHERE} time threads"),
-    "verify": (
+    "report": _Command(
+        "make one web page of the interface and its measurements over time",
+        _WHERE | _WHEN | {"the page": "output sample cap"} | _MEASURE | {"cores": "threads"},
+        (("", "with what earlier runs have measured"), ("-track -sample p -output spray.html", "with more")),
+    ),
+    "clean": _Command(
+        "remove the results of fbnr-foam, and nothing else",
+        {"which case": "case region alpha"} | _WHEN,
+        (("", "all of them"), ("-time 0", "those of the initial time")),
+    ),
+    "hook": _Command(
+        "have the solver reconstruct at every write time, or stop that",
+        {"which case": "case region"},
+        (("install", "its options go in system/fbnrDict"), ("remove", "")),
+    ),
+    "init": _Command(
+        "write the volume fractions of the shape in system/fbnrDict",
+        _WHERE | {"more": "time threads"},
+        (("-alpha water", 'with: shape { type surface; file "drop.stl"; }'),),
+    ),
+    "tutorial": _Command(
+        "copy a tutorial case; without a name, list them", {}, (("risingBubble", "then run its Allrun"),)
+    ),
+    "verify": _Command(
         "measure the planes against that shape; fails past the limits in fbnrDict",
-        f"{_WHERE} {_WHEN} {_HOW} threads",
+        _WHERE | _WHEN | _HOW | {"cores": "threads"},
+        (("-scheme paraboloid", "the errors of that scheme"),),
     ),
-    "study": (
+    "study": _Command(
         "tables and plots of convergence, in the folder `study`",
-        "quick output shapes meshes schemes stencils sizes threads",
+        {"what to compare": "quick shapes meshes schemes stencils sizes", "more": "output threads"},
+        (("-quick", ""),),
     ),
-    "inspect": ("show one cell's stencil, iterations and error map", f"cell processor output {_WHERE} {_WHEN} {_HOW}"),
-    "mesh": ("make a test mesh of the cube [-1, 1]^3 in a case that has none", "case dict type cells seed ascii"),
-    "hook": ("have the solver reconstruct at every write time, or stop that", "case region"),
-    "tutorial": ("copy a tutorial case; without a name, list them", ""),
+    "inspect": _Command(
+        "show one cell's stencil, iterations and error map",
+        {"which cell": "cell processor output"} | _WHERE | _WHEN | _HOW,
+        (("-cell 1234 -time 0.4", ""),),
+    ),
+    "mesh": _Command(
+        "make a test mesh of the cube [-1, 1]^3 in a case that has none",
+        {"which case": "case dict", "the mesh": "type cells seed ascii"},
+        (("-type polyhedra -cells 32", ""),),
+    ),
 }
-_OTHER_HELP = {
-    ("reconstruct", "sizes"): ("N", "count the drops in N classes of diameter"),
+_FIRST_STEPS = (
+    ("report", "a page to look at"),
+    ("reconstruct -drops -smoothSurface", "fields, tables and surfaces"),
+    ("reconstruct -help", "the options of a command"),
+)
+_OTHER_HELP: dict[tuple[str, str], tuple[str | dict[str, Any], str]] = {
+    ("study", "sizes"): ("LIST", "cells along each side"),
+    ("report", "output"): ("FILE", "(default: postProcessing/fbnr/report.html)"),
+    ("report", "sample"): ("LIST", "cell fields to colour the interface by (default: U)"),
+    ("report", "cap"): (_SETTING, "close the interface along the domain's boundaries"),
     ("init", "time"): ("TIME", "the time to write (default: 0)"),
     ("init", "alpha"): ("NAME", "the field to write"),
     ("clean", "alpha"): ("NAME", "only the results of this field, or of several with commas"),
@@ -114,7 +179,9 @@ _OTHER_HELP = {
 
 class _Parser(argparse.ArgumentParser):
     def __init__(self, **settings: Any) -> None:
-        super().__init__(add_help=False, allow_abbrev=False, **settings)
+        super().__init__(
+            add_help=False, allow_abbrev=False, formatter_class=argparse.RawDescriptionHelpFormatter, **settings
+        )
         self.add_argument("-help", "--help", "-h", action="help", help="show this and stop")
         self._negative_number_matcher = re.compile(r"-\.?\d")  # -180:0 and -1e-3 are values, not options
 
@@ -126,21 +193,39 @@ class _Parser(argparse.ArgumentParser):
         return []
 
 
-def parse(arguments: Sequence[str] | None) -> dict[str, Any]:
-    about = "Interface geometry from OpenFOAM volume fractions. Options take one dash or two."
-    parser = _Parser(prog="fbnr-foam", description=about)
-    parser.add_argument("-version", "--version", action="store_true", help="show the version and stop")
-    commands = parser.add_subparsers(dest="command", metavar="COMMAND")
-    for name, (summary, options) in _COMMANDS.items():
-        command = commands.add_parser(name, help=summary, description=f"{summary[0].upper()}{summary[1:]}.")
+def _examples(command: str, examples: Sequence[tuple[str, str]]) -> str:
+    lines = ["examples:"]
+    for words, remark in examples:
+        lines.append(" ".join(filter(None, ("  fbnr-foam", command, words))))
+        lines += [f"      {remark}"] if remark else []
+    return "\n".join(lines)
+
+
+def _add_options(parser: argparse.ArgumentParser, name: str) -> None:
+    for heading, options in _COMMANDS[name].groups.items():
+        group = parser.add_argument_group(heading)
         for option in options.split():
             target, kind, text = _OPTIONS[option]
             kind, text = _OTHER_HELP.get((name, option), (kind, text))
-            command.add_argument(
+            group.add_argument(
                 f"-{option}", dest=target, help=text, **({"metavar": kind} if isinstance(kind, str) else kind)
             )
             # The same option under its second spelling, which would only clutter the help.
-            command._option_string_actions[f"--{option}"] = command._option_string_actions[f"-{option}"]
+            parser._option_string_actions[f"--{option}"] = parser._option_string_actions[f"-{option}"]
+
+
+def parse(arguments: Sequence[str] | None) -> dict[str, Any]:
+    about = "Interface geometry from OpenFOAM volume fractions. Options take one dash or two."
+    parser = _Parser(prog="fbnr-foam", description=about, epilog=_examples("", _FIRST_STEPS))
+    parser.add_argument("-version", "--version", action="store_true", help="show the version and stop")
+    commands = parser.add_subparsers(dest="command", metavar="COMMAND")
+    for name, (summary, _, examples) in _COMMANDS.items():
+        usage = {"hook": "install|remove [options]", "tutorial": "[NAME [DIR]]"}.get(name, "[options]")
+        texts: dict[str, Any] = {
+            "description": f"{summary[0].upper()}{summary[1:]}.",
+            "epilog": _examples(name, examples),
+        }
+        _add_options(commands.add_parser(name, help=summary, usage=f"%(prog)s {usage}", **texts), name)
     commands.choices["hook"].add_argument("action", choices=("install", "remove"))
     commands.choices["tutorial"].add_argument("name", metavar="NAME", nargs="?")
     commands.choices["tutorial"].add_argument("folder", metavar="DIR", nargs="?", help="(default: NAME)")
@@ -150,7 +235,7 @@ def parse(arguments: Sequence[str] | None) -> dict[str, Any]:
         parser.error(f"a command comes first, as in: fbnr-foam reconstruct -case {shlex.quote(words[0])}")
     parsed, unknown = parser.parse_known_args(words)
     if unknown:
-        known = _COMMANDS[parsed.command][1].split() if parsed.command else []
+        known = " ".join(_COMMANDS[parsed.command].groups.values()).split() if parsed.command else []
         close = difflib.get_close_matches(unknown[0].lstrip("-"), known, n=1)
         lacks_dash = unknown[0] in known and not os.path.isdir(unknown[0])
         if "case" in known and not unknown[0].startswith("-") and not lacks_dash:

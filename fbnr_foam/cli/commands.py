@@ -26,6 +26,14 @@ def reconstruct(**arguments: Any) -> None:
     reconstruct_case(**arguments)
 
 
+def report(case: str, region: str | None, dictionary: str | None, output: str | None, **arguments: Any) -> None:
+    from fbnr_foam.pipeline.report import write_report
+    from fbnr_foam.pipeline.survey import Selection
+
+    selection = Selection(*map(arguments.pop, ("time", "latest_time", "no_zero")))
+    write_report(case, region, dictionary, selection, Path(output) if output else None, arguments)
+
+
 def clean(**arguments: Any) -> None:
     from fbnr_foam.pipeline.clean import clean_case
 

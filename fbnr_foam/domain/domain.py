@@ -46,6 +46,7 @@ class Domain:
             links[number] += found
         self.cyclics: list[Floats] = list(cyclics.values())
         self._tolerance = 0.0
+        self._box: Floats | None = None
         self.has_ghosts = any(self.comm.allgather(any(links.values())))
         if self.has_ghosts:
             self._tolerance = self._shift_tolerance()
@@ -135,6 +136,16 @@ class Domain:
     def turn_factor(self) -> float:
         """What takes totals from a wedge's slice to the full turn."""
         return 2.0 * math.pi / self.flatness.wedge.angle if self.flatness.wedge else 1.0
+
+    def box(self) -> Floats:
+        """The least and the greatest of each coordinate."""
+        if self._box is None:
+            points = [own.addressing.points for own in self.subdomains]
+            signed = [
+                [-own.min(axis=0, initial=np.inf), own.max(axis=0, initial=-np.inf)] for _, own in self.in_turn(points)
+            ]
+            self._box = self.max(signed) * [[-1.0], [1.0]]
+        return self._box
 
     def periods(self) -> Floats:
         """The transforms to all periodic copies of the domain that touch it, after the identity."""

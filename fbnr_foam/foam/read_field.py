@@ -7,7 +7,7 @@ import numpy as np
 
 from fbnr_foam.base.arrays import Floats
 from fbnr_foam.base.errors import FbnrError, IncompleteError
-from fbnr_foam.foam.source import Source
+from fbnr_foam.foam.source import Source, peek
 from fbnr_foam.foam.syntax import lists
 from fbnr_foam.foam.syntax.dictionary import Bulk, Dictionary, Entry, Parser
 from fbnr_foam.foam.syntax.header import open_text
@@ -51,6 +51,26 @@ def recipe_in(source: Source) -> str | None:
             return _RECIPE
         code = _CODE.search(" ".join(item for item in entry.items if isinstance(item, str)))
     return f"its values come from {code[0]}, and fbnr-foam never runs code" if code else None
+
+
+def unit_of(source: Source) -> str:
+    """As its `dimensions` give it, such as m/s; nothing if they are not plain numbers."""
+    found = re.search(rb"\bdimensions\s*\[((?:\s*-?\d){5,7})\s*\]", peek(source))
+    powers = dict(
+        zip(
+            ("kg", "m", "s", "K", "mol", "A", "cd"),
+            map(int, re.findall(rb"-?\d", found[1] if found else b"")),
+            strict=False,
+        )
+    )
+    above, below = (
+        " ".join(
+            unit + "⁰¹²³⁴⁵⁶⁷⁸⁹"[sign * power] * (sign * power > 1) for unit, power in powers.items() if sign * power > 0
+        )
+        for sign in (1, -1)
+    )
+    unit = f"{above or 1}/({below})" if " " in below else f"{above or 1}/{below}" if below else above
+    return "Pa" if unit == "kg/(m s²)" else unit
 
 
 def load_field(source: Source, n_cells: int, classes: tuple[str, ...] = (SCALAR,)) -> Field:

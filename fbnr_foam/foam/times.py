@@ -3,10 +3,13 @@
 import math
 import os
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from fbnr_foam.base.errors import FbnrError
+
+Times = str | float | Iterable[str | float]
+"""A time, a range or several of them."""
 
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", re.ASCII)
 
@@ -42,6 +45,13 @@ def parse_ranges(text: str) -> list[tuple[float, float]]:
             raise FbnrError(f"-time {text!r}: expected times and ranges, such as '0.1,0.5:0.8,2:'")
         ranges.append((float(ends[0] or -math.inf), float(ends[-1] or math.inf)))
     return ranges
+
+
+def as_ranges(time: Times | None) -> str | None:
+    """In the words of -time."""
+    if time is None or isinstance(time, str):
+        return time
+    return ",".join(map(str, time)) if isinstance(time, Iterable) else str(time)
 
 
 def select(times: Sequence[str], ranges: str | None, latest: bool, no_zero: bool) -> list[str]:

@@ -18,7 +18,7 @@ from fbnr_foam.interface.surfaces import Surfaces
 from fbnr_foam.mesh.extract import centres
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Drops:
     """One entry for each body, the largest first. On a wedge they are for the full turn."""
 
@@ -39,6 +39,9 @@ class Drops:
     """That of the bodies which a filter on the diameter has left out."""
     classes: dict[str, np.ndarray] | None = None
     """The columns of the table of sizes, if that was asked for."""
+
+    def __repr__(self) -> str:
+        return f"<Drops: {len(self)}, volume {self.volume.sum():.6g}, d32 {self.sauter_diameter:.6g}>"
 
     def __len__(self) -> int:
         return len(self.volume)

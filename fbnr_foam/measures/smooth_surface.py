@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -10,6 +11,10 @@ from fbnr_foam.base.arrays import Floats, Labels, Ragged, labels, offsets_of
 from fbnr_foam.domain.symmetry import Flatness
 from fbnr_foam.geometry.loops import following, unit_rows
 from fbnr_foam.interface.polygons import INTERFACE, BodyPolygons
+from fbnr_foam.measures.polydata import polydata
+
+if TYPE_CHECKING:
+    import pyvista
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -28,6 +33,7 @@ class SmoothSurface:
     cell: Labels
     subdomain: Labels
     samples: Mapping[str, Floats] = field(default_factory=dict)
+    _flatness: Flatness
 
     def __repr__(self) -> str:
         return f"<SmoothSurface: {len(self.triangles)} triangles>"
@@ -44,8 +50,14 @@ class SmoothSurface:
     def area(self) -> Floats:
         return np.linalg.norm(self._area_vectors(), axis=1)
 
+    def to_pyvista(self) -> "pyvista.PolyData":
+        """With the arrays of the .vtp file, and its lines in a 2D case."""
+        return polydata(self.points, *vtk_cells(self, decomposed=bool(self.subdomain.any())))
 
-def triangulate(polygons: BodyPolygons, ids: Labels, curvature: Floats, samples: Mapping[str, Floats]) -> SmoothSurface:
+
+def triangulate(
+    polygons: BodyPolygons, ids: Labels, curvature: Floats, samples: Mapping[str, Floats], flatness: Flatness
+) -> SmoothSurface:
     """`ids` are those of the bodies; the other values are for each polygon."""
     from fbnr_foam.interface.weld import same_places
 
@@ -80,6 +92,7 @@ def triangulate(polygons: BodyPolygons, ids: Labels, curvature: Floats, samples:
         cell=polygons.cell[polygon],
         subdomain=polygons.subdomain[polygon],
         samples={name: values[polygon] for name, values in samples.items()},
+        _flatness=flatness,
     )
 
 
@@ -124,6 +137,41 @@ def _cut_side(pieces: list[list[int]], start: int, end: int, middle: int) -> Non
     piece = next(own for own in pieces if start in own and end in own)
     pieces.append([middle if corner == start else corner for corner in piece])
     piece[piece.index(end)] = middle
+
+
+def vtk_cells(surface: SmoothSurface, decomposed: bool) -> tuple[Ragged, dict[str, np.ndarray], Ragged | None]:
+    """The triangles, the values of the lines and triangles, and the lines."""
+    values: dict[str, np.ndarray] = {
+        "normal": surface.normal,
+        "body": surface.body,
+        "curvature": surface.curvature,
+        "cell": surface.cell,
+    }
+    if decomposed:
+        values["processor"] = surface.subdomain
+    if surface.cap.any():
+        values["cap"] = surface.cap.astype(np.int32)
+    values |= surface.samples
+    lines = None
+    if len(surface._flatness.axes) == 2:
+        lines, behind = front_lines(surface, surface._flatness)
+        length = _segment_lengths(surface.points, lines)
+        values = {name: np.concatenate([_of_lines(own, behind, length), own]) for name, own in values.items()}
+    polygons = Ragged(np.arange(0, surface.triangles.size + 1, 3, dtype=np.int32), surface.triangles.ravel())
+    return polygons, values, lines
+
+
+def _segment_lengths(points: Floats, lines: Ragged) -> Floats:
+    return np.delete(np.linalg.norm(np.diff(points[lines.items], axis=0), axis=1), lines.offsets[1:-1] - 1)
+
+
+def _of_lines(values: np.ndarray, behind: Ragged, length: Floats) -> np.ndarray:
+    """The means of the triangles' values over each line's length. A label is that of its first triangle."""
+    starts = behind.offsets[:-1]
+    if values.dtype.kind != "f":
+        return values[behind.items[starts]]
+    weight = length.reshape(-1, *[1] * (values.ndim - 1))
+    return np.add.reduceat(weight * values[behind.items], starts) / np.add.reduceat(weight, starts)
 
 
 def front_lines(surface: SmoothSurface, flatness: Flatness) -> tuple[Ragged, Ragged]:

@@ -14,7 +14,7 @@ from fbnr_foam.foam.source import Source, peek
 from fbnr_foam.foam.times import in_order, is_time, names_in, select, times_in
 from fbnr_foam.pipeline.job import suffix_of
 from fbnr_foam.pipeline.options import FIELDS, SURFACE_FORMATS, Options
-from fbnr_foam.pipeline.post_processing import HISTORIES, SURFACES, TABLES
+from fbnr_foam.pipeline.post_processing import HISTORIES, REPORT, SURFACES, TABLES
 from fbnr_foam.pipeline.settings import PathLike, checked_place
 
 log = logging.getLogger("fbnr_foam")
@@ -78,9 +78,11 @@ def clean_case(
         chosen = set(map(float, selected))
 
         doomed = [file.path for file in files if float(file.time) in chosen]
+        everything = time is None and not latest_time and not no_zero
+        if everything and not names and (reports / REPORT).is_file():
+            doomed.append(reports / REPORT)
         for path in doomed:
             _remove(path)
-        everything = time is None and not latest_time and not no_zero
         n_rows = sum(_drop_lines(path, timed, chosen, everything) for path, timed in lines.items())
         report_folders = [*(reports / at for at in times_in(reports)), reports]
         if alone:

@@ -38,9 +38,11 @@ def measure_drops(
     gauges: "Gauges | None",
     totals: Totals,
 ) -> None:
-    held = _held(domain, results, surfaces)
-    masses, own = weigh(domain, surfaces, held, _velocities(results)), own_polygons(domain, surfaces)
-    polygons, shown = gathered(domain, own, masses.body_centroids), np.arange(len(masses.volume), dtype=np.int32)
+    masses = weigh(domain, surfaces, _held(domain, results, surfaces), _velocities(results))
+    own = own_polygons(domain, surfaces) if options.measures_drops else []
+    shown = np.arange(len(masses.volume), dtype=np.int32)
+    if "drop" in options.listed or options.surface_formats:
+        polygons = gathered(domain, own, masses.body_centroids)
     if "drop" in options.listed:
         totals.drops, shown = _sorted_out(domain, describe(domain, surfaces, masses, polygons), options)
     ids = labels(np.append(shown, -1))[masses.id]
@@ -51,7 +53,7 @@ def measure_drops(
     if gauges:
         from fbnr_foam.measures.gauges import read_gauges
 
-        totals.gauges = read_gauges(domain, gauges, surfaces, held, own, masses.id)
+        totals.gauges = read_gauges(domain, gauges, surfaces, [result.given for result in results], own, masses.id)
     if options.contact:
         from fbnr_foam.measures.contact import measure_contact
 
@@ -119,4 +121,4 @@ def _smooth_surface(
         name: domain.fetch([result.samples[name] for result in results], polygons.subdomain, polygons.cell)
         for name in results[0].samples
     }
-    return triangulate(polygons, ids, curvature, samples)
+    return triangulate(polygons, ids, curvature, samples, domain.flatness)

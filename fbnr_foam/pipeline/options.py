@@ -61,11 +61,13 @@ class Options:
         return self.min_diameter is not None or self.max_diameter is not None
 
     @property
+    def measures_drops(self) -> bool:
+        return bool("drop" in self.listed or self.surface_formats or self.gauges or self.contact)
+
+    @property
     def needs_ids(self) -> bool:
         """Whether anything refers to the drops."""
-        return bool(
-            "drop" in self.listed or self.surface_formats or self.gauges or self.contact or "body" in self.fields
-        )
+        return self.measures_drops or "body" in self.fields
 
     def updated(self, values: Mapping[str, Any], where: str = "") -> "Options":
         """With those of `values` that are not None. `where` starts any message."""

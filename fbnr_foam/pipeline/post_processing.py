@@ -30,32 +30,33 @@ SURFACES = ("surface", "smoothSurface", "contactLine")
 """The kinds of file that a time may have."""
 HISTORIES = ("interface", "gauges", "dropTracks", "bubbleTracks", "dropEvents", "bubbleEvents")
 """The tables over time."""
+REPORT = "report.html"
 
 
 class PostProcessing:
     """Those of one field."""
 
-    def __init__(self, settings: Settings, name: str) -> None:
+    def __init__(self, settings: Settings, name: str, folder: Path | None = None) -> None:
         self.name, self.options = name, settings.options
-        self.folder = settings.case / "postProcessing" / settings.region / "fbnr"
+        self.folder = folder or settings.case / "postProcessing" / settings.region / "fbnr"
         self.table = self.history("interface")
 
     def history(self, kind: str) -> Path:
-        return self._file("0", kind, "dat")
+        return self.file("0", kind, "dat")
 
     def files(self, time: str) -> dict[str, Path]:
         """The files that the options ask for at one time: by their kinds, and a smooth surface's by their formats."""
         options = self.options
         tables = [f"{kind}s" for kind in options.listed] + [f"{kind}Sizes" for kind in options.listed if options.sizes]
-        files = {kind: self._file(time, kind, "dat") for kind in tables}
+        files = {kind: self.file(time, kind, "dat") for kind in tables}
         if options.surface:
-            files["surface"] = self._file(time, "surface", "vtp")
+            files["surface"] = self.file(time, "surface", "vtp")
         if options.contact:
-            files["contact"] = self._file(time, "contact", "dat")
-            files["contactLine"] = self._file(time, "contactLine", "vtp")
-        return files | {form: self._file(time, "smoothSurface", form) for form in self.options.surface_formats}
+            files["contact"] = self.file(time, "contact", "dat")
+            files["contactLine"] = self.file(time, "contactLine", "vtp")
+        return files | {form: self.file(time, "smoothSurface", form) for form in self.options.surface_formats}
 
-    def _file(self, time: str, kind: str, extension: str) -> Path:
+    def file(self, time: str, kind: str, extension: str) -> Path:
         return self.folder / time / f"{kind}{suffix_of(self.name)}.{extension}"
 
     def other_files(self, time: str) -> set[str]:
@@ -79,7 +80,7 @@ class PostProcessing:
             write_polygons(files["surface"], domain, job.time, results)
         if domain.comm.rank:
             return
-        if totals.smooth_surface is not None:
+        if self.options.surface_formats and totals.smooth_surface is not None:
             write_smooth_surface(files, domain, job.time, totals.smooth_surface)
 
         def table(kind: str, title: str, columns: Mapping[str, np.ndarray]) -> None:

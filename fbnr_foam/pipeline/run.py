@@ -5,16 +5,18 @@ import logging
 import math
 import time as clock
 from dataclasses import dataclass
-from typing import Any
+from typing import Unpack
 
 from fbnr_foam.base import atomic, threads
 from fbnr_foam.base.checks import number
 from fbnr_foam.base.errors import FbnrError, RequestError
 from fbnr_foam.domain.communicator import Communicator
+from fbnr_foam.foam.times import Times, as_ranges
 from fbnr_foam.pipeline.fields import write_fields
 from fbnr_foam.pipeline.freshness import require_unchanged
 from fbnr_foam.pipeline.histories import Frame
 from fbnr_foam.pipeline.job import Reader
+from fbnr_foam.pipeline.keywords import Keywords, spelt_out
 from fbnr_foam.pipeline.ledger import Ledger
 from fbnr_foam.pipeline.post_processing import PostProcessing
 from fbnr_foam.pipeline.results import Totals
@@ -42,10 +44,11 @@ class Summary:
     polygon_area: float = math.nan
 
 
+@spelt_out
 def reconstruct_case(
     case: PathLike = ".",
     *,
-    time: str | float | None = None,
+    time: Times | None = None,
     latest_time: bool = False,
     no_zero: bool = False,
     new_times: bool = False,
@@ -55,7 +58,7 @@ def reconstruct_case(
     watch: bool = False,
     wait: float | None = None,
     initial_fields: bool = True,
-    **options: Any,
+    **options: Unpack[Keywords],
 ) -> list[Summary]:
     """Do what `fbnr-foam reconstruct` does. `options` are the keys of fbnrDict, and win over it.
 
@@ -72,7 +75,7 @@ def reconstruct_case(
     else:
         seconds = number(wait, "wait", "a number of seconds", 0.0)
         waits = Waits(seconds, seconds)
-    selection = Selection(time, latest_time, no_zero)
+    selection = Selection(as_ranges(time), latest_time, no_zero)
     schedule = Schedule(settings, selection, comm.size if parallel else 0, following, waits)
     run = _Run(settings, comm, schedule, initial_fields)
     with threads.using(settings.options.threads or int(parallel)):

@@ -6,10 +6,10 @@ from pathlib import Path
 
 import numpy as np
 
-from fbnr_foam.base.arrays import Floats, Ragged, offsets_of
+from fbnr_foam.base.arrays import Ragged, offsets_of
 from fbnr_foam.domain.domain import Domain
 from fbnr_foam.geometry.loops import area_vectors
-from fbnr_foam.measures.smooth_surface import SmoothSurface, front_lines
+from fbnr_foam.measures.smooth_surface import SmoothSurface, vtk_cells
 from fbnr_foam.output import triangles, vtp
 from fbnr_foam.pipeline.results import SubdomainResult
 
@@ -49,36 +49,5 @@ def write_smooth_surface(files: Mapping[str, Path], domain: Domain, time: str, s
         )
     if "obj" in files:
         triangles.write_obj(files["obj"], surface)
-    if "vtp" not in files:
-        return
-    values: dict[str, np.ndarray] = {
-        "normal": surface.normal,
-        "body": surface.body,
-        "curvature": surface.curvature,
-        "cell": surface.cell,
-    }
-    if domain.n_subdomains > 1:
-        values["processor"] = surface.subdomain
-    if surface.cap.any():
-        values["cap"] = surface.cap.astype(np.int32)
-    values |= surface.samples
-    lines = None
-    if len(domain.flatness.axes) == 2:
-        lines, behind = front_lines(surface, domain.flatness)
-        length = _segment_lengths(surface.points, lines)
-        values = {name: np.concatenate([_of_lines(own, behind, length), own]) for name, own in values.items()}
-    polygons = Ragged(np.arange(0, surface.triangles.size + 1, 3, dtype=np.int32), surface.triangles.ravel())
-    vtp.write_polydata(files["vtp"], float(time), surface.points, polygons, values, lines)
-
-
-def _segment_lengths(points: Floats, lines: Ragged) -> Floats:
-    return np.delete(np.linalg.norm(np.diff(points[lines.items], axis=0), axis=1), lines.offsets[1:-1] - 1)
-
-
-def _of_lines(values: np.ndarray, behind: Ragged, length: Floats) -> np.ndarray:
-    """The means of the triangles' values over each line's length. A label is that of its first triangle."""
-    starts = behind.offsets[:-1]
-    if values.dtype.kind != "f":
-        return values[behind.items[starts]]
-    weight = length.reshape(-1, *[1] * (values.ndim - 1))
-    return np.add.reduceat(weight * values[behind.items], starts) / np.add.reduceat(weight, starts)
+    if "vtp" in files:
+        vtp.write_polydata(files["vtp"], float(time), surface.points, *vtk_cells(surface, domain.n_subdomains > 1))

@@ -9,7 +9,7 @@ from fbnr_foam.base.errors import FbnrError, IncompleteError
 from fbnr_foam.foam.constants import read_phases
 from fbnr_foam.foam.layout import Layout, layouts
 from fbnr_foam.foam.read_field import recipe_in
-from fbnr_foam.foam.times import in_order, parse_ranges, select
+from fbnr_foam.foam.times import Times, as_ranges, in_order, parse_ranges, select
 from fbnr_foam.pipeline.hints import hint
 from fbnr_foam.pipeline.job import Job, stamp
 from fbnr_foam.pipeline.settings import Settings
@@ -21,13 +21,14 @@ _USUAL_PHASES = ("alpha.air", "alpha.gas", "alpha.vapour", "alpha.water", "alpha
 
 
 class Selection(NamedTuple):
-    time: str | float | None = None
+    time: Times | None = None
     latest: bool = False
     no_zero: bool = False
 
     def names(self, time: str) -> bool:
         """Whether this time is asked for on its own, not as part of a range."""
-        return self.time is not None and (float(time), float(time)) in parse_ranges(str(self.time))
+        ranges = as_ranges(self.time)
+        return ranges is not None and (float(time), float(time)) in parse_ranges(ranges) in parse_ranges(str(self.time))
 
 
 class Item(NamedTuple):
@@ -130,7 +131,7 @@ class Survey:
         """Layout by layout, so that each mesh is read once."""
         case = self.settings.case
         available = in_order([time for layout in self.layouts.values() for time in layout.times])
-        ranges = None if selection.time is None else str(selection.time)
+        ranges = as_ranges(selection.time)
         chosen = set(select(available, ranges, selection.latest, selection.no_zero))
         items = [
             Item(key, time, name)
@@ -157,6 +158,18 @@ class Survey:
             self._require_fields()
         self._require_samples()
         return items
+
+    def newest(self, selection: Selection) -> list[Item]:
+        """Each field that has values once for each time, from where it is newest, in the order of time."""
+        if self.faults:
+            raise self.faults[0]
+        items = [item for item in self.items(selection) if item.name and not self.newer_twin(item)]
+        recipes = {item: cause for item in items if (cause := self.recipe(item))}
+        if len(recipes) == len(items):
+            raise FbnrError(
+                next(iter(recipes.values()), f"{self.settings.case}: no phase fraction at the selected times")
+            )
+        return sorted((item for item in items if item not in recipes), key=lambda item: float(item.time))
 
     def _has_fields(self) -> bool:
         layouts = self.layouts.values()

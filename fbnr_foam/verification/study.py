@@ -107,7 +107,8 @@ def _measured(
     alpha, subdomain = volume_fractions(mesh, shape), domain_of(mesh).subdomains[0]
     found = []
     for scheme, stencil, weight in methods:
-        planes = reconstruct(mesh, alpha, scheme=scheme, stencil=stencil, bulk_weight=weight, band=0)
+        method: dict[str, Any] = {"scheme": scheme, "stencil": stencil, "bulk_weight": weight}
+        planes = reconstruct(mesh, alpha, band=0, **method)
         if len(planes.cells):
             cells = extract_cells(subdomain.addressing, planes.cells)
             errors = compare(shape, cells, alpha[planes.cells], planes.normal, planes.offset, planes.curvature)

@@ -1,0 +1,123 @@
+"""The report's charts, as Plotly's figures, from the tables of one field."""
+
+import base64
+import html
+from collections.abc import Iterator, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fbnr_foam.base.arrays import sums_by
+
+Figure = dict[str, Any]
+Columns = Mapping[str, np.ndarray]
+Curves = dict[str, tuple[np.ndarray, np.ndarray]]
+
+MOST_CURVES, MOST_POINTS = 24, 4000
+_TIME = "time [s]"
+
+
+class Tables(NamedTuple):
+    over_time: dict[str, Columns]
+    """By their kinds."""
+    at_times: dict[str, dict[float, Columns]]
+
+
+def packed(values: np.ndarray, kind: str = "f4") -> dict[str, str]:
+    """An array as Plotly's scripts read it."""
+    return {"dtype": kind, "bdata": base64.b64encode(np.ascontiguousarray(values, f"<{kind}").tobytes()).decode()}
+
+
+def as_text(name: str) -> str:
+    """Plotly reads tags in its labels."""
+    return html.escape(name, quote=False)
+
+
+def charts(tables: Tables, up: str) -> list[Figure]:
+    """`up` is the coordinate that is nearest to the vertical."""
+    figures = list(_totals(tables.over_time["interface"]))
+    if gauges := tables.over_time.get("gauges"):
+        for column in ("elevation", "depth"):
+            names = (name for name in gauges if name.startswith(column))
+            curves = {f"gauge {name.removeprefix(column)}": (gauges["Time"], gauges[name]) for name in names}
+            figures.append(_lines(f"Gauges: {column}", f"{column} [m]", curves))
+    for kind in ("drop", "bubble"):
+        if sizes := tables.at_times.get(f"{kind}Sizes"):
+            figures.append(_sizes(kind, sizes))
+        if tracks := tables.over_time.get(f"{kind}Tracks"):
+            figures += _tracks(kind, tracks, up)
+    contact = tables.at_times.get("contact", {})
+    if any(len(own["patch"]) for own in contact.values()):
+        figures += _contact(contact)
+    return figures
+
+
+def _layout(title: str, across: str, upwards: str) -> dict[str, Any]:
+    axes = {
+        key: {"title": {"text": text}, "exponentformat": "e", "automargin": True}
+        for key, text in (("xaxis", across), ("yaxis", upwards))
+    }
+    return {"title": {"text": title, "x": 0.02}, "margin": {"t": 50, "r": 20, "b": 50}, **axes}
+
+
+def _lines(title: str, quantity: str, curves: Curves) -> Figure:
+    data, notes = [], set()
+    for name, (time, values) in list(curves.items())[:MOST_CURVES]:
+        every = (len(time) - 1) // MOST_POINTS + 1 or 1
+        mode = "lines+markers" if len(time) < 50 else "lines"
+        data.append(
+            {"name": as_text(name), "mode": mode, "x": packed(time[::every], "f8"), "y": packed(values[::every], "f8")}
+        )
+        notes |= {f"thinned to {MOST_POINTS} times"} if every > 1 else set()
+    notes |= {f"the first {MOST_CURVES} of {len(curves)}"} if len(curves) > MOST_CURVES else set()
+    layout = _layout(f"{title} ({', '.join(sorted(notes))})" if notes else title, _TIME, quantity)
+    return {"data": data, "layout": layout | {"showlegend": any(curves)}}
+
+
+def _totals(table: Columns) -> Iterator[Figure]:
+    for title, quantity, names in (
+        ("Volume", "volume [m³]", {"volume": ""}),
+        ("Area of the interface", "area [m²]", {"area": ""}),
+        ("Number of bodies", "count", {"nDrops": "drops", "nBubbles": "bubbles"}),
+        ("Sauter mean diameter", "d32 [m]", {"d32": "drops", "bubbleD32": "bubbles"}),
+    ):
+        if curves := {name: (table["Time"], table[column]) for column, name in names.items() if column in table}:
+            figure = _lines(title, quantity, curves)
+            figure["layout"]["yaxis"]["rangemode"] = "tozero"  # or round-off would look like a loss of volume
+            yield figure
+
+
+def _sizes(kind: str, tables: Mapping[float, Columns]) -> Figure:
+    """It follows the slider, with one trace for each time."""
+    data = [
+        {"type": "bar", "x": packed(0.5 * (own["dMin"] + own["dMax"]), "f8"), "y": packed(own["count"])}
+        for own in tables.values()
+    ]
+    return {"data": data, "times": list(tables), "layout": _layout(f"Sizes of the {kind}s", "diameter [m]", "count")}
+
+
+def _tracks(kind: str, table: Columns, up: str) -> Iterator[Figure]:
+    numbers, which = np.unique(table["track"], return_inverse=True)
+    order = np.argsort(-sums_by(which, table["volume"], len(numbers)), kind="stable")[:MOST_CURVES]
+    rows = {f"track {numbers[place]}": which == place for place in order}
+    largest = f" (the {MOST_CURVES} largest of {len(numbers)})" if len(numbers) > MOST_CURVES else ""
+    for column, name in ((up, f"centroid's {up}"), ("diameter", "diameter")):
+        curves = {track: (table["Time"][own], table[column][own]) for track, own in rows.items()}
+        yield _lines(f"Tracks of the {kind}s{largest}", f"{name} [m]", curves)
+
+
+def _contact(tables: Mapping[float, Columns]) -> Iterator[Figure]:
+    time = np.repeat(list(tables), [len(own["patch"]) for own in tables.values()])
+    patch, wet, length, angle = (
+        np.concatenate([own[name] for own in tables.values()]) for name in ("patch", "wetArea", "lineLength", "angle")
+    )
+    times = np.array(list(tables))
+
+    def summed(values: np.ndarray, name: str) -> np.ndarray:
+        return sums_by(times.searchsorted(time), np.nan_to_num(values) * (patch == name), len(times))
+
+    names = sorted(set(patch.tolist()))
+    with np.errstate(invalid="ignore"):
+        angles = {name: (times, summed(length * angle, name) / summed(length, name)) for name in names}
+    yield _lines("Contact angle, the mean along the lines", "angle [°]", angles)
+    yield _lines("Wetted area", "area [m²]", {name: (times, summed(wet, name)) for name in names})
