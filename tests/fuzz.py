@@ -1,8 +1,10 @@
-"""Feeds mutated cases to the whole command, with bounds checks on. Usage: python tests/fuzz.py ROUNDS [SEED]
+"""Feeds mutated cases to the whole command, with bounds checks on. Usage: python tests/fuzz.py ROUNDS [SEED [surfaces]]
 
-Anything but success or an FbnrError ends it with a traceback, and leaves the case behind.
+Anything but success or an FbnrError ends it with a traceback, and leaves the case behind. With `surfaces`,
+it is `init` that gets mutated STL and OBJ files.
 """
 
+import gzip
 import logging
 import os
 import random
@@ -17,7 +19,7 @@ os.environ["NUMBA_BOUNDSCHECK"] = "1"
 import numpy as np
 from support import files, meshes
 
-from fbnr_foam import FbnrError, reconstruct_case
+from fbnr_foam import FbnrError, init_case, reconstruct_case
 
 PIECES = [
     *map(
@@ -83,17 +85,42 @@ def make_cases(root):
     return cases
 
 
-def main(rounds, seed=0):
+def make_surface_cases(root):
+    """A tetrahedron with a cavity, and another that overlaps it, in each form of file."""
+    faces, corners = np.array([[0, 2, 1], [0, 1, 3], [0, 3, 2], [1, 2, 3]]), np.vstack([np.zeros(3), np.eye(3)])
+    points = np.vstack([2 * corners - 0.75, corners / 4 - 0.5, corners - 0.25])
+    faces = np.vstack([faces, faces[:, ::-1] + 4, faces + 8])
+    facet = b"facet normal 0 0 1\nouter loop\n" + b"vertex %g %g %g\n" * 3 + b"endloop\nendfacet\n"
+    stl = b"solid a\n" + facet * 12 % tuple(points[faces].ravel()) + b"endsolid a\n"
+    facets = b"".join(bytes(12) + triangle.astype("<f4").tobytes() + bytes(2) for triangle in points[faces])
+    obj = b"v %g %g %g\n" * 12 % tuple(points.ravel()) + b"g a\n"
+    obj += b"f %d/1/1 %d//1 %d\n" * 12 % tuple((faces + np.array([1, 1, -12])).ravel())
+    forms = {"a.stl": stl, "b.stl": b"solid".ljust(80) + b"\x0c\0\0\0" + facets, "c.obj": obj}
+    victims = []
+    for name, content in (forms | {"d.obj.gz": gzip.compress(obj, mtime=0)}).items():
+        mesh = meshes.wedge(2) if name == "b.stl" else meshes.block((3, 3, 2))
+        case = files.write_case(root / name[0], mesh, np.zeros(mesh.n_cells))
+        (case / name).write_bytes(content)
+        (case / "system/fbnrDict").write_text(f'shape {{ type surface; file "{name}"; invert no; }}')
+        victims.append((case, case / name))
+    return [*victims, (case, case / "system/fbnrDict")]
+
+
+def main(rounds, seed=0, surfaces=False):
     warnings.simplefilter("error")
     logging.disable()
     chance, root, read = random.Random(seed), Path(tempfile.mkdtemp()), 0
-    victims = [(case, path) for case in make_cases(root) for path in sorted(case.rglob("*")) if path.is_file()]
+    if surfaces:
+        command, victims = init_case, make_surface_cases(root)
+    else:
+        command = reconstruct_case
+        victims = [(case, path) for case in make_cases(root) for path in sorted(case.rglob("*")) if path.is_file()]
     for _ in range(rounds):
         case, path = chance.choice(victims)
         content = path.read_bytes()
         path.write_bytes(mutated(content, chance))
         try:
-            reconstruct_case(case, threads=1)
+            command(case, threads=1)
             read += 1
         except FbnrError as error:
             assert str(root) in str(error), error
@@ -106,4 +133,4 @@ def main(rounds, seed=0):
 
 
 if __name__ == "__main__":
-    main(*map(int, sys.argv[1:]))
+    main(*map(int, sys.argv[1:3]), surfaces=sys.argv[3:] == ["surfaces"])

@@ -14,7 +14,8 @@ from fbnr_foam.foam.syntax.tokens import Text, is_count, unquoted
 _MAX_ITEMS = 100_000
 
 # The keys that take units. All others are plain numbers.
-_LENGTHS = ("point", "centre", "radius", "semiAxes", "min", "max", "minDiameter", "maxDiameter", "gauges")
+_SHAPE_LENGTHS = ("point", "centre", "origin", "radius", "semiAxes", "semiAxis", "min", "max")
+_LENGTHS = (*_SHAPE_LENGTHS, "minDiameter", "maxDiameter", "gauges")
 _KINDS = dict.fromkeys(_LENGTHS, units.LENGTH) | dict.fromkeys(("meanAngle", "maxAngle"), units.ANGLE)
 
 

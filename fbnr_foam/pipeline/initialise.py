@@ -23,10 +23,11 @@ from fbnr_foam.foam.write_mesh import write_mesh
 from fbnr_foam.mesh.sparse import Sparse
 from fbnr_foam.pipeline.fields import patch_values, store
 from fbnr_foam.pipeline.job import Reader, mesh_sources, stamps_of
-from fbnr_foam.pipeline.sections import mesh_of, shape_of
+from fbnr_foam.pipeline.sections import ShapeSection, mesh_of
 from fbnr_foam.pipeline.settings import PathLike, Settings, settings_for
 from fbnr_foam.pipeline.survey import Survey
-from fbnr_foam.shapes.fractions import LevelSet, fractions_in
+from fbnr_foam.shapes.fractions import as_solved, fractions_in
+from fbnr_foam.shapes.level_set import LevelSet
 
 log = logging.getLogger("fbnr_foam")
 
@@ -44,8 +45,9 @@ def init_case(
     settings = settings_for(case, region, dictionary, options)
     if not is_time(str(time)):
         raise FbnrError(f"-time must be a single time here, not '{time}'")
+    section = ShapeSection(settings)
     if shape is None:
-        shape_of(settings)  # a fault in it should show before any work is done
+        section.shape()  # a fault in it should show before any work is done
     with threads.using(settings.options.threads), atomic.locked(settings.case):
         survey = Survey(settings)
         if survey.faults:
@@ -60,7 +62,7 @@ def init_case(
         layouts = list(Survey(settings).layouts.values())
         name = _field_name(settings, layouts, time)
         for layout in layouts:
-            _initialise(settings, layout, time, name, shape)
+            _initialise(settings, layout, time, name, shape or section)
 
 
 def make_case(settings: Settings, given: dict[str, Any], binary: bool = True) -> None:
@@ -85,11 +87,13 @@ def _field_name(settings: Settings, layouts: list[Layout], time: str) -> str:
     return names[0] if names else "alpha.water"
 
 
-def _initialise(settings: Settings, layout: Layout, time: str, name: str, shape: LevelSet | None) -> None:
+def _initialise(settings: Settings, layout: Layout, time: str, name: str, shape: LevelSet | ShapeSection) -> None:
     meshes, reader = layout.mesh_files(time), Reader(Communicator())
     domain = reader.domain(meshes, stamps_of(mesh_sources(meshes)))
-    function = shape or shape_of(settings, empty_direction(domain))
-    alphas = domain.each(lambda subdomain: domain.keep(fractions_in(subdomain.addressing, function)))
+    solved = as_solved(
+        shape.shape(empty_direction(domain)) if isinstance(shape, ShapeSection) else shape, domain.flatness
+    )
+    alphas = domain.each(lambda subdomain: domain.keep(fractions_in(subdomain.addressing, solved)))
     across = patch_values(domain, [alpha.__getitem__ for alpha in alphas])
 
     def text(subdomain: Subdomain, i: int) -> tuple[atomic.Chunks, Style]:

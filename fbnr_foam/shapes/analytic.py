@@ -2,6 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,6 +17,8 @@ from fbnr_foam.shapes.harmonics import sum_harmonics
 class Shape(ABC):
     _size = 1.0
     """A length over which the surface changes, for finite differences."""
+    _bounds = np.array([[-np.inf] * 3, [np.inf] * 3])
+    """The low and high corners of a box that holds it."""
 
     @abstractmethod
     def __call__(self, points: Floats) -> Floats: ...
@@ -52,7 +55,7 @@ class Plane(Shape):
     """The half-space that `normal` points out of."""
 
     def __init__(self, point: ArrayLike, normal: ArrayLike) -> None:
-        self._point, self._normal = _vector(point, "point"), _direction(normal, "normal")
+        self._point, self._normal = checked_vector(point, "point"), _direction(normal, "normal")
 
     def __call__(self, points: Floats) -> Floats:
         return np.einsum("ij,j->i", points - self._point, self._normal)
@@ -65,7 +68,7 @@ class _Quadric(Shape):
     """|A (x - centre)| = 1."""
 
     def __init__(self, centre: ArrayLike, matrix: Floats) -> None:
-        self._centre, self._matrix = _vector(centre, "centre"), matrix
+        self._centre, self._matrix = checked_vector(centre, "centre"), matrix
         self._size = 1.0 / float(np.linalg.norm(matrix, 2))
 
     def __call__(self, points: Floats) -> Floats:
@@ -76,14 +79,16 @@ class _Quadric(Shape):
         return self._size * unit_rows((points - self._centre) @ self._matrix) @ self._matrix
 
 
-class Sphere(_Quadric):
-    def __init__(self, centre: ArrayLike, radius: float) -> None:
-        super().__init__(centre, np.eye(3) / _length(radius, "radius"))
-
-
 class Ellipsoid(_Quadric):
     def __init__(self, centre: ArrayLike, semi_axes: ArrayLike) -> None:
-        super().__init__(centre, np.diag([1.0 / _length(a, "semiAxes") for a in _vector(semi_axes, "semiAxes")]))
+        self._semi_axes = np.array([_length(a, "semiAxes") for a in checked_vector(semi_axes, "semiAxes")])
+        super().__init__(centre, np.diag(1.0 / self._semi_axes))
+        self._bounds = np.array([self._centre - self._semi_axes, self._centre + self._semi_axes])
+
+
+class Sphere(Ellipsoid):
+    def __init__(self, centre: ArrayLike, radius: float) -> None:
+        super().__init__(centre, [_length(radius, "radius")] * 3)
 
 
 class Cylinder(_Quadric):
@@ -104,7 +109,7 @@ class PerturbedSphere(Shape):
     def __init__(
         self, centre: ArrayLike, radius: float, order: int = 3, variance: float | None = None, seed: int = 0
     ) -> None:
-        self._centre, self._radius = _vector(centre, "centre"), _length(radius, "radius")
+        self._centre, self._radius = checked_vector(centre, "centre"), _length(radius, "radius")
         order, seed = whole_number(order, "order", 0, 50), whole_number(seed, "seed", 0, 2**32 - 1)
         variance = (
             5e-4 * (self._radius / 0.8) ** 6 if variance is None else number(variance, "variance", "0 or more", 0.0)
@@ -113,6 +118,10 @@ class PerturbedSphere(Shape):
         self._coefficients = np.random.RandomState(seed).normal(0.0, math.sqrt(variance), (order + 1) ** 2)
         self._coefficients[0] = math.sqrt(4.0 * math.pi) * self._radius**3
         self._size = self._radius / (order + 1)
+        # The squares of the harmonics of one degree l sum to (2 l + 1) / 4π, which bounds that degree's part.
+        degrees = np.split(self._coefficients, np.arange(1, order + 1) ** 2)
+        reach = np.cbrt(sum(math.sqrt(c @ c * len(c) / (4.0 * math.pi)) for c in degrees))
+        self._bounds = np.array([self._centre - reach, self._centre + reach])
         if sum_harmonics(self._coefficients, np.random.RandomState(0).normal(size=(5000, 3))).min() <= 0.0:
             raise FbnrError(f"variance {variance:g} is too large: in some directions the radius falls to zero")
 
@@ -122,11 +131,16 @@ class PerturbedSphere(Shape):
 
 
 class Union(Shape):
-    def __init__(self, *shapes: Shape) -> None:
-        if not shapes or not all(isinstance(shape, Shape) for shape in shapes):
+    """Of shapes that are given one by one, or as a list."""
+
+    def __init__(self, *shapes: Shape | Iterable[Shape]) -> None:
+        members = [member for given in shapes for member in (given if isinstance(given, Iterable) else [given])]
+        if not members or not all(isinstance(member, Shape) for member in members):
             raise FbnrError("a union needs one or more shapes")
-        self.shapes = shapes
-        self._size = min(shape._size for shape in shapes)
+        self.shapes: tuple[Shape, ...] = tuple(members)
+        self._size = min(shape._size for shape in self.shapes)
+        corners = np.concatenate([shape._bounds for shape in self.shapes])
+        self._bounds = np.array([corners.min(axis=0), corners.max(axis=0)])
 
     def __call__(self, points: Floats) -> Floats:
         return np.min([shape(points) for shape in self.shapes], axis=0)
@@ -138,7 +152,34 @@ class Union(Shape):
         return slope
 
 
-def _vector(value: ArrayLike, name: str) -> Floats:
+class Inverted(Shape):
+    """All that lies outside a shape."""
+
+    def __init__(self, shape: Shape) -> None:
+        self.shape, self._size = shape, shape._size
+
+    def __call__(self, points: Floats) -> Floats:
+        return -self.shape(points)
+
+    def _gradient(self, points: Floats) -> Floats:
+        return -self.shape._gradient(points)
+
+    def curvature(self, points: ArrayLike) -> Floats:
+        return -self.shape.curvature(points)
+
+
+def parts_of(shape: Shape) -> Iterator[Shape]:
+    """The plain shapes that unions and inversions have made this one of."""
+    if isinstance(shape, Union):
+        for member in shape.shapes:
+            yield from parts_of(member)
+    elif isinstance(shape, Inverted):
+        yield from parts_of(shape.shape)
+    else:
+        yield shape
+
+
+def checked_vector(value: ArrayLike, name: str) -> Floats:
     items = np.asarray(value, object)
     if items.shape != (3,):
         raise FbnrError(f"{name} must be three numbers, as in (1 0 0), not '{str(value)[:60]}'")
@@ -146,7 +187,7 @@ def _vector(value: ArrayLike, name: str) -> Floats:
 
 
 def _direction(value: ArrayLike, name: str) -> Floats:
-    vector = _vector(value, name)
+    vector = checked_vector(value, name)
     if not np.linalg.norm(vector) > 0.0:
         raise FbnrError(f"{name} must not be zero")
     return vector / np.linalg.norm(vector)

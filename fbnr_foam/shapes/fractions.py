@@ -1,170 +1,188 @@
-"""The volume fractions of any level-set function, on any mesh.
+"""The volume fractions of any shape, on any mesh: finding the cells that its surface cuts, and measuring those."""
 
-Each cell is stretched into the unit ball. Where the surface is a smooth graph over a plane there, its
-heights are found by root finding and fitted by a polynomial, and the volume under that is integrated.
-Where it is not, or the fit's residual is too large, the cell is split and its pieces get the same treatment.
-"""
-
-import itertools
-import math
-from collections.abc import Callable
+import functools
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from fbnr_foam.base.arrays import Floats, Labels, Mask, floats
+from fbnr_foam.base.arrays import Floats, Labels, Ragged, labels, unique_rows
 from fbnr_foam.base.errors import FbnrError
+from fbnr_foam.base.indexing import entries, item
+from fbnr_foam.base.jit import kernel
 from fbnr_foam.domain.domain import domain_of
+from fbnr_foam.domain.symmetry import Flatness
+from fbnr_foam.geometry.cells import Cells
 from fbnr_foam.mesh.addressing import Addressing
 from fbnr_foam.mesh.extract import centres, extract_cells
 from fbnr_foam.mesh.polymesh import Mesh
-from fbnr_foam.shapes.analytic import Union
+from fbnr_foam.shapes.analytic import Inverted, Shape, Sphere, Union
+from fbnr_foam.shapes.balls import SMALLEST_CELL, volumes_in_balls
+from fbnr_foam.shapes.intersection import volumes_in
+from fbnr_foam.shapes.level_set import LevelSet, sides
+from fbnr_foam.shapes.polyhedra import Polyhedron, place
 from fbnr_foam.shapes.solids import Solids
-from fbnr_foam.shapes.under_graph import POWERS, volume_under
+from fbnr_foam.shapes.wedge import flat_across
+from fbnr_foam.shapes.winding import windings
 
-LevelSet = Callable[[Floats], Floats]
-
-TOLERANCE = 1e-7
-MAX_SPLITS = 14
+_CHUNK = 1 << 16
 _BATCH = 2048
-
-_AXES = np.vstack([np.zeros(3), np.eye(3), -np.eye(3)])
-_PROBES = np.vstack([_AXES, np.array(list(itertools.product((-1, 1), repeat=3))) / math.sqrt(3.0)])
-_NODES = np.array(  # on the unit disc, crowding towards its rim as Chebyshev's do
-    [
-        (radius * math.cos(angle), radius * math.sin(angle))
-        for radius, count in ((1.0, 17), (0.88, 15), (0.66, 11), (0.36, 7), (0.0, 1))
-        for angle in 2.0 * math.pi * (np.arange(count) + radius) / count
-    ]
-)
-_TERMS = np.stack([_NODES[:, 0] ** i * _NODES[:, 1] ** j for i, j in POWERS], axis=1)
-_FIT = np.linalg.pinv(_TERMS)
+_ROUND_OFF = 1e-12
+"""A fraction that is nearer to 0 or 1 is taken as that: a facet on a face of the mesh must leave no trace."""
+_FOLD = 1e-3
+"""A fraction that is further outside [0, 1] shows a surface that passes through itself by more than a wrinkle."""
 
 
 def volume_fractions(mesh: Mesh, shape: LevelSet) -> Floats:
     """The share of each cell in which `shape` is negative, to within 1e-6.
 
     `shape` is one of the shapes, or any function from points, of shape (n, 3), to n values. It must be
-    continuous, and need not be a distance. Kinks in its zero surface cost time.
+    continuous, and need not be a distance. Kinks in its zero surface cost time. On a wedge, only its values
+    in the centre plane count.
     """
-    return fractions_in(domain_of(mesh).subdomains[0].addressing, shape)
+    domain = domain_of(mesh)
+    return fractions_in(domain.subdomains[0].addressing, as_solved(shape, domain.flatness))
 
 
-def fractions_in(addressing: Addressing, shape: LevelSet) -> Floats:
-    everything = np.arange(len(addressing.volume), dtype=np.int32)
-    if not isinstance(shape, Union):
-        return _fractions(addressing, everything, shape)
-    # The members add up, except in cells that two of them share, where they might overlap.
-    total, largest = np.zeros(len(everything)), np.zeros(len(everything))
-    for member in shape.shapes:
-        alpha = fractions_in(addressing, member)
-        total, largest = total + alpha, np.maximum(largest, alpha)
-    shared = everything[(total > largest) & (largest < 1.0)]
-    largest[shared] = _fractions(addressing, shared, shape)
-    return largest
+def as_solved(shape: LevelSet, flatness: Flatness) -> Shape:
+    """The shape that a solver on such a mesh would take this one for."""
+    shape = shape if isinstance(shape, Shape) else _Function(shape)
+    if flatness.wedge is None or len(flatness.axes) != 2:
+        return shape
+    return flat_across(shape, flatness.wedge, np.cross(*flatness.axes))
 
 
-def _fractions(addressing: Addressing, cells: Labels, shape: LevelSet) -> Floats:
-    alpha = np.empty(len(cells))
-    for start in range(0, len(cells), 1 << 16):
-        chunk = cells[start : start + (1 << 16)]
-        centre, radius = centres(addressing, chunk)
-        values = np.stack([_evaluate(shape, centre + radius[:, None] * axis) for axis in _AXES])
-        rise = np.sqrt(((values[1:4] - values[4:]) ** 2).sum(axis=0)) / 2.0
-        bend = abs(values[1:4] + values[4:] - 2.0 * values[0]).sum(axis=0)
-        alpha[start : start + len(chunk)] = values[0] < 0.0
-        near = np.flatnonzero(~(abs(values[0]) > 1.5 * (rise + bend)))
-        for first in range(0, len(near), _BATCH):
-            batch = near[first : first + _BATCH]
-            alpha[start + batch] = _Integration(addressing, chunk[batch], shape).fractions()
+def fractions_in(addressing: Addressing, shape: Shape) -> Floats:
+    return _Fractions(addressing).of(shape, np.arange(len(addressing.volume), dtype=np.int32))
+
+
+class _Function(Shape):
+    def __init__(self, function: LevelSet) -> None:
+        self._function = function
+
+    def __call__(self, points: Floats) -> Floats:
+        return self._function(points)
+
+
+class _Fractions:
+    """On one mesh."""
+
+    def __init__(self, addressing: Addressing) -> None:
+        self.addressing = addressing
+
+    def of(self, shape: Shape, cells: Labels) -> Floats:
+        """`cells` ascend."""
+        if isinstance(shape, Inverted):
+            return 1.0 - self.of(shape.shape, cells)
+        if isinstance(shape, Union):
+            return self._of_union(_members(shape), cells)
+        alpha = np.empty(len(cells))
+        for start in range(0, len(cells), _CHUNK):
+            chunk, own = cells[start : start + _CHUNK], alpha[start : start + _CHUNK]
+            if isinstance(shape, Polyhedron):
+                own[:], cut = windings(shape.tree, *self._boxes(chunk))
+            else:
+                own[:], cut = sides(shape, *centres(self.addressing, chunk))
+            own[cut] = self._measured(chunk[cut], lambda table, solids, _: volumes_in(table, solids, shape))
+        if isinstance(shape, Polyhedron):
+            self._require_simple(shape, cells, alpha)
+        return _tidied(alpha)
+
+    def _measured(self, cells: Labels, volumes: Callable[[Cells, Solids, slice], Floats]) -> Floats:
+        """Fractions from a function that gives the volumes for one batch of the cells."""
+        alpha = np.empty(len(cells))
+        for batch in (slice(start, start + _BATCH) for start in range(0, len(cells), _BATCH)):
+            table = extract_cells(self.addressing, cells[batch])
+            solids = Solids.of(table)
+            alpha[batch] = volumes(table, solids, batch) / solids.volume()
+        return alpha
+
+    def _require_simple(self, shape: Polyhedron, cells: Labels, alpha: Floats) -> None:
+        wrong = cells[abs(alpha - 0.5) > 0.5 + _FOLD]
+        if len(wrong):
+            raise FbnrError(
+                f"{shape.name}: the surface passes through itself, or a part of it is doubled or inside out, "
+                f"near {place(centres(self.addressing, wrong[:1])[0][0])}"
+            )
+
+    def _boxes(self, cells: Labels) -> tuple[Floats, Floats]:
+        low, high = np.full((len(cells), 3), np.inf), np.full((len(cells), 3), -np.inf)
+        _widen(self.addressing.points, self.addressing.cell_points, cells, low, high)
+        return low, high
+
+    def _of_union(self, members: list[Shape], cells: Labels) -> Floats:
+        """Each member is measured near itself. Only cells that several of them cut need more."""
+        alpha, finder, cut_by = np.zeros(len(cells)), _Finder(*self._boxes(cells)), []
+        for member in members:
+            near = finder.rows_meeting(member._bounds)
+            own = self.of(member, cells[near])
+            alpha[near] = np.maximum(alpha[near], own)
+            cut_by.append(near[own > 0.0])
+        for rows, cutters in _shared(cut_by, alpha < 1.0):
+            alpha[rows] = self._of_several(members, cells[rows], cutters)
+        return _tidied(alpha)
+
+    def _of_several(self, members: list[Shape], cells: Labels, cutters: Labels) -> Floats:
+        """`cutters` has a row for each cell, with the members that cut it."""
+        spheres = [member if isinstance(member, Sphere) else None for member in members]
+        centre = np.array([sphere._centre if sphere else np.zeros(3) for sphere in spheres])
+        radius = np.array([sphere._semi_axes[0] if sphere else np.inf for sphere in spheres])
+        only_balls = self.addressing.volume[cells] > SMALLEST_CELL * radius[cutters].max(axis=1) ** 3
+
+        def in_balls(table: Cells, solids: Solids, batch: slice) -> Floats:
+            return volumes_in_balls(solids, centre[balls[batch]] - table.centre[:, None], radius[balls[batch]])
+
+        def in_union(union: Union, table: Cells, solids: Solids, _: slice) -> Floats:
+            return volumes_in(table, solids, union)
+
+        alpha, balls, others = np.empty(len(cells)), cutters[only_balls], np.flatnonzero(~only_balls)
+        alpha[only_balls] = self._measured(cells[only_balls], in_balls)
+        first, team = unique_rows(cutters[others])
+        for number, row in enumerate(others[first]):
+            union, rows = Union(members[i] for i in cutters[row]), others[team == number]
+            alpha[rows] = self._measured(cells[rows], functools.partial(in_union, union))
+        return alpha
+
+
+class _Finder:
+    """Finds the cells whose boxes meet another box, without looking at them all."""
+
+    def __init__(self, low: Floats, high: Floats) -> None:
+        self._axis = int(np.argmax(np.ptp(low, axis=0))) if len(low) else 0
+        self._order = np.argsort(low[:, self._axis])
+        self._low, self._high = low[self._order], high[self._order]
+        self._start = np.ascontiguousarray(self._low[:, self._axis])
+        self._reach = np.maximum.accumulate(self._high[:, self._axis])
+
+    def rows_meeting(self, bounds: Floats) -> Labels:
+        low, high = bounds
+        run = slice(self._reach.searchsorted(low[self._axis]), self._start.searchsorted(high[self._axis]))
+        meets = ((self._low[run] < high) & (self._high[run] > low)).all(axis=1)
+        return labels(np.sort(self._order[run][meets]))
+
+
+def _members(union: Union) -> list[Shape]:
+    return [inner for shape in union.shapes for inner in (_members(shape) if isinstance(shape, Union) else [shape])]
+
+
+def _shared(cut_by: list[Labels], unfilled: np.ndarray) -> Iterator[tuple[Labels, Labels]]:
+    """The rows that two members cut, with a table of those members; then the rows that three cut, and so on."""
+    row, member = np.concatenate(cut_by), np.repeat(np.arange(len(cut_by)), [len(rows) for rows in cut_by])
+    order = np.argsort(row, kind="stable")
+    row, member = row[order], member[order]
+    count = np.where(unfilled[row], np.bincount(row)[row], 0)
+    for size in np.unique(count[count > 1]):
+        yield row[count == size][::size], labels(member[count == size].reshape(-1, size))
+
+
+def _tidied(alpha: Floats) -> Floats:
+    alpha[alpha < _ROUND_OFF], alpha[alpha > 1.0 - _ROUND_OFF] = 0.0, 1.0
     return alpha
 
 
-def _evaluate(shape: LevelSet, points: Floats) -> Floats:
-    if not points.size:
-        return np.empty(points.shape[:-1])
-    values = np.asarray(shape(points.reshape(-1, 3)), float)
-    if values.shape != (points.size // 3,) or not np.isfinite(values).all():
-        raise FbnrError("the level-set function must give one finite value for each row of its (n, 3) points")
-    return values.reshape(points.shape[:-1])
-
-
-class _Integration:
-    """For one batch of cells."""
-
-    def __init__(self, addressing: Addressing, chosen: Labels, shape: LevelSet) -> None:
-        self.cells, self.shape = extract_cells(addressing, chosen), shape
-        self.wet, self.dry = np.zeros(len(chosen)), np.zeros(len(chosen))
-        self.budget = 2_000_000 + 20_000 * len(chosen)
-
-    def fractions(self) -> Floats:
-        self._add(Solids.of(self.cells), 0)
-        alpha = self.wet / (self.wet + self.dry)  # exactly 0 or 1 if no piece is cut
-        return np.where(abs(alpha - 0.5) > 0.5 - 1e-14, alpha > 0.5, alpha)
-
-    def _add(self, solids: Solids, splits: int) -> None:
-        self.budget -= len(solids.cell)
-        if self.budget < 0:
-            raise FbnrError("the level-set function is too rough for this mesh: is it continuous?")
-        middle, volume = solids.middle(), solids.volume()
-        arms = solids.triangles - solids.spread(middle)[:, None]
-        stretch = _unit_ball(solids, arms)
-        origin = self.cells.centre[solids.cell] + middle
-        values = _evaluate(self.shape, origin[:, None] + _PROBES @ stretch.mT)
-        slope = (values[:, 1:4] - values[:, 4:7]) / 2.0
-        rise, bend = (np.linalg.norm(slope, axis=1), abs(values - values[:, :1] - slope @ _PROBES.T).max(axis=1))
-
-        allowed = TOLERANCE * self.cells.volume[solids.cell] / 2.0**splits
-        wet = volume * (values[:, 0] < 0.0)
-        done = (abs(values[:, 0]) > rise + 2.0 * bend) | (abs(volume) < allowed) | (splits == MAX_SPLITS)
-        done |= rise + bend == 0.0
-        smooth = np.flatnonzero(~done & (bend < 0.3 * rise))
-        if len(smooth):
-            frame = stretch[smooth] @ _upright(slope[smooth] / rise[smooth, None])
-            heights, found = self._heights(origin[smooth], frame, values[smooth, 0], rise[smooth])
-            polynomial, scale = heights @ _FIT.T, np.linalg.det(frame)
-            found &= abs(polynomial @ _TERMS.T - heights).max(axis=1) * scale < allowed[smooth]
-            good = smooth[found]
-            local = Solids(solids.cell, solids.offsets, arms).take(good)
-            triangles = floats(local.triangles @ local.spread(np.linalg.inv(frame[found])).mT)
-            wet[good] = scale[found] * volume_under(
-                local.offsets, triangles, polynomial[found], allowed[good] / scale[found]
-            )
-            done[good] = True
-        self.wet += np.bincount(solids.cell[done], wet[done], len(self.wet))
-        self.dry += np.bincount(solids.cell[done], (volume - wet)[done], len(self.wet))
-        pieces = solids.take(~done).split() if not done.all() else solids.take(~done)
-        for start in range(0, len(pieces.cell), _BATCH):
-            self._add(pieces.take(np.arange(start, min(start + _BATCH, len(pieces.cell)))), splits + 1)
-
-    def _heights(self, origin: Floats, frame: Floats, value: Floats, rise: Floats) -> tuple[Floats, Mask]:
-        """Where the surface lies over each node, by the secant method, and whether it was found over all."""
-        base, up = origin[:, None] + _NODES @ frame[:, :, :2].mT, frame[:, None, :, 2]
-        z = np.repeat((-value / rise)[:, None], len(_NODES), axis=1)
-        slope, level = (np.repeat(rise[:, None], len(_NODES), axis=1), _evaluate(self.shape, base + z[..., None] * up))
-        found, busy = np.zeros(len(z), bool), np.arange(len(z))
-        for _ in range(12):
-            step = -level[busy] / slope[busy]
-            z[busy] += step
-            found[busy] = abs(step).max(axis=1) < 1e-8
-            going = ~found[busy] & (abs(z[busy]).max(axis=1) < 4.0)
-            busy, step = busy[going], step[going]
-            new = _evaluate(self.shape, base[busy] + z[busy, :, None] * up[busy])
-            secant = np.divide(new - level[busy], step, out=slope[busy], where=abs(step) > 1e-8)
-            slope[busy], level[busy] = np.maximum(secant, 0.1 * rise[busy, None]), new
-        return z, found
-
-
-def _unit_ball(solids: Solids, arms: Floats) -> Floats:
-    """For each solid, a matrix that takes the unit ball to a snug ellipsoid around it."""
-    moment = solids.total(arms.mT @ arms)
-    moment += (1e-13 * np.trace(moment, axis1=1, axis2=2) + 1e-200)[:, None, None] * np.eye(3)
-    stretch = np.linalg.cholesky(moment)
-    reach = np.linalg.norm(arms @ solids.spread(np.linalg.inv(stretch)).mT, axis=2).max(axis=1)
-    return stretch * np.maximum.reduceat(reach, solids.offsets[:-1])[:, None, None]
-
-
-def _upright(z: Floats) -> Floats:
-    """Rotations whose third columns are these unit vectors."""
-    x = np.cross(z, np.eye(3)[np.argmin(abs(z), axis=1)])
-    x /= np.linalg.norm(x, axis=1, keepdims=True)
-    return np.stack([x, np.cross(z, x), z], axis=2)
+@kernel
+def _widen(points: Floats, cell_points: Ragged, cells: Labels, low: Floats, high: Floats) -> None:
+    for i in range(len(cells)):
+        for j in entries(cell_points, cells[i]):
+            for k in range(3):
+                x = points[item(cell_points, j), k]
+                low[i, k], high[i, k] = min(low[i, k], x), max(high[i, k], x)

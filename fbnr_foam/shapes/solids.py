@@ -53,6 +53,23 @@ class Solids(NamedTuple):
     def volume(self) -> Floats:
         return self.total(np.linalg.det(self.triangles - self.spread(self.middle())[:, None])) / 6.0
 
+    def below(self, normal: Floats, s: Floats) -> "Solids":
+        """The part of each in which normal·x < s, for a plane of its own. Those that have none are left out."""
+        height = np.einsum("tkj,tj->tk", self.triangles, self.spread(normal)) - self.spread(s)[:, None]
+        wet, (tip, left, right) = cut_triangles(self.triangles, height)
+        cut, owner = (wet == 1) | (wet == 2), self.spread(np.arange(len(self.cell)))
+        hub = np.zeros((len(self.cell), 3))
+        hub[owner[cut]] = left  # any point of the cut will do: the cap is a fan of signed triangles about it
+        hub, (_, b, c) = hub[owner[cut]], tip.transpose(1, 0, 2)
+        from_tip = [[tip[:, 0], left, right], [hub, right, left], [hub, hub, hub]]
+        from_base = [[left, b, c], [hub, left, right], [left, c, right]]
+        pieces = np.empty((len(wet), 3, 3, 3))
+        pieces[:, 0] = self.triangles
+        pieces[cut] = np.where((wet[cut] == 1)[:, None], from_tip, from_base).transpose(2, 0, 1, 3)
+        count = np.array([0, 2, 3, 1])[wet]
+        sizes = np.bincount(owner, count, len(self.cell)).astype(int)
+        return Solids(self.cell[sizes > 0], offsets_of(sizes[sizes > 0]), pieces[np.arange(3) < count[:, None]])
+
     def split(self) -> "Solids":
         """A tetrahedron into eight, and anything else into the cones from its middle to its triangles."""
         simple = np.diff(self.offsets) == 4
@@ -64,6 +81,25 @@ class Solids(NamedTuple):
         cell = np.concatenate([np.repeat(parents.cell, 8), others.spread(others.cell)])
         triangles = np.concatenate([children, cones])[:, TETRAHEDRON_FACES].reshape(-1, 3, 3)
         return Solids(cell, labels(4 * np.arange(len(cell) + 1)), triangles)
+
+
+def cut_triangles(triangles: Floats, height: Floats) -> tuple[np.ndarray, tuple[Floats, Floats, Floats]]:
+    """How many corners of each triangle have a negative height, and three things for those with one or two.
+
+    These are the triangle, turned to start at the corner that is alone on its side, and the points at which the
+    height is zero on the way to the second and third corner. Triangles that share an edge get the very same point.
+    """
+    wet = np.count_nonzero(height < 0.0, axis=1)
+    cut = np.flatnonzero((wet == 1) | (wet == 2))
+    alone = np.argmax((height[cut] < 0.0) == (wet[cut] == 1)[:, None], axis=1)
+
+    def crossing(other: np.ndarray) -> Floats:
+        low, high = np.where(wet[cut] == 1, (alone, other), (other, alone))
+        share = height[cut, low] / (height[cut, low] - height[cut, high])
+        return triangles[cut, low] + share[:, None] * (triangles[cut, high] - triangles[cut, low])
+
+    turned = triangles[cut[:, None], (alone[:, None] + np.arange(3)) % 3]
+    return wet, (turned, crossing((alone + 1) % 3), crossing((alone + 2) % 3))
 
 
 @kernel

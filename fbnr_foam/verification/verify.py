@@ -20,11 +20,12 @@ from fbnr_foam.mesh.extract import extract_cells
 from fbnr_foam.pipeline.fields import field_name
 from fbnr_foam.pipeline.initialise import empty_direction
 from fbnr_foam.pipeline.job import Job, Reader, stamps_of
-from fbnr_foam.pipeline.sections import shape_of
+from fbnr_foam.pipeline.sections import ShapeSection
 from fbnr_foam.pipeline.settings import PathLike, Settings, known_entries, settings_for
 from fbnr_foam.pipeline.solve import solve
 from fbnr_foam.pipeline.survey import Selection, Survey
-from fbnr_foam.shapes.analytic import Shape
+from fbnr_foam.shapes.analytic import Shape, parts_of
+from fbnr_foam.shapes.polyhedra import Box, Polyhedron
 from fbnr_foam.verification.comparison import DESCRIPTIONS, OUTLIER_ANGLE, compare, summarise
 
 log = logging.getLogger("fbnr_foam")
@@ -72,13 +73,14 @@ def verify_case(
     if survey.faults:
         raise survey.faults[0]
     refit, verdicts = any(options.get(name) is not None for name in _CHANGE_THE_PLANES), []
+    section = ShapeSection(settings)
     with threads.using(settings.options.threads):
         for item in survey.items(Selection(time, latest_time, no_zero)):
             if not item.name:
                 continue
             job, layout = survey.job(item), survey.layouts[item.layout]
             domain = reader.domain(job.meshes, job.stamps)
-            exact = shape or shape_of(settings, empty_direction(domain))
+            exact = shape or _with_normals(section.shape(empty_direction(domain)))
             alphas = reader.fractions(domain, job)[0]
             stored = not refit and field_name("Normal", job.name) in layout.fields(job.time)
             planes = (
@@ -112,6 +114,16 @@ def verify_case(
     if not verdicts:
         raise FbnrError(f"{settings.case}: the selected times have no phase fraction, so nothing to verify")
     return verdicts
+
+
+def _with_normals(shape: Shape) -> Shape:
+    for part in parts_of(shape):
+        if isinstance(part, Polyhedron) and not isinstance(part, Box):
+            raise FbnrError(
+                f"{part.name}: verify needs exact normals, and facets only come near those of the shape they stand "
+                "for; give it that shape, in a dictionary of its own, with -dict"
+            )
+    return shape
 
 
 def _limits_of(settings: Settings) -> dict[str, float]:
