@@ -11,7 +11,7 @@ from fbnr_foam.base.errors import FbnrError
 from fbnr_foam.base.resources import shipped
 from fbnr_foam.foam.times import names_in
 
-_SOURCES = ("Allrun", "Allclean", "system/*", "constant/*", "0.orig/*")
+_SOURCES = ("Allrun", "Allclean", "compare.awk", "system/*", "constant/*", "0.orig/*")
 """All else in a tutorial's folder is what running it there has left."""
 
 
