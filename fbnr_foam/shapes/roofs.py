@@ -12,7 +12,7 @@ import numpy as np
 
 from fbnr_foam.base import threads
 from fbnr_foam.base.arrays import Floats, Labels, offsets_of
-from fbnr_foam.base.jit import inline, kernel, routine
+from fbnr_foam.base.jit import inline, kernel
 from fbnr_foam.geometry.vector import Vector, add, along, cross, dot, put, row, sub
 from fbnr_foam.shapes.solids import Solids
 from fbnr_foam.shapes.triangle_tree import TriangleTree, find_triangles
@@ -50,6 +50,7 @@ def closed(roofs: Solids) -> Solids:
 
 def _intersect(tree: TriangleTree, centre: Floats, roofs: Solids, places: Labels, out: Floats) -> tuple[Floats, Labels]:
     volume, count = np.zeros(len(centre)), np.zeros(len(centre), np.int32)
+    roofs = _without_walls(roofs)
 
     def work(i: int, j: int) -> None:
         found, room = np.empty(len(tree.triangles), np.int32), np.empty((3, _MAX_CORNERS, 3))
@@ -60,13 +61,20 @@ def _intersect(tree: TriangleTree, centre: Floats, roofs: Solids, places: Labels
     return volume, count
 
 
+def _without_walls(solids: Solids) -> Solids:
+    """Upright triangles have no column, and are most of a cube's."""
+    u, v = (solids.triangles[:, k] - solids.triangles[:, 0] for k in (1, 2))
+    kept = u[:, 0] * v[:, 1] != u[:, 1] * v[:, 0]
+    return Solids(solids.cell, offsets_of(kept)[solids.offsets], np.ascontiguousarray(solids.triangles[kept]))
+
+
 @inline
 def _footprint(a: Vector, b: Vector, c: Vector) -> float:
     """The area seen from above, which is negative for a triangle that faces down."""
     return 0.5 * ((b[0] - a[0]) * (c[1] - a[1]) - (b[1] - a[1]) * (c[0] - a[0]))
 
 
-@routine
+@inline
 def _clip(polygon: Floats, size: int, n: Vector, s: float, below: bool, out: Floats) -> int:
     """Put the part of a polygon in which n·x < s, or else the rest, into `out`. Returns its number of corners."""
     if size == 0:
@@ -106,7 +114,7 @@ def _apart(roof: Floats, a: Vector, b: Vector, c: Vector) -> bool:
     )
 
 
-@routine
+@inline
 def _add_roofs(polygon: Floats, size: int, sign: float, out: Floats, count: int) -> tuple[float, int]:
     """The volume between a polygon and z = 0, and the new count of roofs. They go into `out` if it has room."""
     volume = 0.0
@@ -132,7 +140,7 @@ def _onto_plane(polygon: Floats, size: int, n: Vector, s: float, floor: float) -
         polygon[k, 2] = max(min((s - n[0] * x - n[1] * y) / n[2], z), floor)
 
 
-@routine
+@inline
 def _lower_roofs(
     roof: Floats, a: Vector, b: Vector, c: Vector, sign: float, floor: float, room: Floats, out: Floats, count: int
 ) -> tuple[float, int]:
@@ -195,8 +203,7 @@ def _intersect_all(
             if facing < 0.0:
                 b, c = c, b
             for r in range(len(roofs)):
-                roof = roofs[r]
-                if not _apart(roof, a, b, c) and _footprint(row(roof, 0), row(roof, 1), row(roof, 2)) != 0.0:
-                    part, count = _lower_roofs(roof, a, b, c, math.copysign(1.0, facing), floor, room, own, count)
+                if not _apart(roofs[r], a, b, c):
+                    part, count = _lower_roofs(roofs[r], a, b, c, math.copysign(1.0, facing), floor, room, own, count)
                     volume[i] += part
         counts[i] = count
