@@ -77,7 +77,7 @@ def over_mpi(folder: Path, size: float) -> None:
     seconds, memory = ours(cases.sphere(folder, n, times=times), "-threads", "1")
     print(f"whole       {seconds:<9.1f} -          -      {memory:<11.0f} -", flush=True)
     for split in ((1, 1, 2), (2, 2, 2)):
-        case = cases.decomposed(folder, n, times, split)
+        case = cases.decomposed(cases.sphere(folder, n, times=times), split)
         (t1, m1), (t2, m2) = (ours(case, "-parallel", before=("mpirun", "-np", k), runs=3, **as_root) for k in "12")
         print(
             f"{split[0] * split[1] * split[2]:<11} {t1:<9.1f} {t2:<10.1f} {t1 / t2:<6.2f} {m1:<11.0f} {m2:.0f}",

@@ -1,4 +1,7 @@
-"""The peer: what a user would otherwise do. Reads each time of a case and contours alpha at 0.5, with normals."""
+"""The peer: what a user would otherwise do. Reads each time of a case and contours alpha at 0.5, with normals.
+
+With a second argument, it also numbers the connected parts and saves them there.
+"""
 
 import sys
 
@@ -14,3 +17,5 @@ for time in reader.time_values:
     surface = reader.read()["internalMesh"].contour([0.5], scalars="alpha.water", compute_normals=True)
     if not surface.n_cells:
         sys.exit(f"no contour at time {time}")
+    if len(sys.argv) > 2:
+        surface.connectivity().save(sys.argv[2])

@@ -19,7 +19,8 @@ if TYPE_CHECKING:
     from fbnr_foam.pipeline.initialise import init_case
     from fbnr_foam.pipeline.load import read_field, read_mesh
     from fbnr_foam.pipeline.reconstruction import Reconstruction
-    from fbnr_foam.pipeline.run import Summary, reconstruct_case
+    from fbnr_foam.pipeline.run import reconstruct_case
+    from fbnr_foam.pipeline.summary import Summary
     from fbnr_foam.shapes.analytic import Cylinder, Ellipsoid, PerturbedSphere, Plane, Sphere, Union
     from fbnr_foam.shapes.fractions import volume_fractions
     from fbnr_foam.verification.verify import Verdict, verify_case
@@ -63,7 +64,8 @@ _HOMES = {
     "pipeline.reconstruction": ("Reconstruction",),
     "pipeline.initialise": ("init_case",),
     "pipeline.load": ("read_field", "read_mesh"),
-    "pipeline.run": ("Summary", "reconstruct_case"),
+    "pipeline.run": ("reconstruct_case",),
+    "pipeline.summary": ("Summary",),
     "shapes.analytic": ("Cylinder", "Ellipsoid", "PerturbedSphere", "Plane", "Sphere", "Union"),
     "shapes.fractions": ("volume_fractions",),
     "verification.verify": ("Verdict", "verify_case"),

@@ -5,12 +5,25 @@ import itertools
 
 import numpy as np
 import pytest
+import pyvista
+from foamlib import FoamFile
 from support import files, meshes
 from support.openfoam import mpirun
 from support.reference import point_means
 
-from fbnr_foam import Cylinder, Ellipsoid, Mesh, Patch, Sphere, Union, reconstruct, reconstruct_case, volume_fractions
-from fbnr_foam.domain import spill
+from fbnr_foam import (
+    Case,
+    Cylinder,
+    Ellipsoid,
+    Mesh,
+    Patch,
+    Sphere,
+    Union,
+    reconstruct,
+    reconstruct_case,
+    volume_fractions,
+)
+from fbnr_foam.domain import merging, spill
 
 EVERYTHING = {"scheme": "paraboloid", "band": "all", "drops": True}
 
@@ -241,10 +254,53 @@ def test_a_subdomain_without_cells(tmp_path):
     assert (tmp_path / "processor2/0/plicNormal.water").exists()
 
 
-def test_more_ranks_than_subdomains_is_an_error(tmp_path):
-    mesh = meshes.cached("cubes", 6)
-    files.write_decomposed(tmp_path, *meshes.decompose(mesh, octants(mesh) % 2), ellipsoid(mesh))
-    assert (
-        "3 ranks, but the case has only 2"
-        in files.run("reconstruct", "-case", tmp_path, "-parallel", **mpirun(3)).stderr
-    )
+@pytest.mark.parametrize(("subdomains", "ranks"), [(1, 2), (2, 3), (2, 5)])
+def test_more_ranks_than_subdomains_share_the_times(tmp_path, subdomains, ranks):
+    mesh, runs = meshes.cached("cubes", 8), []
+    parts, cells = meshes.decompose(mesh, octants(mesh) % 2)
+    for name, launch in (("one", {}), ("many", mpirun(ranks))):
+        case = tmp_path / name
+        for time in range(6):
+            alpha = volume_fractions(mesh, Sphere((0.1 * time - 0.3, 0, 0), 0.5)) * (9 if time == 3 else 1)
+            if subdomains == 1:
+                files.write_case(case, mesh, alpha, times=[str(time)])
+            else:
+                files.write_decomposed(case, parts, cells, alpha, times=[str(time)])
+        options = ["-track", "-gauges", "(0 0 0)", "-up", "(0 0 1)", "-smoothSurface", *["-parallel"] * bool(launch)]
+        done = files.run("reconstruct", *options, cwd=case, **launch)
+        assert done.returncode == 1
+        assert done.stderr.count("far outside [0, 1]") == 1
+        runs.append((files.snapshot(case), [line for line in done.stdout.splitlines() if line.startswith("Time")]))
+    assert runs[0] == runs[1]
+    assert files.interface_table(case)["Time"].tolist() == [0, 1, 2, 4, 5]
+
+
+@pytest.mark.parametrize("share", [10, 0.9])
+@pytest.mark.parametrize("name", ["polyhedra", "periodic, sharpened", "rotated", "wedge"])
+def test_many_small_subdomains_are_merged_without_a_trace(tmp_path, name, share, monkeypatch):
+    make, _, fill, options = SPLITS[name]
+    mesh, options = make(), options | {"fields": "centre,body", "surface": True, "cap": True, "contact": "*"}
+    parts, cells = meshes.decompose(mesh, np.argsort(np.argsort(point_means(mesh) @ [1, 0.3, 0.1])) * 7 // mesh.n_cells)
+    monkeypatch.setattr(merging, "CELLS", share * len(mesh.owner) / 3)
+    for folder, few in (("apart", 100), ("merged", 2)):
+        monkeypatch.setattr(merging, "FEW", few)
+        files.write_decomposed(tmp_path / folder, parts, cells, fill(mesh))
+        reconstruct_case(tmp_path / folder, **options)
+        case = Case(tmp_path / folder)
+        assert case.reconstruct().label.tolist() == [label for own in cells for label in range(len(own))]
+        assert (case._reader._domain.n_subdomains < 7) == (folder == "merged")
+    for path in (tmp_path / "apart").glob("processor*/0/plic*"):
+        apart, merged = (FoamFile(own) for own in (path, str(path).replace("/apart/", "/merged/")))
+        assert np.allclose(merged["internalField"], apart["internalField"], atol=1e-7), path
+        for patch, entries in apart["boundaryField"].as_dict().items():
+            assert np.allclose(merged["boundaryField"][patch].get("value", 0), entries.get("value", 0), atol=1e-7), (
+                patch
+            )
+    for kind in ("surface", "smoothSurface"):
+        apart, merged = (
+            pyvista.read(tmp_path / own / f"postProcessing/fbnr/0/{kind}.water.vtp") for own in ("apart", "merged")
+        )
+        assert merged.area == pytest.approx(apart.area)
+        assert {*zip(merged["processor"], merged["cell"], strict=True)} == {
+            *zip(apart["processor"], apart["cell"], strict=True)
+        }

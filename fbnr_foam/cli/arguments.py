@@ -34,7 +34,7 @@ _OPTIONS: dict[str, tuple[str, str | dict[str, Any], str]] = {
         "SECONDS",
         "for files that are being written (default: 20 with -watch, or -newTimes if decomposed)",
     ),
-    "parallel": ("parallel", _SWITCH, "share the subdomains among the ranks of mpirun"),
+    "parallel": ("parallel", _SWITCH, "share the subdomains, and then the times, among the ranks of mpirun"),
     "alpha": ("alpha", "NAME", "the field, or several with commas (default: every phase fraction)"),
     "scheme": ("scheme", "|".join(SCHEMES), "(default: fbnr)"),
     "stencil": ("stencil", "|".join(STENCILS), "(default: auto)"),

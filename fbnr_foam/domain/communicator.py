@@ -8,6 +8,7 @@ nobody is left waiting. A failure of the primitive itself cannot be told that wa
 import contextlib
 import pickle
 import sys
+from collections import defaultdict
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple, TypeVar
 
@@ -23,6 +24,14 @@ Mail = dict[tuple[int, int], T]
 
 _ROUND = 1 << 26
 """The most bytes that a rank sends or receives in one call. MPI's counts and offsets end at 2 GiB."""
+
+
+def by_receiver(mail: Mail[T]) -> dict[int, dict[int, T]]:
+    """And then by sender."""
+    found: dict[int, dict[int, T]] = defaultdict(dict)
+    for (sender, receiver), message in mail.items():
+        found[receiver][sender] = message
+    return found
 
 
 class _Failure(NamedTuple):
@@ -44,6 +53,11 @@ class Communicator:
             cause = str(error).splitlines()[0]
             raise FbnrError(f"-parallel needs an MPI library and mpi4py, the extra 'mpi' ({cause})") from None
         return cls(MPI.COMM_WORLD)
+
+    def split(self, n_teams: int) -> tuple[int, "Communicator"]:
+        """This rank's team, of consecutive ranks, and that team's own communicator."""
+        team = self.rank * n_teams // self.size
+        return team, self if n_teams == 1 else Communicator(self._communicator.Split(team, self.rank))
 
     def rank_of(self, subdomain: int, n_subdomains: int) -> int:
         return subdomain * self.size // n_subdomains

@@ -100,7 +100,7 @@ def join_patches(
         coupling = subdomain.couplings[i]
         transform = transforms.get(coupling.key[1])
         subdomain.couplings[i] = coupling._replace(transform=transform)
-        match = _match(ours, theirs.corners if transform is None else moved(transform, theirs.corners))
+        match = match_corners(ours, theirs.corners if transform is None else moved(transform, theirs.corners))
         if match.min() < 0 and transform is None:
             raise _mismatch(subdomain, coupling, "does not lie where its partner does")
         if match.min() < 0:
@@ -124,7 +124,7 @@ def _backwards(faces: Ragged) -> Labels:
     return labels(first + (first - np.arange(len(first))) % size)
 
 
-def _match(ours: Side, corners: Floats) -> Labels:
+def match_corners(ours: Side, corners: Floats) -> Labels:
     """For each of our corners, the one of theirs in the same place, or -1."""
     sizes, offsets = ours.faces.sizes(), ours.faces.offsets
     match = _backwards(ours.faces)

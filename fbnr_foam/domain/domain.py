@@ -9,12 +9,14 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from fbnr_foam.base.arrays import Floats, Labels, Ragged, distinct, offsets_of
+from fbnr_foam.base.arrays import Floats, Labels, Ragged, distinct, labels, offsets_of
+from fbnr_foam.base.errors import FbnrError
 from fbnr_foam.domain import couplings
-from fbnr_foam.domain.communicator import Communicator, Mail
+from fbnr_foam.domain.communicator import Communicator, Mail, by_receiver
 from fbnr_foam.domain.ghosts import add_ghosts
+from fbnr_foam.domain.merging import merge
 from fbnr_foam.domain.spill import SpillFile
-from fbnr_foam.domain.subdomain import SEAMLESS, Subdomain
+from fbnr_foam.domain.subdomain import SEAMLESS, Member, Subdomain
 from fbnr_foam.domain.symmetry import find_symmetry
 from fbnr_foam.geometry.transform import Transforms
 from fbnr_foam.mesh.addressing import without_needless_faces
@@ -32,13 +34,22 @@ class Domain:
     """All ranks must make the same calls on it, in the same order."""
 
     def __init__(
-        self, load: Callable[[int], Mesh], n_subdomains: int = 1, comm: Communicator | None = None, lean: bool = False
+        self,
+        load: Callable[[int], Mesh],
+        groups: Sequence[range] = (range(1),),
+        comm: Communicator | None = None,
+        lean: bool = False,
     ) -> None:
-        """A `lean` domain keeps only the faces that cutting needs."""
-        self.comm, self.n_subdomains = comm or Communicator(), n_subdomains
+        """Each subdomain is made of a group of processors. A `lean` domain keeps only the faces that cutting needs."""
+        n_subdomains = len(groups)
+        self.comm, self.n_subdomains, self._groups = comm or Communicator(), n_subdomains, groups
+        self.is_decomposed = groups[-1].stop > 1
         numbers = self.comm.own_subdomains(n_subdomains)
         self._static, self._passing = SpillFile(len(numbers) > 1), SpillFile(len(numbers) > 1)
-        self.subdomains = [self._subdomain(number, load(number)) for number in numbers]
+        self.subdomains = [self._subdomain(number, load) for number in numbers]
+        self._first_cells = np.cumsum(
+            [0, *self.comm.allgatherv([m.n_cells for s in self.subdomains for m in s.members])]
+        )
 
         links, cyclics, misfits = couplings.join_patches(self._one_by_one(), self.comm, n_subdomains)
         self.flatness, mirrors, curved = find_symmetry(self._one_by_one(), self.comm)
@@ -59,7 +70,14 @@ class Domain:
         self.one_sided: list[str] = sorted(set(self.comm.allgatherv([*apart, *misfits, *curved])))
         """Coupled patches that stencils stop at."""
 
-    def _subdomain(self, number: int, mesh: Mesh) -> Subdomain:
+    def _subdomain(self, number: int, load: Callable[[int], Mesh]) -> Subdomain:
+        meshes = {processor: load(processor) for processor in self._groups[number]}
+        if len(self._groups) == self._groups[-1].stop:
+            mesh = meshes[number]
+            within = {patch.name: (patch.name, slice(None)) for patch in mesh.patches}
+            members = [Member(number, 0, mesh.n_cells, mesh.patches, {}, within)]
+        else:
+            mesh, members = merge(meshes, [i for i, group in enumerate(self._groups) for _ in group])
         for name in ("points", "face_offsets", "face_points", "owner", "neighbour"):
             setattr(mesh, name, self._static.keep(getattr(mesh, name)))
         loose = {
@@ -68,8 +86,15 @@ class Domain:
             if any(word in patch.type for word in _NOT_JOINED)
         }
 
-        addressing = self._static.keep(addressing_with_baffles(mesh))
-        subdomain = Subdomain(number, mesh.n_cells, mesh.patches, mesh.file("boundary"), mesh, addressing, loose)
+        try:
+            addressing = self._static.keep(addressing_with_baffles(mesh))
+        except FbnrError:
+            for own in meshes.values():  # so that the message has that processor's file and label
+                addressing_with_baffles(own)
+            raise
+        subdomain = Subdomain(
+            number, mesh.n_cells, mesh.patches, mesh.file("boundary"), mesh, addressing, loose, members
+        )
         self._static.release()
         return subdomain
 
@@ -137,6 +162,12 @@ class Domain:
         """What takes totals from a wedge's slice to the full turn."""
         return 2.0 * math.pi / self.flatness.wedge.angle if self.flatness.wedge else 1.0
 
+    def on_disk(self, subdomain: Labels | int, cell: Labels) -> tuple[Labels, Labels]:
+        """The processors of some cells, and their labels there."""
+        place = self._first_cells[[group.start for group in self._groups]][subdomain] + cell
+        processor = self._first_cells.searchsorted(place, side="right") - 1
+        return labels(processor), labels(place - self._first_cells[processor])
+
     def box(self) -> Floats:
         """The least and the greatest of each coordinate."""
         if self._box is None:
@@ -168,10 +199,8 @@ class Domain:
 
     def deliver(self, outbox: Mail[T]) -> list[list[T]]:
         """Send messages. Returns those for each of this rank's subdomains, in order of sender."""
-        received = defaultdict(list)
-        for (_, number), message in self.comm.exchange(outbox, self.n_subdomains).items():
-            received[number].append(message)
-        return [received[subdomain.number] for subdomain in self.subdomains]
+        received = by_receiver(self.comm.exchange(outbox, self.n_subdomains))
+        return [list(received[subdomain.number].values()) for subdomain in self.subdomains]
 
     def fetch(self, arrays: Sequence[np.ndarray], subdomain: Labels, row: Labels) -> np.ndarray:
         """Rows of the arrays of any subdomains. A rank with no questions passes empty labels."""

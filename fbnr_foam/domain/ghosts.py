@@ -14,7 +14,7 @@ from collections.abc import Callable, Iterable
 import numpy as np
 
 from fbnr_foam.base.arrays import Floats, Labels, Ragged, distinct, labels, ranges, unique_rows
-from fbnr_foam.domain.communicator import Communicator, Mail
+from fbnr_foam.domain.communicator import Communicator, Mail, by_receiver
 from fbnr_foam.domain.spill import SpillFile
 from fbnr_foam.domain.subdomain import Ghosts, Link, Subdomain
 from fbnr_foam.geometry.cells import FIRST_TRIANGLE, FIRST_VERTEX, STOP_TRIANGLE, STOP_VERTEX, Cells, concatenate, take
@@ -45,21 +45,19 @@ def add_ghosts(
     for number, rows in images.items():
         for other in distinct(rows[:, SUBDOMAIN]).tolist():
             asked[number, other] = rows[rows[:, SUBDOMAIN] == other, SOURCE]
-    questions = comm.exchange(asked, n_subdomains)
+    questions = by_receiver(comm.exchange(asked, n_subdomains))
 
     answers: Mail[tuple[Ragged, Cells]] = {}
     for subdomain in subdomains():
-        for (asker, number), points in questions.items():
-            if number == subdomain.number:
-                around = subdomain.addressing.point_cells.take(points)
-                subdomain.wanted[asker] = cells = distinct(around.items)
-                positions = Ragged(around.offsets, labels(cells.searchsorted(around.items)))
-                answers[number, asker] = positions, spill.keep(extract_cells(subdomain.addressing, cells))
-    replies = comm.exchange(answers, n_subdomains)
+        for asker, points in questions[subdomain.number].items():
+            around = subdomain.addressing.point_cells.take(points)
+            subdomain.wanted[asker] = cells = distinct(around.items)
+            positions = Ragged(around.offsets, labels(cells.searchsorted(around.items)))
+            answers[subdomain.number, asker] = positions, spill.keep(extract_cells(subdomain.addressing, cells))
+    replies = by_receiver(comm.exchange(answers, n_subdomains))
 
     for subdomain in subdomains():
-        received = {sender: reply for (sender, number), reply in replies.items() if number == subdomain.number}
-        if received:
+        if received := replies[subdomain.number]:
             subdomain.transforms = known[subdomain.number].matrices
             _attach(subdomain, images[subdomain.number], received, spill)
 

@@ -51,8 +51,23 @@ class Ghosts(NamedTuple):
     """These two list what `point_cells` holds beyond the subdomain's own incidence."""
 
 
+class Member(NamedTuple):
+    """What a subdomain has of one processor's mesh."""
+
+    processor: int
+    start: int
+    n_cells: int
+    patches: tuple[Patch, ...]
+    beside: dict[str, Labels]
+    """For its patches that are inner faces now: the cells across."""
+    within: dict[str, tuple[str, slice]]
+    """For its others: the subdomain's patch, and their place in it."""
+
+
 @dataclass
 class Subdomain:
+    """One processor's mesh, or those of several small ones."""
+
     number: int
     n_cells: int
     patches: tuple[Patch, ...]
@@ -62,6 +77,7 @@ class Subdomain:
     addressing: Addressing
     loose: dict[str, Labels]
     """The cells behind each coupled patch that is not joined, such as an AMI."""
+    members: list[Member]
     at_boundary: Labels = field(default_factory=lambda: np.empty(0, np.int32))
     """The cells that have a face where the domain ends, ascending."""
     couplings: list[Coupling] = field(default_factory=list)

@@ -48,6 +48,13 @@ def signed_distance(
     ]
 
 
+def _widened(box: Floats, on_interface: Floats, chain: float) -> Floats:
+    """By as much as a point in it can be from the nearest polygon, which is no further than a known one."""
+    arms = np.maximum(abs(on_interface - box[0]), abs(on_interface - box[1]))
+    known = np.sqrt(np.einsum("ij,ij->i", arms, arms).min(initial=np.inf))
+    return box + 1.000001 * min(chain, known) * np.array([[-1.0], [1.0]])
+
+
 def _within_reach(domain: Domain, own: Sequence[Facets], bands: Sequence[Labels], layers: int | None) -> list[Facets]:
     """For each subdomain, the polygons, periodic copies included, that could be the nearest to a cell of its band."""
 
@@ -58,22 +65,18 @@ def _within_reach(domain: Domain, own: Sequence[Facets], bands: Sequence[Labels]
 
     boxes, radii, samples = zip(*domain.comm.allgatherv(domain.each(survey, bands, own)), strict=True)
     on_interface = np.concatenate(samples)
-    # A cell of the band is joined to a polygon by a chain of cells. And no polygon is further than a known one.
+    # A cell of the band is joined to a polygon by a chain of cells.
     chain = np.inf if layers is None else (2 * layers + 1) * max(radii)
+    targets = [number for number, box in enumerate(boxes) if box is not None]
+    reached = np.array([_widened(boxes[number], on_interface, chain) for number in targets]).reshape(-1, 2, 3)
     outbox: Mail[list[Facets]] = defaultdict(list)
     for subdomain, facets in zip(domain.subdomains, own, strict=True):
         for transform in domain.periods() if len(facets.normal) else ():
             corners = moved(transform, facets.corners)
             low, high = (extreme.reduceat(corners, facets.offsets[:-1]) for extreme in (np.minimum, np.maximum))
-            lowest, highest = low.min(axis=0), high.max(axis=0)
-            for target, box in enumerate(boxes):
-                if box is None:
-                    continue
-                known = np.linalg.norm(abs(on_interface[:, None] - box).max(axis=1), axis=1).min()
-                reach = 1.000001 * min(chain, known)
-                if (highest < box[0] - reach).any() or (lowest > box[1] + reach).any():
-                    continue
-                near = np.flatnonzero(((high >= box[0] - reach) & (low <= box[1] + reach)).all(axis=1))
+            overlaps = ((high.max(axis=0) >= reached[:, 0]) & (low.min(axis=0) <= reached[:, 1])).all(axis=1)
+            for target, box in zip(np.array(targets)[overlaps].tolist(), reached[overlaps], strict=True):
+                near = np.flatnonzero(((high >= box[0]) & (low <= box[1])).all(axis=1))
                 sizes = np.diff(facets.offsets)[near]
                 sent = Facets(
                     offsets_of(sizes),

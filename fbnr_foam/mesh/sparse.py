@@ -28,6 +28,13 @@ class Sparse:
         i, j = self.cells.searchsorted(np.array([start, stop], np.int32))
         return self.cells[i:j] - np.int32(start), self.values[i:j]
 
+    def part(self, start: int, stop: int) -> "Sparse":
+        """The field of a range of cells."""
+        if stop - start == self.size:
+            return self
+        alpha = None if self.alpha is None else self.alpha[start:stop]
+        return Sparse(stop - start, *self.within(start, stop), self.far, alpha)
+
     def dense(self, start: int = 0, stop: int | None = None) -> Floats:
         stop = self.size if stop is None else stop
         if self.alpha is None or not self.far:

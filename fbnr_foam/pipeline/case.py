@@ -26,7 +26,7 @@ class Case:
         folder, self._region = checked_place(path, region)
         self.path: Path = folder.absolute()
         self._dictionary = dictionary
-        self._reader = Reader(Communicator())
+        self._reader = Reader(Communicator(), merging=True)
 
     def __repr__(self) -> str:
         try:

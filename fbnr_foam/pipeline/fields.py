@@ -1,14 +1,16 @@
 """The fields that a reconstruction writes."""
 
 import itertools
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from fbnr_foam.base import atomic, threads
 from fbnr_foam.base.arrays import Floats, floats
 from fbnr_foam.domain.domain import Domain
-from fbnr_foam.domain.subdomain import Subdomain
+from fbnr_foam.domain.subdomain import Member
 from fbnr_foam.foam import collated
 from fbnr_foam.foam.source import Source
 from fbnr_foam.foam.syntax.tokens import Style
@@ -61,7 +63,7 @@ def _field(result: SubdomainResult, quantity: str) -> Sparse:
 
 
 def write_fields(
-    domain: Domain, job: Job, results: Sequence[SubdomainResult], styles: Sequence[Style], options: Options
+    domain: Domain, job: Job, results: Sequence[SubdomainResult], styles: Mapping[int, Style], options: Options
 ) -> None:
     origin = line_for(job, domain.comm)
 
@@ -70,15 +72,23 @@ def write_fields(
         fields = [_field(result, quantity) for result in results]
         across = patch_values(domain, [field.at for field in fields], positions=quantity == "Centre")
 
-        def text(subdomain: Subdomain, i: int) -> tuple[atomic.Chunks, Style]:
-            first = not job.alpha[subdomain.number].block
-            chunks = field_text(name, fields[i], length_power, subdomain.patches, across[i], styles[i], first)
-            return itertools.chain([origin] if first else [], chunks), styles[i]
+        def text(i: int, member: Member) -> tuple[atomic.Chunks, Style]:
+            first, style = not job.alpha[member.processor].block, styles[member.processor]
+            field = fields[i].part(member.start, member.start + member.n_cells)
+            on_patches = {
+                own: across[i][patch][place] for own, (patch, place) in member.within.items() if patch in across[i]
+            }
+            if member.beside:
+                values = fields[i].at(np.concatenate(list(member.beside.values())))
+                ends = itertools.pairwise(itertools.accumulate(map(len, member.beside.values()), initial=0))
+                on_patches |= {own: values[start:stop] for own, (start, stop) in zip(member.beside, ends, strict=True)}
+            chunks = field_text(name, field, length_power, member.patches, on_patches, style, first)
+            return itertools.chain([origin] if first else [], chunks), style
 
         store(domain, job.alpha, name, class_of(fields[0]), text)
 
     quantities = list(field_names(job.name, options))
-    if domain.n_subdomains == 1:
+    if not domain.is_decomposed:
         threads.each(write, quantities)
     else:
         for quantity in quantities:
@@ -90,7 +100,7 @@ def patch_values(
 ) -> list[dict[str, Floats]]:
     """For each subdomain's coupled patches: the values in the cells across if they are known, or else in its own."""
     found = domain.each(lambda subdomain, values: {name: values(cells) for name, cells in subdomain.loose.items()}, at)
-    if domain.n_subdomains == 1:
+    if not domain.is_decomposed:
         return found
     for subdomain, across, on_patch in zip(domain.subdomains, domain.across(at), found, strict=True):
         for coupling, values in zip(subdomain.couplings, across, strict=True):
@@ -106,15 +116,18 @@ def store(
     beside: Sequence[Source],
     name: str,
     kind: str,
-    text: Callable[[Subdomain, int], tuple[atomic.Chunks, Style]],
+    text: Callable[[int, Member], tuple[atomic.Chunks, Style]],
 ) -> None:
-    """Write a field of every subdomain, in the folder and the manner of another file of each."""
+    """Write a field of every processor, in the folder and the manner of another file of each.
+
+    `text` is given the subdomain's place among this rank's.
+    """
     tag = domain.comm.allgather(atomic.new_tag())[0]
     blocks: list[tuple[Path, int, Style]] = []
 
-    def write(subdomain: Subdomain, i: int) -> None:
-        source = beside[subdomain.number]
-        path, (chunks, style) = source.path.with_name(name), text(subdomain, i)
+    def write(i: int, member: Member) -> None:
+        source = beside[member.processor]
+        path, (chunks, style) = source.path.with_name(name), text(i, member)
         if source.block is None:
             atomic.write_either(path, chunks, style.compressed)
         else:
@@ -122,7 +135,9 @@ def store(
             collated.leave_block(path, source.block, tag, chunks)
 
     try:
-        domain.each(write, range(len(domain.subdomains)))
+        for i, (subdomain,) in enumerate(domain.in_turn()):
+            for member in subdomain.members:
+                write(i, member)
         domain.comm.allgather(None)  # all blocks are there
         for path, block, style in blocks:
             if block == 0:

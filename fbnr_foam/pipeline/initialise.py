@@ -11,7 +11,7 @@ from fbnr_foam.base.arrays import Floats
 from fbnr_foam.base.errors import FbnrError
 from fbnr_foam.domain.communicator import Communicator
 from fbnr_foam.domain.domain import Domain
-from fbnr_foam.domain.subdomain import Subdomain
+from fbnr_foam.domain.subdomain import Member, Subdomain
 from fbnr_foam.foam.edit_field import with_new_values
 from fbnr_foam.foam.layout import Layout
 from fbnr_foam.foam.read_field import SCALAR
@@ -96,14 +96,14 @@ def _initialise(settings: Settings, layout: Layout, time: str, name: str, shape:
     alphas = domain.each(lambda subdomain: domain.keep(fractions_in(subdomain.addressing, solved)))
     across = patch_values(domain, [alpha.__getitem__ for alpha in alphas])
 
-    def text(subdomain: Subdomain, i: int) -> tuple[atomic.Chunks, Style]:
+    def text(i: int, member: Member) -> tuple[atomic.Chunks, Style]:
         places = ((time, name), (time, f"{name}.orig"), (f"{time}.orig", name))
         old, style = (next(filter(None, (layout.source(i, *place) for place in places)), None), reader.mesh_styles[i])
         if old is not None:
             return with_new_values(old, alphas[i], across[i], style.scalar)
         style = dataclasses.replace(style, compressed=False)
         return field_text(
-            name, Sparse.of(alphas[i]), 0, subdomain.patches, across[i], style, not layout.stores[i].block
+            name, Sparse.of(alphas[i]), 0, member.patches, across[i], style, not layout.stores[i].block
         ), style
 
     targets = [Source(layout.directory(folder, time) / name, block) for folder, block in layout.stores]

@@ -28,14 +28,25 @@ class Outputs(NamedTuple):
     """With the row of the interface table."""
 
 
+class Traces(NamedTuple):
+    """Where a team has worked."""
+
+    folders: set[Path]
+    others: set[str]
+    """The names of results there that only other options ask for."""
+
+
 class Ledger:
-    """The master's, for one pass over the case. `alone` is whether it holds the case's lock."""
+    """For one pass over the case. Each team's master has one, but only the first rank's writes.
+
+    `alone` is whether that holds the case's lock.
+    """
 
     def __init__(self, settings: Settings, initial_fields: bool, alone: bool) -> None:
         self._settings, self._initial_fields, self._alone = settings, initial_fields, alone
         self._histories: dict[str, Histories] = {}
-        self._swept: set[Path] = set()
-        self._left: set[str] = set()
+        self._traces = Traces(set(), set())
+        self._all = Traces(set(), set())
 
     def histories(self, name: str) -> Histories:
         if name not in self._histories:
@@ -61,32 +72,41 @@ class Ledger:
         return is_out_of_date(job, fields, reports if fields else [*reports, table.path])
 
     def prepare(self, survey: Survey, item: Item, job: Job, totals: Totals) -> Outputs:
-        """Decide what is to be written, and clear away what a killed run left there."""
+        """Decide what is to be written."""
         table = self.table(item.name)
         outputs = Outputs(bool(self._fields(survey, item, job)), self._reports(survey, item, job, totals))
         folders = {source.path.parent for source in job.alpha}
         if outputs.fields:
             there = {name.removesuffix(".gz") for folder in folders for name in names_in(folder)}
-            self._left |= there & other_field_names(item.name, self._settings.options)
+            self._traces.others.update(there & other_field_names(item.name, self._settings.options))
         if outputs.reports:
-            self._left |= table.reports.other_files(item.time)
-        if self._alone:
-            folders |= {table.reports.folder, table.path.parent, table.reports.folder / item.time}
-            for folder in folders - self._swept:
-                atomic.sweep(folder)
-            self._swept |= folders
+            self._traces.others.update(table.reports.other_files(item.time))
+        self._traces.folders.update(
+            folders, (table.reports.folder, table.path.parent, table.reports.folder / item.time)
+        )
         return outputs
 
+    def hand_over(self) -> Traces:
+        """What `prepare` has found since the last call."""
+        traces, self._traces = self._traces, Traces(set(), set())
+        return traces
+
+    def take_in(self, traces: Traces) -> None:
+        self._all.others.update(traces.others)
+        self._all.folders.update(traces.folders)
+
     def close(self, times: Sequence[str]) -> list[str]:
-        """Returns the faults."""
+        """Tidy the tables, and clear away what a killed run left. Returns the faults."""
+        for folder in self._all.folders if self._alone else ():
+            atomic.sweep(folder)
         faults = []
         for histories in self._histories.values():
             try:
                 histories.tidy(times)
             except FbnrError as error:
                 faults.append(str(error))
-        if self._left:
-            left = ", ".join(sorted(self._left))
+        if self._all.others:
+            left = ", ".join(sorted(self._all.others))
             log.warning("Older results of other options lie beside the new ones: %s; see `fbnr-foam clean`", left)
         return faults
 

@@ -121,4 +121,5 @@ def _smooth_surface(
         name: domain.fetch([result.samples[name] for result in results], polygons.subdomain, polygons.cell)
         for name in results[0].samples
     }
-    return triangulate(polygons, ids, curvature, samples, domain.flatness)
+    processor, label = domain.on_disk(polygons.subdomain, polygons.cell)
+    return triangulate(polygons._replace(subdomain=processor, cell=label), ids, curvature, samples, domain.flatness)

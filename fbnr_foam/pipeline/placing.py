@@ -27,8 +27,9 @@ def place_gauges(options: Options, domain: Domain, meshes: list[MeshFiles]) -> G
 def _tank_motion(domain: Domain, meshes: list[MeshFiles]) -> Floats:
     """From the points that lie with the faces, or the `points0` that a solver keeps there, to the present ones."""
     pairs = []
-    for (subdomain,) in domain.in_turn():
-        files, now = meshes[subdomain.number], subdomain.whole_mesh().points
+    for member in (member for subdomain in domain.subdomains for member in subdomain.members):
+        files = meshes[member.processor]
+        now = load_points(files.points)[0]
         source = _first_points(files)
         first = now if source == files.points else load_points(source)[0]
         if len(first) != len(now):

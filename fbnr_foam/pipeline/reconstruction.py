@@ -123,7 +123,7 @@ def with_bodies(options: Options) -> Options:
 
 def assemble(domain: Domain, results: list[SubdomainResult], totals: Totals) -> Reconstruction:
     starts = offsets_of([subdomain.n_cells for subdomain in domain.subdomains]).tolist()
-    parts = domain.each(lambda _, result, start: _arrays_of(result, start), results, starts[:-1])
+    parts = domain.each(lambda _, result, start: _arrays_of(domain, result, start), results, starts[:-1])
     arrays = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
     return Reconstruction(
         polygon_offsets=offsets_of(arrays.pop("polygon_sizes")),
@@ -140,10 +140,11 @@ def assemble(domain: Domain, results: list[SubdomainResult], totals: Totals) -> 
     )
 
 
-def _arrays_of(result: SubdomainResult, start: int) -> dict[str, np.ndarray]:
+def _arrays_of(domain: Domain, result: SubdomainResult, start: int) -> dict[str, np.ndarray]:
     """`start` is the place of the subdomain's first cell in the whole."""
     subdomain, plic, fit, facets = result.subdomain, result.plic, result.fit, result.plic.facets()
-    label = np.arange(subdomain.n_cells, dtype=np.int32)
+    cells = np.arange(subdomain.n_cells, dtype=np.int32)
+    processor, label = domain.on_disk(subdomain.number, cells)
     arrays = {
         "cells": plic.cells + start,
         "normal": plic.planes.normal,
@@ -157,9 +158,9 @@ def _arrays_of(result: SubdomainResult, start: int) -> dict[str, np.ndarray]:
         "distance": result.distance.dense(),
         "alpha": result.own_alpha,
         "body": result.body,
-        "subdomain": np.full_like(label, subdomain.number),
+        "subdomain": processor,
         "label": label,
-        "cell_centres": centres(subdomain.addressing, label)[0],
+        "cell_centres": centres(subdomain.addressing, cells)[0],
         "cell_volumes": subdomain.addressing.volume,
         "polygon_cells": plic.polygon_cells() + start,
         "polygon_sizes": np.diff(facets.offsets),

@@ -60,7 +60,7 @@ def write_report(
     items = survey.newest(selection)
     names, faults, sections = sorted({item.name for item in items}), [], []
     with tempfile.TemporaryDirectory() as folder, threads.using(settings.options.threads):
-        reader = Reader(Communicator())
+        reader = Reader(Communicator(), merging=True)
         for name in names:
             field = _Field(settings, survey, reader, name, Path(folder))
             sections += field.section(

@@ -1,47 +1,32 @@
 """A case and options in, files out."""
 
+import collections
 import contextlib
 import logging
-import math
 import time as clock
-from dataclasses import dataclass
-from typing import Unpack
+from collections.abc import Iterator
+from typing import NamedTuple, Unpack
 
 from fbnr_foam.base import atomic, threads
 from fbnr_foam.base.checks import number
-from fbnr_foam.base.errors import FbnrError, RequestError
+from fbnr_foam.base.errors import FbnrError
 from fbnr_foam.domain.communicator import Communicator
 from fbnr_foam.foam.times import Times, as_ranges
-from fbnr_foam.pipeline.fields import write_fields
-from fbnr_foam.pipeline.freshness import require_unchanged
-from fbnr_foam.pipeline.histories import Frame
-from fbnr_foam.pipeline.job import Reader
 from fbnr_foam.pipeline.keywords import Keywords, spelt_out
-from fbnr_foam.pipeline.ledger import Ledger
-from fbnr_foam.pipeline.post_processing import PostProcessing
-from fbnr_foam.pipeline.results import Totals
+from fbnr_foam.pipeline.ledger import Ledger, Traces
 from fbnr_foam.pipeline.schedule import Schedule, Waits
 from fbnr_foam.pipeline.settings import PathLike, Settings, settings_for, with_up
-from fbnr_foam.pipeline.solve import needs_faces
+from fbnr_foam.pipeline.summary import Summary, summarise
 from fbnr_foam.pipeline.survey import Item, Selection
+from fbnr_foam.pipeline.team import Setback, Solved, Team
 from fbnr_foam.pipeline.waiting import POLL
 
 log = logging.getLogger("fbnr_foam")
 
 WAIT = 20.0
 
-
-@dataclass(frozen=True, kw_only=True)
-class Summary:
-    """What one field gave at one time: the start of its row in the interface table."""
-
-    time: str
-    alpha: str
-    decomposed: bool
-    volume: float
-    area: float
-    n_cells: int
-    polygon_area: float = math.nan
+Message = tuple[int, str]
+"""A level of the log, and a text."""
 
 
 @spelt_out
@@ -76,7 +61,7 @@ def reconstruct_case(
         seconds = number(wait, "wait", "a number of seconds", 0.0)
         waits = Waits(seconds, seconds)
     selection = Selection(as_ranges(time), latest_time, no_zero)
-    schedule = Schedule(settings, selection, comm.size if parallel else 0, following, waits)
+    schedule = Schedule(settings, selection, parallel, following, waits)
     run = _Run(settings, comm, schedule, initial_fields)
     with threads.using(settings.options.threads or int(parallel)):
         if not watch:
@@ -94,14 +79,24 @@ def reconstruct_case(
     return run.summaries
 
 
+class _Report(NamedTuple):
+    """From a team's master to the first rank."""
+
+    outcomes: list[Solved | Setback]
+    said: list[Message]
+    traces: Traces
+
+
 class _Run:
-    """The master's schedule decides; all ranks read, solve and write."""
+    """The master plans, and keeps the tables over time. The ranks form teams, which take one time each in a round."""
 
     def __init__(self, settings: Settings, comm: Communicator, schedule: Schedule, initial_fields: bool) -> None:
         self.settings, self.comm, self.schedule, self.initial_fields = settings, comm, schedule, initial_fields
-        self.reader = Reader(comm, lean=not needs_faces(settings.options))
         self.summaries: list[Summary] = []
         self._summarised: set[tuple[float, str]] = set()
+        self._teams: dict[int, tuple[int, Team]] = {}
+        self._has_looked = False
+        """Whether this rank's schedule knows the times that are planned."""
 
     def once(self) -> list[str]:
         """Work through the case as it is now. Returns the faults that have not been reported before."""
@@ -119,101 +114,90 @@ class _Run:
         return list(dict.fromkeys(faults))
 
     def _work_through(self, items: list[Item], ledger: Ledger) -> list[str]:
-        faults = []
-        for done, item in enumerate(items):
-            log.debug("", extra={"progress": (done, len(items))})
-            if item.name and (fault := self._persist(item, ledger)):
-                faults.append(fault)
-            late = self.comm.on_master(self.schedule.late, item)
-            items += [other for other in late if other not in items]
-            if not item.name and not late:
-                log.info("%s: no phase fraction; skipped", _title(item))
+        faults: list[str] = []
+        queue, planned = collections.deque(items), set(items)
+        self._has_looked = not self.comm.rank
+        while queue:
+            log.debug("", extra={"progress": (len(planned) - len(queue), len(planned))})
+            taken, setbacks = self._round(queue, ledger)
+            faults += [setback.fault for setback in setbacks if setback.fault]
+            again = [setback.item for setback in setbacks if setback.again]
+            queue.extendleft(reversed(again))
+            for item in (item for item in taken if item not in again):
+                late = self.comm.on_master(self.schedule.late, item)
+                queue += [other for other in late if other not in planned]
+                planned.update(late)
+                self._has_looked &= not (late and self.comm.rank)
+                if not item.name and not late:
+                    log.info("%s: no phase fraction; skipped", item.title)
         log.debug("", extra={"progress": (1, 1)})
         return faults
 
-    def _persist(self, item: Item, ledger: Ledger) -> str | None:
-        """Try until the item is done, gone or given up. Returns its fault, if any."""
-        while True:
-            try:
-                totals, wedge = self._attempt(item, ledger)
+    def _round(self, queue: collections.deque[Item], ledger: Ledger) -> tuple[list[Item], list[Setback]]:
+        """Take an item for each team. Those of another layout may need other teams, or the rows of these."""
+        n_teams = -(-self.comm.size // self.comm.on_master(self.schedule.n_processors, queue[0]))
+        if n_teams not in self._teams:
+            number, comm = self.comm.split(n_teams)
+            self._teams[n_teams] = number, Team(self.settings, comm, self.schedule)
+        number, team = self._teams[n_teams]
+        taken = [queue.popleft()]
+        while queue and len(taken) < n_teams and queue[0].layout == taken[0].layout:
+            taken.append(queue.popleft())
+
+        with self.comm.together(), _overheard(number > 0) as said:
+            if not (self._has_looked or team.comm.rank):
+                self._has_looked = bool(self.schedule.look())
+            own = [team.begin(item, ledger) for item in taken[number : number + 1] if item.name]
+            everyone = self.comm.gatherv([] if team.comm.rank else [_Report(own, said, ledger.hand_over())])
+        refused = self.comm.on_master(self._add_rows, everyone, ledger)
+        with self.comm.together():
+            own = [refused.get(done.item) or team.finish(done) if isinstance(done, Solved) else done for done in own]
+            outcomes = self.comm.gatherv([] if team.comm.rank else own)
+        setbacks, summaries = self.comm.on_master(self._sum_up, outcomes)
+        self.summaries += summaries
+        return taken, setbacks
+
+    def _add_rows(self, reports: list[_Report], ledger: Ledger) -> dict[Item, Setback]:
+        refused = {}
+        for outcomes, said, traces in reports:
+            ledger.take_in(traces)
+            for level, message in said:
+                log.log(level, "%s", message)
+            for done in (done for done in outcomes if isinstance(done, Solved) and done.has_row):
+                try:
+                    ledger.histories(done.item.name).add(done.job, done.totals, done.frame, self.schedule.times)
+                except FbnrError as error:
+                    refused[done.item] = Setback(done.item, str(error), again=False)
+        return refused
+
+    def _sum_up(self, outcomes: list[Solved | Setback]) -> tuple[list[Setback], list[Summary]]:
+        summaries = []
+        for outcome in outcomes:
+            item = outcome.item
+            if isinstance(outcome, Solved):
                 if (float(item.time), item.name) not in self._summarised:
                     self._summarised.add((float(item.time), item.name))
-                    self._summarise(item, totals, wedge)
-                return None
-            except RequestError:
-                raise
-            except FbnrError as error:
-                if self.comm.size > 1:
-                    self.reader.forget()  # some ranks may have the new mesh and some not
-                outcome = self.comm.on_master(self.schedule.after_failure, item, error)
-                if outcome != "again":
-                    log.info("%s: %s", _title(item), "failed" if outcome == "failed" else "removed meanwhile; skipped")
-                    return str(error) if outcome == "failed" else None
-
-    def _attempt(self, item: Item, ledger: Ledger) -> tuple[Totals, bool]:
-        job, patient = self.comm.on_master(self.schedule.job, item)
-        reports, options = PostProcessing(self.settings, item.name), self.settings.options
-        with self.comm.together():
-            domain = self.reader.domain(job.meshes, job.stamps)
-            results, totals, styles = self.reader.solve(domain, job, options, patient)
-        if absent := [name for name in options.sample if name not in job.samples]:
-            log.info("%s: no %s to sample", _title(item), " or ".join(absent))
-        if job.alpha[0].path.name.removesuffix(".gz") != item.name and not job.is_rest:
-            log.info("%s: read from %s", _title(item), job.alpha[0].path.name)
-        outputs = self.comm.on_master(self.schedule.before_writing, ledger, item, job, totals)
-        with self.comm.together():
-            if outputs.reports:
-                reports.write(domain, job, results, totals)
-                if not self.comm.rank:
-                    ledger.histories(item.name).add(job, totals, Frame.of(domain), self.schedule.times)
-            if outputs.fields:
-                write_fields(domain, job, results, styles, options)
-        self.comm.on_master(require_unchanged, self.settings, job)
-        return totals, domain.flatness.wedge is not None
-
-    def _summarise(self, item: Item, totals: Totals, wedge: bool) -> None:
-        volume, area, n_cells = totals.volume, totals.area, totals.n_cells
-        self.summaries.append(
-            Summary(
-                time=item.time,
-                alpha=item.name,
-                decomposed=bool(item.layout),
-                volume=volume,
-                area=area,
-                n_cells=n_cells,
-                polygon_area=totals.polygon_area,
-            )
-        )
-        facts = [f"{n_cells} interface cells" if n_cells else "no interface cells, so the normals are zero"]
-        if area:
-            facts.append(f"area {area:.6g}")
-        facts.append(f"volume {volume:.6g} (full turn)" if wedge else f"volume {volume:.6g}")
-        for noun, bodies in totals.listed().items():
-            facts.append(f"1 {noun}" if len(bodies) == 1 else f"{len(bodies)} {noun}s")
-            if bodies.excluded_volume:
-                facts[-1] += f" (and a volume of {bodies.excluded_volume:.3g} outside the diameters)"
-        if totals.wisp_volume is not None:
-            facts.append(f"{totals.wisp_volume:.3g} left in wisps")
-        if totals.n_unsettled:
-            facts.append(f"{totals.n_unsettled} not converged or isolated")
-        log.info("%s: %s", _title(item), ", ".join(facts))
-        if totals.dispersed:
-            log.info(
-                "    The field is dispersed in %.3g %% of the volume: there is no interface within that",
-                100 * totals.dispersed,
-            )
-        if totals.missed_volume:
-            log.info(
-                "    %.3g %% of the phase is in bodies too thin for their surfaces to hold their volumes",
-                100 * totals.missed_volume,
-            )
-        if totals.unknown_curvature:
-            log.info(
-                "    The curvature is unknown, and given as 0, on %.3g %% of the polygons' area",
-                100 * totals.unknown_curvature,
-            )
+                    summaries.append(summarise(item, outcome.totals, bool(outcome.frame.notes)))
+            elif outcome.fault:
+                self.schedule.give_up(item)
+                log.info("%s: failed", item.title)
+            elif not outcome.again:
+                log.info("%s: removed meanwhile; skipped", item.title)
+        return [outcome for outcome in outcomes if isinstance(outcome, Setback)], summaries
 
 
-def _title(item: Item) -> str:
-    title = f"Time {item.time} in {item.layout}" if item.layout else f"Time {item.time}"
-    return f"{title}, {item.name}" if item.name else title
+@contextlib.contextmanager
+def _overheard(wanted: bool) -> Iterator[list[Message]]:
+    """Only the first rank's log is shown, so it repeats what the other teams have said."""
+    said: list[Message] = []
+
+    def keep(record: logging.LogRecord) -> bool:
+        said.append((record.levelno, record.getMessage()))
+        return False
+
+    if wanted:
+        log.addFilter(keep)
+    try:
+        yield said
+    finally:
+        log.removeFilter(keep)

@@ -26,10 +26,10 @@ class Waits(NamedTuple):
 
 
 class Schedule:
-    """`ranks` is 0 without -parallel. With `following`, only what is new is planned."""
+    """With `following`, only what is new is planned."""
 
-    def __init__(self, settings: Settings, selection: Selection, ranks: int, following: bool, waits: Waits) -> None:
-        self._settings, self._selection, self._ranks = settings, selection, ranks
+    def __init__(self, settings: Settings, selection: Selection, parallel: bool, following: bool, waits: Waits) -> None:
+        self._settings, self._selection, self._parallel = settings, selection, parallel
         self._following, self._waits = following, waits
         self._survey: Survey
         self._seen: set[object] = set()
@@ -44,20 +44,17 @@ class Schedule:
 
     def plan(self, ledger: Ledger) -> tuple[list[Item], list[str]]:
         """The items, and those faults of the layout that have not been returned before."""
-        survey, case = self._look(), self._settings.case
+        survey, case = self.look(), self._settings.case
         items = survey.items(self._selection, self._following and bool(survey.times or os.path.isdir(case / "system")))
-        large = [name for name, layout in survey.layouts.items() if len(layout.stores) >= self._ranks]
-        if not large and not survey.faults:
-            most = max(len(layout.stores) for layout in survey.layouts.values())
-            has = f"has only {most} subdomains" if most > 1 else "is not decomposed"
-            raise FbnrError(f"{case}: {self._ranks} ranks, but the case {has}")
-        items, faults = self._without_recipes([item for item in items if item.layout in large], ledger)
+        items, faults = self._without_recipes(items, ledger)
         if self._following:
             items = [item for item in items if (self._is_new(item, ledger) if item.name else self._first_time(item))]
         self._began.clear()
         # An older twin is compared with the newer one's row, so it comes last, starting with the mesh in hand.
         older = {item for item in items if survey.newer_twin(item)}
-        last = sorted((item for item in items if item in older), key=lambda item: -large.index(item.layout))
+        last = sorted(
+            (item for item in items if item in older), key=lambda item: -list(survey.layouts).index(item.layout)
+        )
         items = [*(item for item in items if item not in older), *last]
         return items, [fault for fault in (*map(str, survey.faults), *faults) if self._first_time(fault)]
 
@@ -98,12 +95,17 @@ class Schedule:
         if again:
             clock.sleep(POLL)
         if again or layout is None or not any(os.path.isdir(folder / item.time) for folder in layout.folders):
-            layout = self._look().layouts.get(item.layout)
+            layout = self.look().layouts.get(item.layout)
         if layout is not None and item.time not in layout.times:
             return "gone"
-        if not again:
-            self._failed[item] = self._state(item)
         return "again" if again else "failed"
+
+    def give_up(self, item: Item) -> None:
+        self._failed[item] = self._state(item)
+
+    def n_processors(self, item: Item) -> int:
+        layout = self._survey.layouts.get(item.layout)
+        return len(layout.stores) if layout else 1
 
     def late(self, item: Item) -> list[Item]:
         """At the latest time, wait a while for the fields that the time before has and it has not."""
@@ -117,13 +119,13 @@ class Schedule:
         awaited = lacking() if self._wait(item) and self._first_time(item[:2]) else set()
         while awaited and lacking() and self._quiet(item) < LIKELY * self._wait(item):
             clock.sleep(POLL)
-            self._look()
+            self.look()
         layout = self._survey.layouts.get(item.layout)
         there = self._survey.names(layout, item.time) if awaited and layout else []
         return [item._replace(name=name) for name in there if name in awaited]
 
-    def _look(self) -> Survey:
-        self._survey = Survey(self._settings, decomposed_only=self._ranks > 0)
+    def look(self) -> Survey:
+        self._survey = Survey(self._settings, decomposed_only=self._parallel)
         return self._survey
 
     def _first_time(self, event: object) -> bool:

@@ -18,7 +18,7 @@ log = logging.getLogger("fbnr_foam")
 
 def write_polygons(path: Path, domain: Domain, time: str, results: Sequence[SubdomainResult]) -> None:
     """All ranks call it, and the master writes."""
-    everyone = domain.comm.gatherv([_polygon_arrays(result, domain.n_subdomains > 1) for result in results])
+    everyone = domain.comm.gatherv([_polygon_arrays(domain, result) for result in results])
     if everyone:
         values = {name: np.concatenate([own[name] for own, _, _ in everyone]) for name in everyone[0][0]}
         offsets = offsets_of(np.concatenate([sizes for _, sizes, _ in everyone]))
@@ -26,16 +26,17 @@ def write_polygons(path: Path, domain: Domain, time: str, results: Sequence[Subd
         vtp.write_polydata(path, float(time), corners, Ragged(offsets, np.arange(len(corners), dtype=np.int32)), values)
 
 
-def _polygon_arrays(result: SubdomainResult, decomposed: bool) -> tuple[dict[str, np.ndarray], np.ndarray, np.ndarray]:
+def _polygon_arrays(domain: Domain, result: SubdomainResult) -> tuple[dict[str, np.ndarray], np.ndarray, np.ndarray]:
     """Each polygon's values, its size, and the corners."""
     assert result.curvature is not None
     cell, (offsets, corners, normal) = result.plic.polygon_cells(), result.plic.facets()
     curvature = np.zeros(len(cell))
     curvature[: len(result.plic.polygons.plane)] = result.curvature[result.plic.polygons.plane]
     area = (area_vectors(offsets, corners) * normal).sum(axis=1)
-    found = {"normal": normal, "area": area, "cell": cell, "curvature": curvature}
-    if decomposed:
-        found["processor"] = np.full(len(cell), result.subdomain.number, np.int32)
+    processor, label = domain.on_disk(result.subdomain.number, cell)
+    found: dict[str, np.ndarray] = {"normal": normal, "area": area, "cell": label, "curvature": curvature}
+    if domain.is_decomposed:
+        found["processor"] = processor
     return found | {name: values[cell] for name, values in result.samples.items()}, np.diff(offsets), corners
 
 
@@ -50,4 +51,4 @@ def write_smooth_surface(files: Mapping[str, Path], domain: Domain, time: str, s
     if "obj" in files:
         triangles.write_obj(files["obj"], surface)
     if "vtp" in files:
-        vtp.write_polydata(files["vtp"], float(time), surface.points, *vtk_cells(surface, domain.n_subdomains > 1))
+        vtp.write_polydata(files["vtp"], float(time), surface.points, *vtk_cells(surface, domain.is_decomposed))

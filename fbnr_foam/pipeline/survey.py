@@ -28,7 +28,7 @@ class Selection(NamedTuple):
     def names(self, time: str) -> bool:
         """Whether this time is asked for on its own, not as part of a range."""
         ranges = as_ranges(self.time)
-        return ranges is not None and (float(time), float(time)) in parse_ranges(ranges) in parse_ranges(str(self.time))
+        return ranges is not None and (float(time), float(time)) in parse_ranges(ranges)
 
 
 class Item(NamedTuple):
@@ -37,6 +37,11 @@ class Item(NamedTuple):
     layout: str
     time: str
     name: str
+
+    @property
+    def title(self) -> str:
+        title = f"Time {self.time} in {self.layout}" if self.layout else f"Time {self.time}"
+        return f"{title}, {self.name}" if self.name else title
 
 
 class Survey:

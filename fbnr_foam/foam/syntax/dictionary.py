@@ -22,6 +22,7 @@ MAX_ITEMS = 2_000_000
 _NEEDS_CODE = ("#calc", "#codeStream", "#codeBlock", "#codeDict", "#eval", "#stream", "#{")
 _INCLUDES = ("#include", "#includeIfPresent", "#sinclude", "#includeEtc", "#sincludeEtc")
 _MODES = ("#merge", "#overwrite", "#default", "#warn", "#error")
+_PLAIN = re.compile(rb'\s*+([A-Za-z]\w*+)[ \t]++([\w.+-]++|"[^"\\]*+");')
 _CLOSING = {"(": ")", "[": "]", "{": "}"}
 
 
@@ -92,12 +93,12 @@ class Parser:
     def __init__(self, verbatim: tuple[str, ...] = ()) -> None:
         self._verbatim = verbatim
         self._scopes: list[Dictionary] = []
-        self._open_files: list[str] = []
+        self._open_files: list[Path] = []
         self._includes = self._items = 0
 
     def read(self, text: Text, closing: str = "", stop_at: str = "") -> Dictionary:
         """Entries up to the `closing` token, or until `stop_at` has been given a long list."""
-        self._open_files = [os.path.realpath(text.source.path)]
+        self._open_files = [text.source.path]
         return self._dictionary(text, closing, "" not in self._verbatim, stop_at)
 
     def _dictionary(self, text: Text, closing: str, active: bool, stop_at: str = "") -> Dictionary:
@@ -109,7 +110,7 @@ class Parser:
 
     def _entries(self, text: Text, closing: str, active: bool, stop_at: str = "") -> None:
         scope, mode = self._scopes[-1], ""
-        while (token := self._next(text)).text != closing:
+        while (token := self._after_plain_entries(text, mode)).text != closing:
             if token.text == ";":
                 continue
             if token.text in "(){}[]":
@@ -135,6 +136,15 @@ class Parser:
                 if key == stop_at and any(isinstance(item, Bulk) for item in entry.items):
                     return
             mode = ""
+
+    def _after_plain_entries(self, text: Text, mode: str) -> Token:
+        """Most entries are two words, and a case may have thousands of headers and patches full of them."""
+        scope = self._scopes[-1]
+        while not mode and (plain := _PLAIN.match(text.view, text.at)):
+            value = plain[2].decode(errors="surrogateescape")
+            scope[plain[1].decode()], text.at = Entry(text, plain.start(2), plain.end(2), [value]), plain.end()
+            self._spend(4, text)
+        return self._next(text)
 
     def _next(self, text: Text) -> Token:
         self._spend(1, text)
@@ -263,13 +273,13 @@ class Parser:
                 raise text.error(f"the included file {folders[0] / name} is missing", directive.start)
             return
         self._includes += 1
-        if os.path.realpath(path) in self._open_files:
+        if os.path.realpath(path) in map(os.path.realpath, self._open_files):
             raise text.error(f"include loop: {path} is already being read", directive.start)
         if len(self._open_files) > MAX_DEPTH or self._includes > MAX_INCLUDES:
             raise text.error("#include is nested too deeply or used too often", directive.start)
         if os.path.isfile(path) and os.path.getsize(path) == 0:
             return
-        self._open_files.append(os.path.realpath(path))
+        self._open_files.append(path)
         source = Source(path, case=text.source.case)
         self._entries(Text(source, load(source)), "", active=True)
         self._open_files.pop()
