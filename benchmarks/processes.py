@@ -1,4 +1,4 @@
-"""Whole processes, from start to exit, with the files in the system's cache. Each is the best of three."""
+"""Whole processes, from start to exit, with the files in the system's cache. Each figure is the best of three."""
 
 import os
 import shutil
@@ -7,6 +7,7 @@ import sys
 import time
 from collections.abc import Callable, Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 import cases
 
@@ -16,31 +17,33 @@ PEER = (sys.executable, str(Path(__file__).with_name("pyvista_contour.py")))
 # A child's peak memory starts from its parent's, so a small process has to stand between.
 _METER = """
 import os, subprocess, sys
-child = subprocess.Popen(sys.argv[1:], stdout=subprocess.DEVNULL)
+child = subprocess.Popen(sys.argv[1:], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
 _, status, usage = os.wait4(child.pid, 0)
-print(usage.ru_maxrss / 1024)
+print(usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024)
 sys.exit(status != 0)
 """
 
 
-def measure(
-    words: Sequence[object], prepare: Callable[[], object] = list, runs: int = 3, **environment: str
-) -> tuple[float, float]:
-    """Seconds, and the peak resident MiB of the largest process."""
+class Cost(NamedTuple):
+    seconds: float
+    cpu: float
+    memory: float
+    """The peak resident MiB of the largest process."""
+
+
+def measure(words: Sequence[object], prepare: Callable[[], object] = list, runs: int = 3, **environment: str) -> Cost:
     found = []
     for _ in range(runs):
         prepare()
         start = time.perf_counter()
-        memory = subprocess.check_output(
+        said = subprocess.check_output(
             [sys.executable, "-S", "-c", _METER, *map(str, words)], env=os.environ | environment
         )
-        found.append((time.perf_counter() - start, float(memory)))
-    return min(found)
+        found.append((time.perf_counter() - start, *map(float, said.split())))
+    return Cost(*map(min, zip(*found, strict=True)))
 
 
-def ours(
-    case: Path, *options: str, before: Sequence[str] = (), runs: int = 3, **environment: str
-) -> tuple[float, float]:
+def ours(case: Path, *options: str, before: Sequence[str] = (), runs: int = 3, **environment: str) -> Cost:
     def clean() -> None:
         shutil.rmtree(case / "postProcessing", ignore_errors=True)
         for path in case.rglob("plic*"):
@@ -50,46 +53,75 @@ def ours(
     return measure([*before, *COMMAND, "reconstruct", "-case", case, *options], clean, runs, **environment)
 
 
-def against_pyvista(folder: Path, size: float) -> None:
-    print("case                    pyvista s  ours s  ratio  pyvista MiB  ours MiB")
+def _beside_pyvista(title: str, case: Path, *options: str) -> None:
+    """With options, the peer also finds the connected parts and saves them."""
+    theirs, own = measure([*PEER, case, *([case / "contour.vtp"] if options else [])]), ours(case, *options)
+    times = (
+        f"{theirs.seconds:5.2f} s against our {own.seconds:5.2f} s: {theirs.seconds / own.seconds:.2f} times as fast"
+    )
+    others = (
+        f"{own.cpu / theirs.cpu:.2f} times its CPU, {own.memory / theirs.memory:.2f} times its {theirs.memory:.0f} MiB"
+    )
+    print(f"{' '.join((title, *options)):46} {times}, {others}", flush=True)
+
+
+def on_sprays(folder: Path, size: float) -> None:
+    tiles = 2 if size == 1.0 else 1
+    warped, cubes = cases.spray(folder, "distorted", tiles), cases.spray(folder, "cubes", tiles)
+    _beside_pyvista("warped", warped)
+    _beside_pyvista("warped", warped, "-sharpen", "-drops", "-surface")
+    _beside_pyvista("cubes", cubes)
+    _beside_pyvista("cubes", cubes, "-smoothSurface", "-drops")
+
+
+def on_spheres(folder: Path, size: float) -> None:
     for n, binary, times in ((100, True, 1), (100, False, 1), (200, True, 1), (100, True, 20)):
-        case = cases.sphere(folder, round(n * size), binary, times)
-        (their_time, their_memory), (our_time, our_memory) = measure([*PEER, case]), ours(case)
-        name = f"{round(n * size) ** 3 / 1e6:.2g}M {'binary' if binary else 'ASCII'}, {times} time{'s' * (times > 1)}"
-        ratio = their_time / our_time
-        print(
-            f"{name:23} {their_time:<10.2f} {our_time:<7.2f} {ratio:<6.2f} {their_memory:<12.0f} {our_memory:.0f}",
-            flush=True,
-        )
+        title = f"{round(n * size) ** 3 / 1e6:.2g}M {'binary' if binary else 'ASCII'}, {times} time{'s' * (times > 1)}"
+        _beside_pyvista(title, cases.sphere(folder, round(n * size), binary, times))
+
+
+def _growth(title: str, small: Cost, large: Cost) -> None:
+    ratios = f"{large.seconds / small.seconds:4.1f} times the time, {large.memory / small.memory:.1f} times the memory"
+    print(f"{title:44} {ratios} ({large.seconds:.1f} s, {large.cpu:.1f} s of CPU, {large.memory:.0f} MiB)", flush=True)
 
 
 def scaling(folder: Path, size: float) -> None:
-    small, large = (round(n * size) for n in (100, 216))
-    (t0, m0), (t1, m1) = (ours(cases.sphere(folder, n)) for n in (small, large))
-    print(f"{(large / small) ** 3:.1f} times the cells: {t1 / t0:.1f} times the time, {m1 / m0:.1f} times the memory")
+    small, large = (cases.sphere(folder, round(n * size)) for n in (100, 216))
+    whole = ours(large)
+    _growth("10 times the cells", ours(small), whole)
+    _growth(
+        "those in 100 subdomains, against 10",
+        *(ours(cases.decomposed(large, split), runs=1) for split in ((1, 2, 5), (4, 5, 5))),
+    )
+    one, many = (ours(cases.spray(folder, "cubes", tiles), "-drops") for tiles in (1, 2))
+    _growth("8 times the drops and cells", one, many)
+    _growth("10 times the times", *(ours(cases.dam_break(folder, round(n * size)), runs=1) for n in (200, 2000)))
+    spray = cases.spray(folder, "cubes", 1)
+    _growth("110 000 cells in 256 subdomains, against one", ours(spray), ours(cases.decomposed(spray, (8, 8, 4))))
+    gauges = ("".join(f"({i / count - 0.5} 0.1 0)" for i in range(count)) for count in (100, 1000))
+    _growth("1000 gauges, against 100", *(ours(small, "-gauges", points, "-up", "(0 0 1)") for points in gauges))
 
 
 def over_mpi(folder: Path, size: float) -> None:
-    n, times = round(160 * size), 10
+    whole = cases.sphere(folder, round(160 * size), times=10)
     as_root = {"OMPI_ALLOW_RUN_AS_ROOT": "1", "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1"}
-    print(f"{n**3 / 1e6:.2g}M cells, {times} times, one thread a rank")
+    print(f"{round(160 * size) ** 3 / 1e6:.2g}M cells, 10 times, one thread a rank")
     print("subdomains  1 rank s  2 ranks s  ratio  1 rank MiB  each of 2 MiB")
-    seconds, memory = ours(cases.sphere(folder, n, times=times), "-threads", "1")
-    print(f"whole       {seconds:<9.1f} -          -      {memory:<11.0f} -", flush=True)
-    for split in ((1, 1, 2), (2, 2, 2)):
-        case = cases.decomposed(cases.sphere(folder, n, times=times), split)
-        (t1, m1), (t2, m2) = (ours(case, "-parallel", before=("mpirun", "-np", k), runs=3, **as_root) for k in "12")
-        print(
-            f"{split[0] * split[1] * split[2]:<11} {t1:<9.1f} {t2:<10.1f} {t1 / t2:<6.2f} {m1:<11.0f} {m2:.0f}",
-            flush=True,
-        )
+    for count, split in ((1, None), (2, (1, 1, 2)), (8, (2, 2, 2))):
+        case = cases.decomposed(whole, split) if split else whole
+        one, two = (ours(case, "-parallel", before=("mpirun", "-np", k), runs=3, **as_root) for k in "12")
+        times = f"{one.seconds:<9.1f} {two.seconds:<10.1f} {one.seconds / two.seconds:<6.2f}"
+        print(f"{count:<11} {times} {one.memory:<11.0f} {two.memory:.0f}", flush=True)
 
 
 def start_up(folder: Path, size: float) -> None:
     case = cases.sphere(folder, 16, binary=False)
-    print(f"-help: {measure([*COMMAND, '-help'])[0]:.2f} s")
-    print(f"first run, compiling: {ours(case, runs=1, FBNR_FOAM_CACHE=str(folder / 'cache'))[0]:.0f} s")
-    print(f"a hook's call, 4096 cells: {ours(case, '-newTimes')[0]:.2f} s")
-    print(f"a hook's call, nothing new: {measure([*COMMAND, 'reconstruct', '-newTimes', '-case', case])[0]:.2f} s")
+    print(f"-help: {measure([*COMMAND, '-help']).seconds:.2f} s")
+    for title, first in (("an exact sphere", case), ("a spray on warped cells", cases.spray(folder, "distorted", 1))):
+        print(
+            f"first run, compiling, on {title}: {ours(first, runs=1, FBNR_FOAM_CACHE=str(folder / title)).seconds:.0f} s"
+        )
+    print(f"a hook's call, 4096 cells: {ours(case, '-newTimes').seconds:.2f} s")
+    print(f"a hook's call, nothing new: {measure([*COMMAND, 'reconstruct', '-newTimes', '-case', case]).seconds:.2f} s")
     n = round(100 * size)
-    print(f"a hook's call, {n**3} cells: {ours(cases.sphere(folder, n), '-newTimes')[0]:.2f} s")
+    print(f"a hook's call, {n**3} cells: {ours(cases.sphere(folder, n), '-newTimes').seconds:.2f} s")

@@ -11,18 +11,21 @@ import tempfile
 from pathlib import Path
 
 import accuracy
+import initialising
 import kernels
 import measurements
 import processes
 
 PARTS = {
+    "sprays": processes.on_sprays,
     "fit": kernels.fit,
     "position": kernels.position,
-    "process": processes.against_pyvista,
+    "spheres": processes.on_spheres,
     "scaling": processes.scaling,
     "mpi": processes.over_mpi,
     "start": processes.start_up,
     "accuracy": accuracy.against_known_shapes,
+    "init": initialising.of_shapes,
     "measurements": measurements.on_sprays,
 }
 

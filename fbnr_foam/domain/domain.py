@@ -16,12 +16,11 @@ from fbnr_foam.domain.communicator import Communicator, Mail, by_receiver
 from fbnr_foam.domain.ghosts import add_ghosts
 from fbnr_foam.domain.merging import merge
 from fbnr_foam.domain.spill import SpillFile
-from fbnr_foam.domain.subdomain import SEAMLESS, Member, Subdomain
+from fbnr_foam.domain.subdomain import SEAMLESS, Boundary, Member, Subdomain
 from fbnr_foam.domain.symmetry import find_symmetry
 from fbnr_foam.geometry.transform import Transforms
 from fbnr_foam.mesh.addressing import without_needless_faces
 from fbnr_foam.mesh.baffles import addressing_with_baffles
-from fbnr_foam.mesh.faces import measure_faces
 from fbnr_foam.mesh.incidence import cells_of_points
 from fbnr_foam.mesh.polymesh import Mesh
 
@@ -92,8 +91,11 @@ class Domain:
             for own in meshes.values():  # so that the message has that processor's file and label
                 addressing_with_baffles(own)
             raise
+        inner, (offsets, corners) = len(mesh.neighbour), addressing.faces
+        loops = Ragged(offsets[inner:] - offsets[inner], corners[offsets[inner] :].copy())
+        boundary = self._static.keep(Boundary(inner, loops, mesh.owner[inner:].copy()))
         subdomain = Subdomain(
-            number, mesh.n_cells, mesh.patches, mesh.file("boundary"), mesh, addressing, loose, members
+            number, mesh.n_cells, mesh.patches, mesh.file("boundary"), mesh, addressing, loose, members, boundary
         )
         self._static.release()
         return subdomain
@@ -115,9 +117,7 @@ class Domain:
         mesh, cells = subdomain.whole_mesh(), [np.empty(0, np.int32)]
         for patch in mesh.patches:
             if patch.type not in SEAMLESS:
-                area = measure_faces(mesh.points, Ragged(mesh.face_offsets, mesh.face_points), patch.start, patch.size)[
-                    0
-                ]
+                area = subdomain.boundary.measure(subdomain.addressing.points, patch)[0]
                 cells.append(mesh.owner[patch.start : patch.start + patch.size][~self.flatness.is_side(area)])
         return distinct(np.concatenate(cells))
 

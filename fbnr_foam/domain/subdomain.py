@@ -5,9 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fbnr_foam.base.arrays import Floats, Labels
+from fbnr_foam.base.arrays import Floats, Labels, Ragged
 from fbnr_foam.geometry.cells import Cells
 from fbnr_foam.mesh.addressing import Addressing
+from fbnr_foam.mesh.faces import measure_faces
 from fbnr_foam.mesh.polymesh import Mesh, Patch
 
 SEAMLESS = ("empty", "symmetry", "symmetryPlane", "wedge", "cyclic", "cyclicSlip", "processor", "processorCyclic")
@@ -51,6 +52,24 @@ class Ghosts(NamedTuple):
     """These two list what `point_cells` holds beyond the subdomain's own incidence."""
 
 
+class Boundary(NamedTuple):
+    """The faces of the patches, which a lean domain keeps. `loops` and `cells` take the mesh's own labels."""
+
+    first: int
+    faces: Ragged
+    owner: Labels
+
+    def loops(self, faces: Labels) -> Ragged:
+        return self.faces.take(faces - np.int32(self.first))
+
+    def cells(self, faces: Labels) -> Labels:
+        return self.owner[faces - self.first]
+
+    def measure(self, points: Floats, patch: Patch) -> tuple[Floats, Floats]:
+        """The area vectors and the centres."""
+        return measure_faces(points, self.faces, patch.start - self.first, patch.size)
+
+
 class Member(NamedTuple):
     """What a subdomain has of one processor's mesh."""
 
@@ -78,6 +97,7 @@ class Subdomain:
     loose: dict[str, Labels]
     """The cells behind each coupled patch that is not joined, such as an AMI."""
     members: list[Member]
+    boundary: Boundary
     at_boundary: Labels = field(default_factory=lambda: np.empty(0, np.int32))
     """The cells that have a face where the domain ends, ascending."""
     couplings: list[Coupling] = field(default_factory=list)

@@ -27,18 +27,17 @@ class Caps(NamedTuple):
 
 
 def whole_faces(subdomain: Subdomain, faces: Labels, body: Labels) -> Caps:
-    offsets, points = subdomain.addressing.faces.take(faces)
+    offsets, points = subdomain.boundary.loops(faces)
     corners, sizes = subdomain.addressing.points[points], np.diff(offsets)
     return Caps(faces, body, sizes, corners, loop_sums(offsets, corners) / sizes[:, None], np.zeros(len(corners), bool))
 
 
 def cut_faces(subdomain: Subdomain, sleeve: Sleeve, level_set: LevelSet, faces: Labels) -> Caps:
     """The wet parts of those faces whose cells are elements."""
-    addressing, elements = subdomain.addressing, sleeve.elements
-    cell = subdomain.whole_mesh().owner[faces]
+    elements, cell = sleeve.elements, subdomain.boundary.cells(faces)
     first, stop = elements.cell.searchsorted(cell), elements.cell.searchsorted(cell, side="right")
     element, faces = ranges(first, stop - first), np.repeat(faces, stop - first)
-    loops = addressing.faces.take(faces)
+    loops = subdomain.boundary.loops(faces)
     room = len(loops.items)
     face, body, sizes = np.empty((3, room), np.int32)
     found = Caps(face, body, sizes, np.empty((2 * room, 3)), np.empty((room, 3)), np.zeros(2 * room, bool))

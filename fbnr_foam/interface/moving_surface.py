@@ -44,10 +44,10 @@ class Step(NamedTuple):
 class MovingSurface:
     """One subdomain's share."""
 
-    def __init__(self, sleeve: Sleeve, guess: Guess) -> None:
+    def __init__(self, sleeve: Sleeve, guess: Guess, n_bodies: int) -> None:
         self.sleeve, self.guess, self.cuts = sleeve, guess, no_cuts(sleeve)
         self._value = guess.value * sleeve.nodes.size
-        self._cut(np.zeros(sleeve.nodes.body.max(initial=0) + 1))
+        self._cut(np.zeros(n_bodies))
 
     def tiles(self) -> Tiles:
         """Those on a crease are left out, since no smooth surface runs through them."""
@@ -61,16 +61,17 @@ class MovingSurface:
         """The volume that each element should hold and does not."""
         return self.sleeve.elements.alpha * self.sleeve.elements.volume - self.cuts.volume
 
-    def move(self, step: Step) -> None:
+    def move(self, step: Step, as_before: bool = False) -> None:
+        """A step like the last one will need much the same shift, so `as_before` starts with that."""
         _move(self.sleeve.nodes, self.guess, step, self.level_set.value, self._value)
-        self._cut(np.zeros(self.sleeve.nodes.body.max(initial=0) + 1))
+        self._cut(self.offset if as_before else np.zeros(len(self.offset)))
 
     def shift(self, offset: Floats, changed: Mask, keep_sides: bool) -> None:
         """Put each body's surface at an offset from where the last move left it."""
         self._cut(offset, changed, self.level_set.side if keep_sides else None)
 
     def _cut(self, offset: Floats, changed: Mask | None = None, side: Floats | None = None) -> None:
-        value = np.empty(len(self._value))
+        self.offset, value = offset, np.empty(len(self._value))
         _bounded(self.sleeve.nodes, self.guess, self._value, offset, value)
         self.level_set = LevelSet(value if side is None else side, value)
         cut_elements(self.sleeve, self.level_set, np.ones(len(offset), bool) if changed is None else changed, self.cuts)
@@ -86,7 +87,7 @@ def hold_volumes(domain: Domain, surfaces: Sequence[MovingSurface], volumes: Vol
     if not (abs(missing) > precision * volumes.whole).any():
         return missing
     longest = body_maxima(domain, sleeves, [sleeve.nodes.size for sleeve in sleeves], count)
-    offset = np.zeros(count)
+    offset = surfaces[0].offset
     for trial in range(MAX_TRIALS):
         busy = (abs(missing) > precision * volumes.whole) & (longest > 0.0)
         if not busy.any():

@@ -14,7 +14,6 @@ from fbnr_foam.interface.caps import cut_faces, whole_faces
 from fbnr_foam.interface.contour import trace_outlines
 from fbnr_foam.interface.surfaces import Surfaces
 from fbnr_foam.mesh.addressing import DOUBLED
-from fbnr_foam.mesh.faces import measure_faces
 
 INTERFACE, WALL, OPENING, EMPTY, WEDGE, CYCLIC, OVERSET = range(7)
 """The kinds of polygon. All but the first are caps."""
@@ -83,29 +82,29 @@ def _interface(subdomain: Subdomain, surfaces: Surfaces, i: int) -> BodyPolygons
 
 
 def _caps(subdomain: Subdomain, surfaces: Surfaces, i: int) -> Iterator[BodyPolygons]:
-    sleeve, owner, alpha = surfaces.sleeves[i], subdomain.whole_mesh().owner, surfaces.mixture.alpha[i]
+    sleeve, owner, alpha = surfaces.sleeves[i], subdomain.boundary.cells, surfaces.mixture.alpha[i]
     in_sleeve = np.zeros(subdomain.n_cells, bool)
     in_sleeve[sleeve.elements.cell[sleeve.elements.alpha > 0.0]] = True
     for number, patch in enumerate(subdomain.patches):
         if patch.type in ("processor", DOUBLED) or not patch.size:
             continue
         faces = np.arange(patch.start, patch.start + patch.size, dtype=np.int32)
-        deep = faces[(alpha[owner[faces]] > 0.5) & ~in_sleeve[owner[faces]]]
-        whole = whole_faces(subdomain, deep, surfaces.bodies.body[surfaces.bodies.basin[i][owner[deep]]])
+        deep = faces[(alpha[owner(faces)] > 0.5) & ~in_sleeve[owner(faces)]]
+        whole = whole_faces(subdomain, deep, surfaces.bodies.body[surfaces.bodies.basin[i][owner(deep)]])
         caps = concatenated([whole, cut_faces(subdomain, sleeve, surfaces.level_sets[i], faces)])
         if not len(caps.face):
             continue
-        area = measure_faces(subdomain.addressing.points, subdomain.addressing.faces, patch.start, patch.size)[0]
+        area = subdomain.boundary.measure(subdomain.addressing.points, patch)[0]
         kind = _KINDS.get(patch.type, WALL if patch.is_wall else OPENING)
         yield BodyPolygons(
             body=caps.body,
             kind=np.full_like(caps.face, kind),
             subdomain=np.full_like(caps.face, subdomain.number),
-            cell=owner[caps.face],
+            cell=owner(caps.face),
             element=np.full_like(caps.face, -1),
             patch=np.full_like(caps.face, number),
             face_normal=unit_rows(area[caps.face - patch.start]),
-            share=surfaces.share(i, owner[caps.face]),
+            share=surfaces.share(i, owner(caps.face)),
             hub=caps.hub,
             sizes=caps.sizes,
             corners=caps.corners,

@@ -36,7 +36,7 @@ from fbnr_foam.interface.smear import find_smear
 if TYPE_CHECKING:  # it needs SciPy, which takes long to import
     from fbnr_foam.interface.overset import Cover
 
-ROUGHLY, EXACTLY = 0.02, 1e-8
+ROUGHLY, EXACTLY = 0.02, 2e-7
 """How well the volumes are held between the steps, and in the end."""
 MISSED = 1e-6
 SMEARED_STEPS = 4
@@ -88,16 +88,19 @@ def _fit(
     domain: Domain, alphas: Sequence[Floats], sleeves: Sequence[Sleeve], volumes: Volumes, edged: Mask
 ) -> tuple[list[MovingSurface], list[Floats], Mask]:
     """The surfaces, how smeared the field is at their nodes, and which bodies miss their volumes."""
-    moving = list(map(MovingSurface, sleeves, first_guess(domain, sleeves, volumes.whole, edged)))
+    moving = [
+        MovingSurface(*own, len(edged))
+        for own in zip(sleeves, first_guess(domain, sleeves, volumes.whole, edged), strict=True)
+    ]
     everywhere = [np.ones(len(own.nodes.point)) for own in sleeves]
     hold_volumes(domain, moving, volumes, ROUGHLY)
     _smooth(domain, moving, everywhere)
     hold_volumes(domain, moving, volumes, ROUGHLY)
     far_off = _smooth_and_push(domain, moving, everywhere)
     smear = find_smear(domain, sleeves, [surface.cuts for surface in moving])
-    for _ in range(SMEARED_STEPS if anywhere(domain, smear) else 0):
+    for step in range(SMEARED_STEPS if anywhere(domain, smear) else 0):
         hold_volumes(domain, moving, volumes, ROUGHLY)
-        _smooth(domain, moving, smear, rounded=True)
+        _smooth(domain, moving, smear, rounded=True, as_before=step > 0)
     unsettled = _unsettled(domain, moving, far_off, smear)
     if anywhere(domain, unsettled):
         _follow_planes(domain, moving, alphas, unsettled)
@@ -105,12 +108,18 @@ def _fit(
     return moving, smear, abs(missing) > MISSED * volumes.whole
 
 
-def _smooth(domain: Domain, moving: Sequence[MovingSurface], shares: Sequence[Floats], rounded: bool = False) -> None:
+def _smooth(
+    domain: Domain,
+    moving: Sequence[MovingSurface],
+    shares: Sequence[Floats],
+    rounded: bool = False,
+    as_before: bool = False,
+) -> None:
     sleeves, tiles = [surface.sleeve for surface in moving], [surface.tiles() for surface in moving]
     near = tiles_at_nodes(domain, sleeves, tiles)
     distances = distances_from(domain, sleeves, list(map(tangent_planes, sleeves, tiles, near)), rounded)
     for surface, distance, own, share in zip(moving, distances, near, shares, strict=True):
-        surface.move(Step(distance, own.area, share))
+        surface.move(Step(distance, own.area, share), as_before)
 
 
 def _smooth_and_push(domain: Domain, moving: Sequence[MovingSurface], shares: Sequence[Floats]) -> list[Floats]:

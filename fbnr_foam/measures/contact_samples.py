@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from fbnr_foam.base.arrays import Floats, Mask, among, concatenated, distinct, floats, labels
+from fbnr_foam.base.arrays import Floats, Mask, among, concatenated, distinct, floats
 from fbnr_foam.domain.domain import Domain
 from fbnr_foam.domain.subdomain import Subdomain
 from fbnr_foam.geometry.cut import place_planes
@@ -94,8 +94,9 @@ def _faces(subdomain: Subdomain, cells: np.ndarray, patches: np.ndarray) -> Samp
     found = []
     for number in patches.tolist():
         patch = subdomain.patches[number]
-        near = np.flatnonzero(among(cells, subdomain.whole_mesh().owner[patch.start : patch.start + patch.size]) >= 0)
-        loops = subdomain.addressing.faces.take(labels(patch.start + near))
+        faces = np.arange(patch.start, patch.start + patch.size, dtype=np.int32)
+        near = faces[among(cells, subdomain.boundary.cells(faces)) >= 0]
+        loops = subdomain.boundary.loops(near)
         area, middle = measure_faces(subdomain.addressing.points, loops, 0, len(near))
         size = np.linalg.norm(area, axis=1)
         found.append(

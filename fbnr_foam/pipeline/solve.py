@@ -204,7 +204,7 @@ def check_fractions(alpha: Floats, file: object) -> None:
 
 def needs_faces(options: Options) -> bool:
     by_faces = options.stencil == "face" or "gaussGreen" in (options.scheme, options.start)
-    return by_faces or options.measures_drops or options.bubbles
+    return by_faces or bool(options.gauges)
 
 
 def rules_for(domain: Domain, options: Options) -> Rules:
