@@ -118,9 +118,7 @@ def start_up(folder: Path, size: float) -> None:
     case = cases.sphere(folder, 16, binary=False)
     print(f"-help: {measure([*COMMAND, '-help']).seconds:.2f} s")
     for title, first in (("an exact sphere", case), ("a spray on warped cells", cases.spray(folder, "distorted", 1))):
-        print(
-            f"first run, compiling, on {title}: {ours(first, runs=1, FBNR_FOAM_CACHE=str(folder / title)).seconds:.0f} s"
-        )
+        print(f"compiling for {title}: {ours(first, runs=1, FBNR_FOAM_CACHE=str(folder / title)).seconds:.0f} s")
     print(f"a hook's call, 4096 cells: {ours(case, '-newTimes').seconds:.2f} s")
     print(f"a hook's call, nothing new: {measure([*COMMAND, 'reconstruct', '-newTimes', '-case', case]).seconds:.2f} s")
     n = round(100 * size)

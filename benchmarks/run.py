@@ -25,7 +25,7 @@ PARTS = {
     "mpi": processes.over_mpi,
     "start": processes.start_up,
     "accuracy": accuracy.against_known_shapes,
-    "init": initialising.of_shapes,
+    "initialising": initialising.of_shapes,
     "measurements": measurements.on_sprays,
 }
 

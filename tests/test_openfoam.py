@@ -252,6 +252,9 @@ def results(case):
 def test_the_hook_gives_what_post_processing_gives_and_leaves_the_solver_alone(as_user, handler):
     home, run = as_user
     hooked, plain = dam_break(home / f"hooked{handler}"), dam_break(home / f"plain{handler}")
+    for case in (hooked, plain):
+        with open(case / "system/fbnrDict", "a") as file:
+            file.write("gauges ((0.05 0 0) (0.3 0 0)); contact (walls); track yes; sizes 4;")
     assert main(["hook", "install", "-case", str(hooked)]) == 0
     solve = "interFoam"
     if handler:

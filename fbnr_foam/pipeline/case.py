@@ -11,9 +11,10 @@ from fbnr_foam.base.errors import FbnrError
 from fbnr_foam.domain.communicator import Communicator
 from fbnr_foam.foam.times import Times, as_ranges, names_in, select, times_in
 from fbnr_foam.output.table import read_columns
-from fbnr_foam.pipeline.job import Reader, suffix_of
+from fbnr_foam.pipeline.job import suffix_of
 from fbnr_foam.pipeline.keywords import Keywords, spelt_out
 from fbnr_foam.pipeline.post_processing import HISTORIES, TABLES, PostProcessing
+from fbnr_foam.pipeline.reader import Reader
 from fbnr_foam.pipeline.reconstruction import Reconstruction, assemble, with_bodies
 from fbnr_foam.pipeline.settings import PathLike, Settings, checked_place, settings_for, with_up
 from fbnr_foam.pipeline.survey import Item, Selection, Survey

@@ -22,7 +22,8 @@ from fbnr_foam.foam.write_field import field_text
 from fbnr_foam.foam.write_mesh import write_mesh
 from fbnr_foam.mesh.sparse import Sparse
 from fbnr_foam.pipeline.fields import patch_values, store
-from fbnr_foam.pipeline.job import Reader, mesh_sources, stamps_of
+from fbnr_foam.pipeline.job import mesh_sources, stamps_of
+from fbnr_foam.pipeline.reader import Reader
 from fbnr_foam.pipeline.sections import ShapeSection, mesh_of
 from fbnr_foam.pipeline.settings import PathLike, Settings, settings_for
 from fbnr_foam.pipeline.survey import Survey

@@ -29,8 +29,9 @@ from fbnr_foam.output.table import read_columns, read_comments
 from fbnr_foam.output.thinning import Picture, as_lines, as_triangles, outline_of
 from fbnr_foam.pipeline.freshness import is_out_of_date
 from fbnr_foam.pipeline.histories import Frame, Histories
-from fbnr_foam.pipeline.job import Job, Reader
+from fbnr_foam.pipeline.job import Job
 from fbnr_foam.pipeline.post_processing import HISTORIES, REPORT, PostProcessing, notes_on
+from fbnr_foam.pipeline.reader import Reader
 from fbnr_foam.pipeline.settings import PathLike, Settings, settings_for, with_up
 from fbnr_foam.pipeline.survey import Item, Selection, Survey
 

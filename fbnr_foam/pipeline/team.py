@@ -11,9 +11,10 @@ from fbnr_foam.domain.communicator import Communicator
 from fbnr_foam.pipeline.fields import write_fields
 from fbnr_foam.pipeline.freshness import require_unchanged
 from fbnr_foam.pipeline.histories import Frame
-from fbnr_foam.pipeline.job import Job, Reader
+from fbnr_foam.pipeline.job import Job
 from fbnr_foam.pipeline.ledger import Ledger
 from fbnr_foam.pipeline.post_processing import PostProcessing
+from fbnr_foam.pipeline.reader import Reader
 from fbnr_foam.pipeline.results import Totals
 from fbnr_foam.pipeline.schedule import Schedule
 from fbnr_foam.pipeline.settings import Settings

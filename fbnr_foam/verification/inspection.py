@@ -15,9 +15,10 @@ from fbnr_foam.geometry.vector import dot, row
 from fbnr_foam.interface.dispersed import resolve_mixtures
 from fbnr_foam.interface.sharpen import sharpen
 from fbnr_foam.interface.surfaces import find_surfaces
-from fbnr_foam.pipeline.job import Reader, suffix_of
+from fbnr_foam.pipeline.job import suffix_of
 from fbnr_foam.pipeline.options import STARTS
 from fbnr_foam.pipeline.post_processing import PostProcessing
+from fbnr_foam.pipeline.reader import Reader
 from fbnr_foam.pipeline.settings import Settings
 from fbnr_foam.pipeline.solve import fit_band, rules_for
 from fbnr_foam.pipeline.survey import Selection, Survey

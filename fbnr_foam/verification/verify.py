@@ -19,7 +19,8 @@ from fbnr_foam.foam.read_field import SCALAR, VECTOR
 from fbnr_foam.mesh.extract import extract_cells
 from fbnr_foam.pipeline.fields import field_name
 from fbnr_foam.pipeline.initialise import empty_direction
-from fbnr_foam.pipeline.job import Job, Reader, stamps_of
+from fbnr_foam.pipeline.job import Job, stamps_of
+from fbnr_foam.pipeline.reader import Reader
 from fbnr_foam.pipeline.sections import ShapeSection
 from fbnr_foam.pipeline.settings import PathLike, Settings, known_entries, settings_for
 from fbnr_foam.pipeline.solve import solve
