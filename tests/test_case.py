@@ -59,6 +59,21 @@ def test_times_phases_and_tables(tmp_path):
     assert len(case.reconstruct(alpha="oil").cells) > 0
 
 
+def test_likely_slips(tmp_path):
+    case = Case(files.write_case(tmp_path, MESH, np.round(ALPHA), times="01"))
+    files.write_field(tmp_path, 1, ALPHA, name="p")
+    found = case.reconstruct(np.array(1.0), sample="p", fields="curvature", min_diameter=9)
+    assert found.samples["p"] == pytest.approx(ALPHA)
+    assert found.to_pyvista()["curvature"].dtype == float
+    assert "0 drops" in repr(found)
+    assert found not in case.reconstruct([1])
+    assert "nope" in repr(Case(tmp_path, dictionary="nope"))
+    reconstruct_case(tmp_path, drops=True)
+    for arguments, message in ((("drops", "0:"), "several times"), (("bubbleTracks",), "-bubbles -track")):
+        with pytest.raises(FbnrError, match=message):
+            case.table(*arguments)
+
+
 def test_a_2d_surface_has_its_lines_in_pyvista():
     mesh = block((16, 16, 1), z="empty")
     found = reconstruct(mesh, volume_fractions(mesh, Cylinder((0, 0, 0), 0.6)), smooth_surface=True)

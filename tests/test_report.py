@@ -1,5 +1,8 @@
 """The report, as headless Chromium shows it."""
 
+import base64
+import json
+import re
 import shutil
 import sys
 
@@ -103,6 +106,37 @@ def test_a_large_case_is_thinned_and_the_page_says_so(tmp_path, show, monkeypatc
     assert "at most 500 triangles" in page.locator(".notes").text_content()
     assert 250 < len(drawn(page, ".interface", "i")) <= 500
     assert len(drawn(page, ".charts > div", "x")) == 4
+
+
+def reported(case, *options):
+    """The notes, and the first curve of each chart by its title."""
+    assert main(["report", "-case", str(case), *options]) == 0
+    (section,) = json.loads(re.search('application/json">(.*?)</script>', (case / PAGE).read_text())[1])
+    packed = {own["layout"]["title"]["text"]: own["data"][0]["y"] for own in section["charts"] if own["data"]}
+    curves = {title: np.frombuffer(base64.b64decode(y["bdata"]), y["dtype"]).tolist() for title, y in packed.items()}
+    return " ".join(section["notes"]), curves
+
+
+def test_stored_tables_serve_only_while_they_are_true_and_what_is_asked(tmp_path, capsys):
+    mesh = cached("cubes", 16)
+    alpha = volume_fractions(mesh, Union(Sphere((-0.3, -0.3, 0), 0.55), Sphere((0.6, 0.6, 0.1), 0.3)))
+    files.write_case(tmp_path, mesh, alpha, times="012")
+    reconstruct_case(tmp_path, sizes=2, gauges=[(-0.3, -0.3, 0)], up=(0, 0, 1))
+    assert len(reported(tmp_path, "-sizes", "5")[1]["Sizes of the drops"]) == 5
+    curves = reported(tmp_path, "-maxDiameter", "0.8")[1]
+    assert curves["Number of bodies within the chosen diameters"] == [1, 1, 1]
+    assert "Sizes of the drops" not in curves
+    assert reported(tmp_path, "-gauges", "(0.6 0.6 0)", "-up", "(0 0 1)")[1]["Number of bodies"] == [2, 2, 2]
+    assert "other gauges" not in str(capsys.readouterr())
+    files.write_field(tmp_path, 1, alpha)
+    files.write_field(tmp_path, 2, 0 * alpha)
+    notes, curves = reported(tmp_path)
+    assert curves["Number of bodies"] == pytest.approx([2, 2, np.nan], nan_ok=True)
+    assert len(curves["Gauges: depth"]) == 2
+    assert "changed at 1 of the times" in notes
+    assert "no interface" in reported(tmp_path, "-latestTime")[0]
+    reconstruct_case(tmp_path, time=0)
+    assert reported(tmp_path)[1]["Volume"][2] == 0
 
 
 def test_a_thinned_surface_keeps_its_shape():

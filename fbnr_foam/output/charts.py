@@ -64,7 +64,7 @@ def _lines(title: str, quantity: str, curves: Curves) -> Figure:
     data, notes = [], set()
     for name, (time, values) in list(curves.items())[:MOST_CURVES]:
         every = (len(time) - 1) // MOST_POINTS + 1 or 1
-        mode = "lines+markers" if len(time) < 50 else "lines"
+        mode = "lines+markers" if np.isfinite(values).sum() < 50 else "lines"
         data.append(
             {"name": as_text(name), "mode": mode, "x": packed(time[::every], "f8"), "y": packed(values[::every], "f8")}
         )
@@ -75,11 +75,12 @@ def _lines(title: str, quantity: str, curves: Curves) -> Figure:
 
 
 def _totals(table: Columns) -> Iterator[Figure]:
+    some = " within the chosen diameters" if any(name.startswith("excluded") for name in table) else ""
     for title, quantity, names in (
         ("Volume", "volume [m³]", {"volume": ""}),
         ("Area of the interface", "area [m²]", {"area": ""}),
-        ("Number of bodies", "count", {"nDrops": "drops", "nBubbles": "bubbles"}),
-        ("Sauter mean diameter", "d32 [m]", {"d32": "drops", "bubbleD32": "bubbles"}),
+        (f"Number of bodies{some}", "count", {"nDrops": "drops", "nBubbles": "bubbles"}),
+        (f"Sauter mean diameter{some}", "d32 [m]", {"d32": "drops", "bubbleD32": "bubbles"}),
     ):
         if curves := {name: (table["Time"], table[column]) for column, name in names.items() if column in table}:
             figure = _lines(title, quantity, curves)

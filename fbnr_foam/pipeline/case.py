@@ -1,12 +1,14 @@
 """A case on disk, as an object that gives arrays and writes nothing."""
 
+import dataclasses
+import os
 from pathlib import Path
 from typing import Unpack, overload
 
 import numpy as np
 
 from fbnr_foam.base import threads
-from fbnr_foam.base.checks import one_of
+from fbnr_foam.base.checks import one_of, words
 from fbnr_foam.base.errors import FbnrError
 from fbnr_foam.domain.communicator import Communicator
 from fbnr_foam.foam.times import Times, as_ranges, names_in, select, times_in
@@ -24,8 +26,8 @@ class Case:
     """Whole, decomposed or collated. It is looked at anew by each call, so it may still be running."""
 
     def __init__(self, path: PathLike = ".", *, region: str | None = None, dictionary: PathLike | None = None) -> None:
-        folder, self._region = checked_place(path, region)
-        self.path: Path = folder.absolute()
+        folder, self._region = checked_place(os.path.expanduser(path), region)
+        self.path: Path = folder.resolve() if folder.name == ".." else folder.absolute()
         self._dictionary = dictionary
         self._reader = Reader(Communicator(), merging=True)
 
@@ -33,8 +35,8 @@ class Case:
         try:
             times = self.times
             facts = f"{', '.join(self.phases)} at {len(times)} time{'s' * (len(times) > 1)}, up to {times[-1]:g}"
-        except FbnrError:
-            facts = "no phase fraction"
+        except FbnrError as error:
+            facts = str(error).removeprefix(f"{self.path}: ")
         return f"<Case {self.path.name}: {facts}>"
 
     @property
@@ -66,7 +68,12 @@ class Case:
         if options.get("track"):
             raise FbnrError('tracks are made by reconstruct_case(track=True), and read by table("dropTracks")')
         settings = with_up(self._settings(options))
-        survey = Survey(settings._replace(options=with_bodies(settings.options)))
+        chosen = with_bodies(settings.options)
+        if chosen.sample and not chosen.surface_formats:  # a result always has the polygons to put them on
+            chosen = dataclasses.replace(chosen, surface=True)
+        survey = Survey(settings._replace(options=chosen))
+        if isinstance(time, np.ndarray):
+            time = time[()]
         if time is None or isinstance(time, str) or not np.iterable(time):
             return self._reconstruct(survey, time)
         return [self._reconstruct(survey, one) for one in time]
@@ -79,15 +86,17 @@ class Case:
         one_of(name, HISTORIES + TABLES, "unknown table")
         folder = PostProcessing(self._settings({}), "").folder
         times = ["0"] if name in HISTORIES else select(times_in(folder), as_ranges(time), False, False)
-        suffixes = {suffix_of(alpha), suffix_of(f"alpha.{alpha}")} if alpha else None
-        for at in reversed(times):
-            found = sorted(file for file in names_in(folder / at) if _is_table(file, name, suffixes))
-            if len(found) > 1:
-                raise FbnrError(f"{folder / at}: has {' and '.join(found)}; choose one with alpha=")
-            if found:
-                return _at(read_columns(folder / at / found[0]), time if name in HISTORIES else None)
-        when = "" if time is None else f" at time {time}"
-        raise FbnrError(f"{folder}: no {name} table{when}; `fbnr-foam reconstruct` writes it with the option for it")
+        suffixes = {suffix_of(own) for phase in words(alpha or (), "alpha") for own in (phase, f"alpha.{phase}")}
+        tables = {at: sorted(file for file in names_in(folder / at) if _is_table(file, name, suffixes)) for at in times}
+        times = [at for at in times if tables[at]]
+        if not times:
+            which = (f" of {alpha}" if alpha else "") + ("" if time is None else f" at time {time}")
+            raise FbnrError(f"{folder}: no {name} table{which}; `fbnr-foam reconstruct{_option_for(name)}` writes it")
+        if time is not None and len(times) > 1:
+            raise FbnrError(f"{folder}: {time} is several times, and each has its own {name} table; give one")
+        if len(found := tables[times[-1]]) > 1:
+            raise FbnrError(f"{folder / times[-1]}: has {' and '.join(found)}; choose one with alpha=")
+        return _at(read_columns(folder / times[-1] / found[0]), time if name in HISTORIES else None)
 
     def _settings(self, options: Keywords) -> Settings:
         return settings_for(self.path, self._region, self._dictionary, options)
@@ -110,10 +119,17 @@ class Case:
             return assemble(domain, results, totals)
 
 
-def _is_table(file: str, name: str, suffixes: set[str] | None) -> bool:
+def _is_table(file: str, name: str, suffixes: set[str]) -> bool:
     if suffixes:
         return file in {f"{name}{suffix}.dat" for suffix in suffixes}
     return file.startswith(f"{name}.") and file.endswith(".dat")
+
+
+def _option_for(table: str) -> str:
+    bodies = " -bubbles" if table.startswith("bubble") else ""
+    options = {"drops": " -drops", "gauges": " -gauges POINTS", "contact": " -contact PATCHES", "Sizes": " -sizes N"}
+    options |= {"Tracks": " -track", "Events": " -track"}
+    return bodies + "".join(option for end, option in options.items() if table.endswith(end))
 
 
 def _at(columns: dict[str, np.ndarray], time: float | str | None) -> dict[str, np.ndarray]:

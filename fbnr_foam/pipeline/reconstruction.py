@@ -29,7 +29,7 @@ def _no_floats() -> Floats:
     return np.empty(0)
 
 
-@dataclass(frozen=True, kw_only=True, repr=False)
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class Reconstruction:
     """The planes n·(x - C) = s of a field. Arrays run over `cells`, except where they say otherwise.
 
@@ -46,7 +46,7 @@ class Reconstruction:
     """The centroid of the polygon."""
     area: Floats
     curvature: Floats | None
-    """With the paraboloid scheme, or if `fields` names it."""
+    """With the paraboloid scheme or `surface`, or if `fields` names it."""
     residual: Floats
     iterations: Labels
     status: Labels
@@ -83,7 +83,9 @@ class Reconstruction:
 
     def __repr__(self) -> str:
         facts = [f"{len(self.cells)} interface cells of {len(self.alpha)}", f"area {self.interface_area:.6g}"]
-        facts += [f"{len(own)} {kind}" for kind, own in (("drops", self.drops), ("bubbles", self.bubbles)) if own]
+        for kind, own in (("drop", self.drops), ("bubble", self.bubbles)):
+            if own is not None:
+                facts.append(f"{len(own)} {kind}{'s' * (len(own) != 1)}")
         return f"<Reconstruction: {', '.join(facts)}>"
 
     @property
@@ -110,7 +112,7 @@ class Reconstruction:
         values: dict[str, np.ndarray] = {"normal": np.where(on_plane, normal[cell], unit_rows(vectors))}
         values |= {"area": np.linalg.norm(vectors, axis=1), "cell": cell, "body": self.polygon_body}
         if self.curvature is not None:
-            values["curvature"] = np.bincount(self.cells, self.curvature, len(self.alpha))[cell]
+            values["curvature"] = np.bincount(self.cells, self.curvature, len(self.alpha))[cell].astype(float)
         values |= {name: own[cell] for name, own in self.samples.items()}
         corners = np.arange(len(self.polygon_points), dtype=np.int32)
         return polydata(self.polygon_points, Ragged(self.polygon_offsets, corners), values)
