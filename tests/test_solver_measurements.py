@@ -5,7 +5,7 @@ import pytest
 from scipy.optimize import brentq
 from support import files, openfoam
 
-from fbnr_foam import Cylinder, init_case, read_mesh, reconstruct_case, volume_fractions
+from fbnr_foam import Case, Cylinder, init_case, read_mesh, reconstruct_case, volume_fractions
 from fbnr_foam.verification.tutorials import copy_tutorial
 
 
@@ -62,3 +62,9 @@ def test_a_drop_that_has_relaxed_on_a_wall(tmp_path, degrees):
     cap = brentq(lambda angle: (angle - np.sin(angle) * np.cos(angle)) / (1 - np.cos(angle)) ** 2 - shape, 0.1, 3.1)
     assert contact["angle"][0] == pytest.approx(np.degrees(cap), abs=3)
     assert contact["angle"][0] == pytest.approx(degrees, abs=10)
+
+
+def test_a_patchs_angle_does_not_depend_on_which_others_are_chosen(solver_output):
+    case = Case(solver_output("dam_binary"))
+    alone, among_all = (case.reconstruct(0.4, contact=patches).contact for patches in ("leftWall", "walls"))
+    assert alone["angle"] == pytest.approx(among_all["angle"][among_all["patch"] == "leftWall"])

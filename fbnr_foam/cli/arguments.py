@@ -61,7 +61,7 @@ _OPTIONS: dict[str, tuple[str, str | dict[str, Any], str]] = {
     "up": ("up", "VECTOR", "the direction of those lines (default: against constant/g)"),
     "movingGauges": ("moving_gauges", _SETTING, "let the gauges move with a rigid tank"),
     "contact": ("contact", "PATCHES", "wetted areas, contact lines and angles: names, groups, patterns or walls"),
-    "threads": ("threads", "N", "(default: one for each core; one with -parallel)"),
+    "threads": ("threads", "N", "(default: one for each core)"),
     "cell": ("cell", {"metavar": "N", "type": int, "required": True}, "the cell's label"),
     "processor": ("processor", {"metavar": "N", "type": int}, "its subdomain, in a decomposed case"),
     "output": ("output", "PATH", "where to write"),
@@ -167,6 +167,8 @@ _FIRST_STEPS = (
     ("reconstruct -help", "the options of a command"),
 )
 _OTHER_HELP: dict[tuple[str, str], tuple[str | dict[str, Any], str]] = {
+    ("reconstruct", "threads"): ("N", "(default: one for each core; one with -parallel)"),
+    ("report", "drops"): (_SETTING, "count the bodies of the phase"),
     ("study", "sizes"): ("LIST", "cells along each side"),
     ("report", "output"): ("FILE", "(default: postProcessing/fbnr/report.html)"),
     ("report", "sample"): ("LIST", "cell fields to colour the interface by (default: U)"),

@@ -17,7 +17,7 @@ from fbnr_foam.base.arrays import Floats, Labels, floats, labels
 from fbnr_foam.geometry.loops import unit_rows
 
 TILES = {2: (7, 14), 3: (40, 120)}
-"""How many a fit takes, by dimensions: where the field is sharp, and where it is smeared. About 3 and 7 cells."""
+"""How many a fit takes, by dimensions: where the field is sharp, and where it is smeared. About 3 and 10 cells."""
 NOISY = (0.002, 0.005)
 """A ramp: of the misfit."""
 FACING = 0.3

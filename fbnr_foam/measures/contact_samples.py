@@ -21,8 +21,8 @@ from fbnr_foam.measures.contact_fit import Samples
 from fbnr_foam.mesh.extract import extract_cells
 from fbnr_foam.mesh.faces import measure_faces
 
-RINGS = 5
-"""Of cells around a contact line, beyond those that touch its own."""
+RINGS = {2: 14, 3: 9}
+"""Of cells around a contact line, by dimensions: enough for the widest fit, which must not reach for other lines'."""
 
 
 def sample_contact(
@@ -33,7 +33,12 @@ def sample_contact(
     for sleeve, own, wet in zip(sleeves, polygons, wetted, strict=True):
         has_line = np.repeat(wet, own.sizes) & own.on_line
         on_line.append(floats(among(distinct(np.repeat(own.cell, own.sizes)[has_line]), sleeve.elements.cell) >= 0))
-    near = maxima_of_corners(sleeves, ring_maxima(domain, sleeves, maxima_at_nodes(domain, sleeves, on_line), RINGS))
+    near = maxima_of_corners(
+        sleeves,
+        ring_maxima(
+            domain, sleeves, maxima_at_nodes(domain, sleeves, on_line), RINGS[max(len(domain.flatness.axes), 2)]
+        ),
+    )
     cut = [Tiles(own.area, own.vector, own.centroid) for own in surfaces.cuts]
     at_nodes = tiles_at_nodes(domain, sleeves, cut)
     tangents = list(map(tangent_planes, sleeves, cut, at_nodes))
