@@ -20,9 +20,6 @@ from fbnr_foam.verification.comparison import compare, summarise
 
 SPHERE = Sphere((0.013, -0.021, 0.017), 0.8)
 
-# µs a cell that IRL's LVIRA took on such cases. It is not installed here, so these are not of this run.
-LVIRA = {("cubes", "vertex"): 25.0, ("gmsh", "edge"): 50.0, ("gmsh", "vertex"): 135.0}
-
 
 def best_time(work: Callable[[], object], n_threads: int = 1) -> float:
     with threads.using(n_threads):
@@ -31,10 +28,12 @@ def best_time(work: Callable[[], object], n_threads: int = 1) -> float:
 
 def fit(folder: Path, size: float) -> None:
     print("µs for each interface cell; the fit includes its start and placing the plane")
-    print("mesh          stencil  fit    with stencils  LVIRA/fit  2 threads  mean angle")
+    print("mesh          stencil  fit    with stencils  fit/cubes  2 threads  mean angle")
+    on_cubes = 0.0
     for kind, n, stencils in (
         ("cubes", 80, ["vertex"]),
         ("gmsh", 40, ["edge", "vertex"]),
+        ("distorted", 40, ["vertex"]),
         ("polyhedra", 40, ["vertex"]),
     ):
         mesh = make_mesh(kind, round(n * size))
@@ -53,9 +52,12 @@ def fit(folder: Path, size: float) -> None:
                 [compare(SPHERE, extract_cells(part.addressing, cells), alpha[cells], normal, s, None)], 1.0
             )
             one, two, setup = (1e6 * t / len(cells) for t in (best_time(work), best_time(work, 2), best_time(build)))
-            ratio = f"{LVIRA[kind, stencil] / one:.1f}" if (kind, stencil) in LVIRA else "-"
+            on_cubes = one if kind == "cubes" else on_cubes
+            ratio = one / on_cubes
             name, angle = f"{kind} {round(n * size)}", errors["meanAngle"]
-            print(f"{name:13} {stencil:8} {one:<6.1f} {one + setup:<14.1f} {ratio:10} {one / two:<10.2f} {angle:.3f}")
+            print(
+                f"{name:13} {stencil:8} {one:<6.1f} {one + setup:<14.1f} {ratio:<10.1f} {one / two:<10.2f} {angle:.3f}"
+            )
 
 
 def position(folder: Path, size: float) -> None:

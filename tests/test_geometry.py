@@ -10,9 +10,11 @@ from support.reference import clip, surfaces, unit
 from fbnr_foam import Mesh
 from fbnr_foam.base.jit import kernel
 from fbnr_foam.domain.domain import domain_of
-from fbnr_foam.geometry.cells import BOX, POLYHEDRON, TETRAHEDRON
+from fbnr_foam.geometry.cells import BOX, HEXAHEDRON, POLYHEDRON, TETRAHEDRON, turn_over
 from fbnr_foam.geometry.cut import cut, place_planes
+from fbnr_foam.geometry.hexahedron import FACES
 from fbnr_foam.geometry.polygon import outlines
+from fbnr_foam.geometry.unfolded import cut_unfolded, unfold
 from fbnr_foam.mesh.extract import extract_cells
 
 
@@ -39,7 +41,9 @@ CELLS = {
     "cube": (lambda: block((1, 1, 1)), 0, BOX),
     "sheared box": (sheared, 0, BOX),
     "tetrahedron": (lambda: cached("tetrahedra", 3), 40, TETRAHEDRON),
-    "warped hexahedron": (lambda: cached("distorted", 3), 13, POLYHEDRON),
+    "warped hexahedron": (lambda: cached("distorted", 3), 13, HEXAHEDRON),
+    "flat hexahedron": (lambda: prism([(0, 0), (3, 0), (2, 1), (0, 2)]), 0, HEXAHEDRON),
+    "wedge": (lambda: prism([(0, 0), (3, 0), (2, 1)]), 0, POLYHEDRON),
     "voronoi": (lambda: cached("polyhedra", 4), 25, POLYHEDRON),
     "horseshoe": (horseshoe, 0, POLYHEDRON),
 }
@@ -48,6 +52,11 @@ CELLS = {
 @kernel
 def cut_first(cells, n, s):
     return cut(cells, 0, n, s)
+
+
+@kernel
+def cut_first_unfolded(cells, unfolded, n, s):
+    return cut_unfolded(cells, unfolded, 0, n, s)
 
 
 def table_of(mesh, label):
@@ -137,5 +146,41 @@ def test_eight_corners_of_a_box_joined_with_a_twist_are_no_box():
     points = block((1, 1, 1)).points[[0, 4, 6, 2, 1, 5, 7, 3]]
     sides = [[i, (i + 1) % 4, (i + 2) % 4 + 4, (i + 1) % 4 + 4] for i in range(4)]
     cells = table_of(one_cell(points, [[3, 2, 1, 0], [4, 5, 6, 7], *sides]), 0)
-    assert cells.kind[0] == POLYHEDRON
+    assert cells.kind[0] == HEXAHEDRON
     assert cells.volume[0] < 7.0
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_a_hexahedron_is_cut_as_the_polyhedron_of_its_triangles(seed):
+    """However it is numbered, warped, stretched or mirrored."""
+    random = np.random.default_rng(seed)
+    points = prism([(0, 0), (1, 0), (1, 1), (0, 1)]).points + random.uniform(-0.3, 0.3, (8, 3))
+    stretch = 10.0 ** random.integers(-2, 2, 3)
+    points, order = points * stretch, random.permutation(8)
+    faces = [np.roll(order.argsort()[face], random.integers(4)) for face in random.permutation(FACES)]
+    fans = [[8 + f, face[k - 1], face[k]] for f, face in enumerate(FACES) for k in range(4)]
+    hexahedron = table_of(one_cell(points[order], faces), 0)
+    general = table_of(one_cell(np.vstack([points, points[FACES].mean(axis=1)]), fans), 0)
+    assert (hexahedron.kind[0], general.kind[0]) == (HEXAHEDRON, POLYHEDRON)
+    general.vertices[:] += general.centre - hexahedron.centre
+    for cells in (hexahedron, general) if seed % 2 else ():
+        cells.vertices[:, 0] *= -1
+        turn_over(cells, np.ones(1, bool))
+
+    n, rows = unit(normals() / stretch), np.zeros(len(normals()), np.int32)
+    alpha, unfolded = random.choice([1e-6, 0.01, 0.3, 0.5, 0.9], len(n)), unfold(general, rows)
+    s = place_planes(hexahedron, rows, n, alpha)[0]
+    for normal, height, fraction in zip(map(tuple, n), s, alpha, strict=True):
+        expected = np.hstack(cut_first(general, normal, height))
+        assert expected[0] == pytest.approx(fraction, abs=1e-13)
+        for found in (cut_first(hexahedron, normal, height), cut_first_unfolded(general, unfolded, normal, height)):
+            assert np.hstack(found) == pytest.approx(expected, rel=1e-9, abs=1e-11)
+
+
+def test_six_quadrilaterals_need_not_be_a_hexahedron():
+    """Two corners of this cell are in two faces only."""
+    points = [(0, 0, 1), (0, 0, -1), *((np.cos(k * np.pi / 3), np.sin(k * np.pi / 3), 0) for k in range(6))]
+    faces = [[0, 2 + k, 3 + k, 2 + (k + 2) % 6] for k in (0, 2, 4)]
+    faces += [[1, 2 + (k + 2) % 6, 3 + k, 2 + k] for k in (0, 2, 4)]
+    for first in range(6):
+        assert table_of(one_cell(points, faces[first:] + faces[:first]), 0).kind[0] == POLYHEDRON

@@ -243,6 +243,27 @@ def test_an_isolated_cell_gets_a_plane_and_says_so():
     assert worst_fraction_error(mesh, alpha, planes.cells, planes.normal, planes.offset) < 1e-13
 
 
+@pytest.mark.parametrize("kind", ["cubes", "tetrahedra", "polyhedra", "distorted"])
+def test_a_wisp_takes_the_gradient_and_says_so(kind):
+    mesh = cached(kind, 8)
+    alpha = 0.05 * np.exp(-3 * (point_means(mesh) ** 2).sum(axis=1))
+    for field in (alpha, 1 - alpha):
+        planes, gradient = reconstruct(mesh, field), reconstruct(mesh, field, scheme="lse")
+        wisp = planes.status == 6
+        assert np.mean(wisp[abs(point_means(mesh)[planes.cells]).max(axis=1) < 0.5]) > 0.8
+        assert planes.normal[wisp] == pytest.approx(gradient.normal[wisp], abs=1e-12)
+        assert (planes.residual[wisp] == 1).all()
+        assert worst_fraction_error(mesh, field, planes.cells, planes.normal, planes.offset, most=40) < 1e-12
+
+
+@pytest.mark.parametrize("kind", ["cubes", "tetrahedra", "polyhedra", "distorted"])
+def test_a_thin_film_on_a_wall_is_no_wisp(kind):
+    mesh, normal = cached(kind, 8), unit([0.002, 0.003, 1])
+    planes = reconstruct(mesh, volume_fractions(mesh, Plane((0, 0, -0.98), normal)))
+    assert 6 not in planes.status
+    assert np.median(angles(planes.normal, normal)) < 1e-4
+
+
 def test_stencils_do_not_see_through_a_baffle():
     whole = block((8, 8, 8))
     left, normals = point_means(whole)[:, 0] < 0, [(0.2, 0.1, 1), (0.3, -1, 0.4)]

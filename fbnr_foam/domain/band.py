@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fbnr_foam.base import threads
-from fbnr_foam.base.arrays import Bytes, Floats, Labels, Ragged, Record, labels, offsets_of
+from fbnr_foam.base.arrays import Bytes, Floats, Labels, Mask, Ragged, Record, among, labels, offsets_of
 from fbnr_foam.base.indexing import entries, item, label
 from fbnr_foam.base.jit import kernel
 from fbnr_foam.domain.domain import Domain
@@ -38,6 +38,8 @@ class Band(NamedTuple):
     """For each of `rows`, the rows that share a vertex with it."""
     contact: Bytes
     """For each of those, VERTEX, EDGE or FACE. FACE is told from EDGE only on request."""
+    at_boundary: Mask
+    """For each of `rows`, whether it has a face where the domain ends."""
 
 
 def interface_cells(alpha: Floats, tolerance: float) -> Labels:
@@ -63,11 +65,12 @@ def band_around(subdomain: Subdomain, alpha: Floats, chosen: Labels, with_faces:
         sizes, rows, contact = (np.empty(stop - start, np.int32), np.empty(room, np.int32), np.empty(room, np.uint8))
         shared = np.zeros(len(members), np.int32)
         used = _connect(subdomain.addressing, chosen[start:stop], row_of, with_faces, shared, sizes, rows, contact)
-        return sizes, rows[:used], contact[:used]
+        return sizes, rows[:used].copy(), contact[:used].copy()
 
     pieces = threads.in_chunks(connect, len(chosen), 4096) or [connect(0, 0)]
     sizes, rows, contact = (np.concatenate(column) for column in zip(*pieces, strict=True))
-    return Band(cells, members, alpha[members].clip(0.0, 1.0), row_of[chosen], Ragged(offsets_of(sizes), rows), contact)
+    neighbours, at_boundary = Ragged(offsets_of(sizes), rows), among(subdomain.at_boundary, chosen) >= 0
+    return Band(cells, members, alpha[members].clip(0.0, 1.0), row_of[chosen], neighbours, contact, at_boundary)
 
 
 def on_all_rows(domain: Domain, bands: Sequence[Band], records: Sequence[Record]) -> list[Record]:

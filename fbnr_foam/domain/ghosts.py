@@ -17,7 +17,7 @@ from fbnr_foam.base.arrays import Floats, Labels, Ragged, distinct, labels, rang
 from fbnr_foam.domain.communicator import Communicator, Mail, by_receiver
 from fbnr_foam.domain.spill import SpillFile
 from fbnr_foam.domain.subdomain import Ghosts, Link, Subdomain
-from fbnr_foam.geometry.cells import FIRST_TRIANGLE, FIRST_VERTEX, STOP_TRIANGLE, STOP_VERTEX, Cells, concatenate, take
+from fbnr_foam.geometry.cells import FIRST_VERTEX, STOP_VERTEX, Cells, concatenate, take, turn_over
 from fbnr_foam.geometry.transform import Transforms, moved, turned
 from fbnr_foam.mesh.extract import extract_cells
 
@@ -148,11 +148,7 @@ def _attach(subdomain: Subdomain, images: Labels, received: dict[int, tuple[Ragg
 def _moved(cells: Cells, matrices: Floats) -> Cells:
     if (matrices == np.eye(4)).all():
         return cells
-    n_vertices, n_triangles = (
-        cells.span[:, STOP_VERTEX] - cells.span[:, FIRST_VERTEX],
-        cells.span[:, STOP_TRIANGLE] - cells.span[:, FIRST_TRIANGLE],
-    )
-    mirrored = np.repeat(np.linalg.det(matrices) < 0.0, n_triangles)
-    cells.triangles[mirrored] = cells.triangles[mirrored, ::-1]
+    turn_over(cells, np.linalg.det(matrices) < 0.0)
+    n_vertices = cells.span[:, STOP_VERTEX] - cells.span[:, FIRST_VERTEX]
     vertices = turned(np.repeat(matrices[:, :3, :3], n_vertices, axis=0), cells.vertices)
     return cells._replace(centre=moved(matrices, cells.centre), vertices=vertices)

@@ -1,10 +1,11 @@
 """A compact table of cells, each described relative to its own centre.
 
 Working relative to the centre is what keeps round-off independent of where the mesh lies. The rows of
-`vertices` that belong to a cell mean one of three things:
+`vertices` that belong to a cell mean one of four things:
 
     TETRAHEDRON   its four corners
     BOX           the three edge vectors of a parallelepiped
+    HEXAHEDRON    its eight corners, in the order of `hexahedron`. To the mesh's addressing it is a POLYHEDRON
     POLYHEDRON    its corners, then the mean points of its warped faces; `triangles` is its surface
 """
 
@@ -13,9 +14,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fbnr_foam.base.arrays import Bytes, Floats, Labels, offsets_of, ranges
+from fbnr_foam.base.arrays import Bytes, Floats, Labels, Mask, offsets_of, ranges
 
-POLYHEDRON, TETRAHEDRON, BOX = 0, 1, 2
+POLYHEDRON, TETRAHEDRON, BOX, HEXAHEDRON = range(4)
 
 FIRST_VERTEX, STOP_VERTEX, FIRST_TRIANGLE, STOP_TRIANGLE = range(4)
 """The columns of `Cells.span`."""
@@ -56,6 +57,15 @@ def spans(n_vertices: Labels, n_triangles: Labels) -> Labels:
     """`Cells.span` for cells of these sizes, laid end to end."""
     v, t = offsets_of(n_vertices), offsets_of(n_triangles)
     return np.stack([v[:-1], v[1:], t[:-1], t[1:]], axis=1)
+
+
+def turn_over(cells: Cells, mirrored: Mask) -> None:
+    """Make the surfaces of some cells face outwards again after a reflection."""
+    first, stop = cells.span[mirrored, FIRST_TRIANGLE], cells.span[mirrored, STOP_TRIANGLE]
+    triangles = ranges(first, stop - first)
+    cells.triangles[triangles] = cells.triangles[triangles, ::-1]
+    corners = cells.span[mirrored & (cells.kind == HEXAHEDRON), FIRST_VERTEX, None] + np.arange(8)
+    cells.vertices[corners] = cells.vertices[np.roll(corners, 4, axis=1)]
 
 
 def concatenate(tables: Sequence[Cells]) -> Cells:

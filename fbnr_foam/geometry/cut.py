@@ -12,22 +12,37 @@ from fbnr_foam.base.arrays import Floats, Labels
 from fbnr_foam.base.indexing import label
 from fbnr_foam.base.jit import inline, kernel
 from fbnr_foam.geometry.box import cut_box, place_in_box
-from fbnr_foam.geometry.cells import BOX, FIRST_TRIANGLE, FIRST_VERTEX, STOP_TRIANGLE, STOP_VERTEX, TETRAHEDRON, Cells
+from fbnr_foam.geometry.cells import (
+    BOX,
+    FIRST_TRIANGLE,
+    FIRST_VERTEX,
+    STOP_TRIANGLE,
+    STOP_VERTEX,
+    TETRAHEDRON,
+    Cells,
+)
 from fbnr_foam.geometry.polyhedron import cut_polyhedron, place_in_polyhedron
 from fbnr_foam.geometry.tetrahedron import cut_tetrahedron, place_in_tetrahedron
 from fbnr_foam.geometry.vector import Vector, along, dot, put, row, scale
 
 
 @inline
-def cut(cells: Cells, c: int, n: Vector, s: float) -> tuple[float, float, Vector]:
-    """The volume, the cut's area, and that area times the cut's centroid, each over the cell's volume."""
+def cut_simple(cells: Cells, c: int, n: Vector, s: float) -> tuple[float, float, Vector]:
+    """`cut` for a box or a tetrahedron."""
     v, first = cells.vertices, label(cells.span[c], FIRST_VERTEX)
     if cells.kind[c] == BOX:
         return cut_box(row(v, first), row(v, first + 1), row(v, first + 2), n, s)
-    if cells.kind[c] == TETRAHEDRON:
-        return cut_tetrahedron(v, first, n, s)
+    return cut_tetrahedron(v, first, n, s)
+
+
+@inline
+def cut(cells: Cells, c: int, n: Vector, s: float) -> tuple[float, float, Vector]:
+    """The volume, the cut's area, and that area times the cut's centroid, each over the cell's volume."""
+    if cells.kind[c] == BOX or cells.kind[c] == TETRAHEDRON:
+        return cut_simple(cells, c, n, s)
+    vertices = cells.vertices[cells.span[c, FIRST_VERTEX] : cells.span[c, STOP_VERTEX]]
     triangles = cells.triangles[cells.span[c, FIRST_TRIANGLE] : cells.span[c, STOP_TRIANGLE]]
-    return cut_polyhedron(v[first : cells.span[c, STOP_VERTEX]], triangles, cells.volume[c], n, s)
+    return cut_polyhedron(vertices, triangles, cells.volume[c], n, s)
 
 
 @inline

@@ -13,13 +13,44 @@ import numpy as np
 
 from fbnr_foam.base import threads
 from fbnr_foam.base.arrays import Floats, Labels, offsets_of
+from fbnr_foam.base.indexing import label
 from fbnr_foam.base.jit import inline, kernel
-from fbnr_foam.geometry.cells import BOX, FIRST_TRIANGLE, FIRST_VERTEX, STOP_TRIANGLE, STOP_VERTEX, TETRAHEDRON, Cells
-from fbnr_foam.geometry.vector import Vector, add, along, cross, dot, put, row, scale, sub
+from fbnr_foam.geometry.cells import (
+    BOX,
+    FIRST_TRIANGLE,
+    FIRST_VERTEX,
+    HEXAHEDRON,
+    STOP_TRIANGLE,
+    STOP_VERTEX,
+    TETRAHEDRON,
+    Cells,
+)
+from fbnr_foam.geometry.hexahedron import TRIANGLES
+from fbnr_foam.geometry.vector import add, along, cross, dot, put, row, scale, sub
 
 # Corner i of a box lies at ±a/2 ± b/2 ± c/2 by the bits of i. Both tables are for right-handed cells.
 BOX_FACES = np.array([[0, 2, 3, 1], [4, 5, 7, 6], [0, 1, 5, 4], [2, 6, 7, 3], [0, 4, 6, 2], [1, 3, 7, 5]], np.int32)
 TETRAHEDRON_FACES = np.array([[0, 2, 1], [0, 1, 3], [0, 3, 2], [1, 2, 3]], np.int32)
+
+
+class SharedFaces(NamedTuple):
+    """The faces that all cells of a kind share, and room for the vertices that such a cell does not list."""
+
+    box: Labels
+    tetrahedron: Labels
+    hexahedron: Labels
+    room: Floats
+
+
+def shared_faces() -> SharedFaces:
+    return SharedFaces(BOX_FACES, TETRAHEDRON_FACES, TRIANGLES, np.empty((14, 3)))
+
+
+def count_triangles(cells: Cells, rows: Labels | slice) -> Labels:
+    """How many make up each cell's surface."""
+    shared = np.zeros(4, np.int32)
+    shared[[BOX, TETRAHEDRON, HEXAHEDRON]] = 2 * len(BOX_FACES), len(TETRAHEDRON_FACES), len(TRIANGLES)
+    return shared[cells.kind[rows]] + cells.span[rows, STOP_TRIANGLE] - cells.span[rows, FIRST_TRIANGLE]
 
 
 class Polygons(NamedTuple):
@@ -34,14 +65,12 @@ def outlines(cells: Cells, rows: Labels, normal: Floats, s: Floats) -> Polygons:
     """The polygons of one plane in each of some rows."""
 
     def trace(i: int, j: int) -> Sequence[np.ndarray]:
-        span = cells.span[rows[i:j]]
-        faces = np.maximum(span[:, STOP_TRIANGLE] - span[:, FIRST_TRIANGLE], 6)
-        room = int(faces.sum())
+        faces = count_triangles(cells, rows[i:j])
+        room, most = int(faces.sum()), int(faces.max(initial=0))
         plane, size, corners = np.empty(room, np.int32), np.empty(room, np.int32), np.empty((room, 3))
-        scratch = np.empty((8, 3)), np.empty((int(faces.max(initial=0)), 4), np.int32)
-        tables = BOX_FACES, TETRAHEDRON_FACES
-        loops, used = _trace(cells, rows[i:j], normal[i:j], s[i:j], *tables, *scratch, plane, size, corners)
-        return plane[:loops] + np.int32(i), size[:loops], corners[:used]
+        scratch = shared_faces(), np.empty(3 * most), np.empty((most + 1, 4), np.int32)
+        loops, used = _trace(cells, rows[i:j], normal[i:j], s[i:j], *scratch, plane, size, corners)
+        return plane[:loops] + np.int32(i), size[:loops].copy(), corners[:used].copy()
 
     pieces = threads.in_chunks(trace, len(rows), 4096) or [trace(0, 0)]
     plane, size, corners = (np.concatenate(column) for column in zip(*pieces, strict=True))
@@ -49,41 +78,45 @@ def outlines(cells: Cells, rows: Labels, normal: Floats, s: Floats) -> Polygons:
 
 
 @inline
-def surface_of(
-    cells: Cells, c: int, box_faces: Labels, tetrahedron_faces: Labels, room: Floats
-) -> tuple[Floats, Labels, bool]:
-    """A cell's vertices and convex faces, and whether those are clockwise. `room` takes a box's corners."""
-    v = cells.vertices[cells.span[c, FIRST_VERTEX] : cells.span[c, STOP_VERTEX]]
+def surface_of(cells: Cells, c: int, shared: SharedFaces) -> tuple[Floats, Labels, bool]:
+    """A cell's vertices and convex faces, and whether those are clockwise."""
+    v, room = cells.vertices[cells.span[c, FIRST_VERTEX] : cells.span[c, STOP_VERTEX]], shared.room
     if cells.kind[c] == BOX:
         a, b, d = row(v, 0), row(v, 1), row(v, 2)
         for i in range(8):
             put(room, i, along(along(scale((i & 1) - 0.5, a), (i >> 1 & 1) - 0.5, b), (i >> 2) - 0.5, d))
-        return room, box_faces, dot(cross(a, b), d) < 0.0
+        return room[:8], shared.box, dot(cross(a, b), d) < 0.0
     if cells.kind[c] == TETRAHEDRON:
         a = row(v, 0)
-        return v, tetrahedron_faces, dot(cross(sub(row(v, 1), a), sub(row(v, 2), a)), sub(row(v, 3), a)) < 0.0
+        return v, shared.tetrahedron, dot(cross(sub(row(v, 1), a), sub(row(v, 2), a)), sub(row(v, 3), a)) < 0.0
+    if cells.kind[c] == HEXAHEDRON:
+        for i in range(8):
+            put(room, i, row(v, i))
+        for f in range(6):
+            one, other = shared.hexahedron[4 * f], shared.hexahedron[4 * f + 2]  # opposite triangles of the fan
+            corners = add(add(row(v, one[1]), row(v, one[2])), add(row(v, other[1]), row(v, other[2])))
+            put(room, 8 + f, scale(0.25, corners))
+        return room, shared.hexahedron, False
     return v, cells.triangles[cells.span[c, FIRST_TRIANGLE] : cells.span[c, STOP_TRIANGLE]], False
 
 
 @inline
-def _segments(vertices: Floats, faces: Labels, n: Vector, s: float, clockwise: bool, found: Labels) -> int:
+def _segments(height: Floats, faces: Labels, clockwise: bool, found: Labels) -> int:
     """Fill `found` with the wet and dry vertex of each segment's first edge, then of its last."""
     count = 0
     down, up = (2, 0) if clockwise else (0, 2)
     for f in range(len(faces)):
-        before = faces[f, faces.shape[1] - 1]
-        was_wet = dot(n, row(vertices, before)) < s
-        crossed = 0
-        for k in range(faces.shape[1]):
-            here = faces[f, k]
-            wet = dot(n, row(vertices, here)) < s
-            if wet and not was_wet:
-                found[count, down], found[count, down + 1] = here, before
-                crossed = 1
-            elif was_wet and not wet:
-                found[count, up], found[count, up + 1] = before, here
-            before, was_wet = here, wet
-        count += crossed
+        face, under, over = faces[f], (0, 0), (0, 0)
+        before = label(face, len(face) - 1)
+        for k in range(len(face)):
+            here = label(face, k)
+            wet, was_wet = height[here] < 0.0, height[before] < 0.0
+            under = (here, before) if wet > was_wet else under
+            over = (before, here) if wet < was_wet else over
+            before = here
+        found[count, down], found[count, down + 1] = under
+        found[count, up], found[count, up + 1] = over
+        count += int(under[0] != under[1])
     return count
 
 
@@ -109,9 +142,8 @@ def _trace(
     rows: Labels,
     normal: Floats,
     s: Floats,
-    box_faces: Labels,
-    tetrahedron_faces: Labels,
-    room: Floats,
+    shared: SharedFaces,
+    height: Floats,
     found: Labels,
     plane: Labels,
     size: Labels,
@@ -120,13 +152,15 @@ def _trace(
     loops = used = 0
     for i in range(len(rows)):
         n = row(normal, i)
-        vertices, faces, clockwise = surface_of(cells, rows[i], box_faces, tetrahedron_faces, room)
-        left = _segments(vertices, faces, n, s[i], clockwise, found)
+        vertices, faces, clockwise = surface_of(cells, rows[i], shared)
+        for k in range(len(vertices)):
+            height[k] = dot(n, row(vertices, k)) - s[i]
+        left = _segments(height, faces, clockwise, found)
         while left:
             stop, k = used, left - 1
             while k >= 0:
                 wet, dry = row(vertices, found[k, 0]), row(vertices, found[k, 1])
-                under, over = s[i] - dot(n, wet), dot(n, dry) - s[i]
+                under, over = -height[found[k, 0]], height[found[k, 1]]
                 put(corners, stop, along(wet, under / (under + over), sub(dry, wet)))
                 stop += 1
                 end_wet, end_dry = found[k, 2], found[k, 3]

@@ -1,78 +1,75 @@
 """Cutting any polyhedron by a plane, and placing the plane so that it holds a volume.
 
-With h = n·x - s the height over the plane, the wet part is h < 0. The field h n has divergence one and
-vanishes on the cut, so everything follows from the wet part of the cell's own surface:
-
-    volume = Σ P mean(h)        area = -Σ P        area × centroid = volume n - Σ P mean(x)
-
-where P is a wet piece's area projected along n. A triangle is wet, dry, or loses one corner:
-
-              a             u = ha / (ha - hb),  v = ha / (ha - hc)
-             / \\
-        ----u---v---- h = 0         the corner has the fraction u v of the triangle
-           /     \\
-          b-------c
-
-No polygon is built and convexity is never used. Each vertex is wet or dry once and for all, u and v lie
-in [0, 1], and the sums are continuous in h, so a plane through a vertex, edge or face is nothing special.
+A hexahedron comes without triangles.
 """
 
 import math
+from typing import Any
 
 from fbnr_foam.base.arrays import Floats, Labels
+from fbnr_foam.base.indexing import label
 from fbnr_foam.base.jit import inline, routine
+from fbnr_foam.geometry.bracket import Bracket, cubic_of, no_bracket, with_corners, with_tips
 from fbnr_foam.geometry.cubic import cubic_root
-from fbnr_foam.geometry.vector import ZERO, Vector, add, along, cross, dot, row, scale, sub
+from fbnr_foam.geometry.hexahedron import bracket_in_hexahedron, rings_of, section_of_hexahedron
+from fbnr_foam.geometry.packs import LANES
+from fbnr_foam.geometry.section import Section, edges, measures, no_section, with_triangles
+from fbnr_foam.geometry.vector import Vector, dot, row, scale
+from fbnr_foam.geometry.view import Corners, Rows, View, corners_at, view_of
 
 
 @inline
-def _integrate(vertices: Floats, triangles: Labels, n: Vector, s: float) -> tuple[float, float, float, float, Vector]:
-    """The wet volume, its first three derivatives by s (the first is the area), and area × centroid."""
-    volume = area = second = third = 0.0
-    moment = ZERO
-    for t in range(len(triangles)):
-        a, b, c = (row(vertices, triangles[t, 0]), row(vertices, triangles[t, 1]), row(vertices, triangles[t, 2]))
-        ha, hb, hc = dot(n, a) - s, dot(n, b) - s, dot(n, c) - s
-        wet = int(ha < 0.0) + int(hb < 0.0) + int(hc < 0.0)
-        if wet == 0:
-            continue
-        p = 0.5 * dot(n, cross(sub(b, a), sub(c, a)))
-        if wet > 1:
-            volume += p * (ha + hb + hc)
-            area -= p
-            moment = along(moment, -p, add(a, add(b, c)))
-            if wet == 3:
-                continue
-            p = -p  # the dry corner is taken away again
-        if (ha < 0.0) == (hc < 0.0):
-            a, b, ha, hb = b, a, hb, ha
-        elif (ha < 0.0) == (hb < 0.0):
-            a, c, ha, hc = c, a, hc, ha
-        over_b, over_c = 1.0 / (ha - hb), 1.0 / (ha - hc)
-        u, v = ha * over_b, ha * over_c
-        corner = p * u * v
-        volume += corner * ha
-        area -= corner
-        second += 2.0 * p * u * over_c
-        third -= 2.0 * p * over_b * over_c
-        moment = along(moment, -corner, along(along(scale(3.0 - u - v, a), u, b), v, c))
-    return volume / 3.0, area, second, third, scale(1.0 / 3.0, along(moment, volume, n))
+def corner_rows(triangles: Labels, t: int, k: int) -> Rows:
+    """Corner k of four triangles from t on. Those past the end are mere points."""
+    flat: Any = triangles.flat
+    at, left = 3 * t + k, len(triangles) - t
+    second, third, fourth = at + 3 if left > 1 else 0, at + 6 if left > 2 else 0, at + 9 if left > 3 else 0
+    return label(flat, at), label(flat, second), label(flat, third), label(flat, fourth)
+
+
+@inline
+def _four_triangles(vertices: Floats, triangles: Labels, t: int, view: View) -> tuple[Corners, Corners, Corners]:
+    a, b, c = corner_rows(triangles, t, 0), corner_rows(triangles, t, 1), corner_rows(triangles, t, 2)
+    return corners_at(vertices, a, view), corners_at(vertices, b, view), corners_at(vertices, c, view)
+
+
+@inline
+def _section(vertices: Floats, triangles: Labels, view: View) -> Section:
+    if len(triangles) == 0:
+        bottom, top = rings_of(vertices, 0, view)
+        return section_of_hexahedron(bottom, top)
+    sums = no_section()
+    for t in range(0, len(triangles), LANES):
+        a, b, c = _four_triangles(vertices, triangles, t, view)
+        sums = with_triangles(sums, a, b, c, edges(a, b), edges(b, c), edges(c, a))
+    return sums
 
 
 @routine
 def cut_polyhedron(
-    vertices: Floats, triangles: Labels, total: float, n: Vector, s: float
+    vertices: Floats, triangles: Labels, volume: float, n: Vector, s: float
 ) -> tuple[float, float, Vector]:
-    """See `cut`. The side that misses the centre is summed: it has fewer terms and less cancellation."""
-    side = -1.0 if s > 0.0 else 1.0
-    volume, area, _, _, moment = _integrate(vertices, triangles, scale(side, n), side * s)
-    share = 1.0 / total
-    return 1.0 - share * volume if s > 0.0 else share * volume, share * area, scale(share, moment)
+    """See `cut`. The side that misses the centre is summed: it has less cancellation."""
+    side = math.copysign(1.0, -s)
+    view = view_of(scale(side, n), side * s)
+    fraction, density, moment = measures(_section(vertices, triangles, view), view, volume)
+    return fraction if side > 0.0 else 1.0 - fraction, density, moment
+
+
+@inline
+def _bracket(vertices: Floats, triangles: Labels, view: View) -> Bracket:
+    if len(triangles) == 0:
+        return bracket_in_hexahedron(vertices, view)
+    sums = no_bracket()
+    for t in range(0, len(triangles), LANES):
+        a, b, c = _four_triangles(vertices, triangles, t, view)
+        sums = with_tips(with_corners(with_corners(with_corners(sums, a), b), c), a, b, c)
+    return sums
 
 
 @routine
 def place_in_polyhedron(
-    vertices: Floats, triangles: Labels, total: float, n: Vector, alpha: float, guess: float
+    vertices: Floats, triangles: Labels, volume: float, n: Vector, alpha: float, guess: float
 ) -> float:
     """See `place`. This is implicit bracketing.
 
@@ -87,25 +84,18 @@ def place_in_polyhedron(
     s = guess
     if not low < s < high:  # the inverse of the cubic spline from (low, 0) to (high, 1)
         s = low + (high - low) * (0.5 - math.cos((math.acos(2.0 * alpha - 1.0) - 2.0 * math.pi) / 3.0))
-    for _ in range(len(vertices) + 1):
-        if not low < s <= high:
-            s = 0.5 * (low + high)
-        volume, c1, second, third, _moment = _integrate(vertices, triangles, n, s)
-        c0, c2, c3 = volume - alpha * total, second / 2.0, third / 6.0
-        below, above = low, high
-        for i in range(len(vertices)):
-            height = dot(n, row(vertices, i))
-            if height < s:
-                below = max(below, height)
-            else:
-                above = min(above, height)
-        down, up = below - s, above - s
-        if below > low and c0 + down * (c1 + down * (c2 + down * c3)) > 0.0:
-            high = below
-        elif above < high and c0 + up * (c1 + up * (c2 + up * c3)) < 0.0:
-            low = above
+    for _ in range(2 * len(vertices)):
+        view = view_of(n, s)
+        c0, c1, c2, c3, down, up = cubic_of(_bracket(vertices, triangles, view), view)
+        c0, down, up = c0 - alpha * volume, max(down, low - s), min(up, high - s)
+        if down > low - s and c0 + down * (c1 + down * (c2 + down * c3)) > 0.0:
+            high = s + down
+        elif up < high - s and c0 + up * (c1 + up * (c2 + up * c3)) < 0.0:
+            low = s + up
         else:
             return s + cubic_root(c0, c1, c2, c3, down, up, 0.0)
         slope = c1 + math.sqrt(max(c1 * c1 - 4.0 * c0 * c2, 0.0))
         s = s - 2.0 * c0 / slope if slope > 0.0 else low
+        if not low < s < high:
+            s = 0.5 * (low + high)
     return s

@@ -5,23 +5,26 @@ import math
 import numpy as np
 
 from fbnr_foam.base import threads
-from fbnr_foam.base.arrays import Floats, Labels
+from fbnr_foam.base.arrays import Bytes, Floats, Labels
 from fbnr_foam.base.indexing import entries, item, label
-from fbnr_foam.base.jit import inline, kernel, routine
+from fbnr_foam.base.jit import inline, kernel
 from fbnr_foam.geometry.cells import (
     BOX,
     FIRST_TRIANGLE,
     FIRST_VERTEX,
+    HEXAHEDRON,
     POLYHEDRON,
     STOP_TRIANGLE,
     STOP_VERTEX,
     TETRAHEDRON,
     Cells,
 )
-from fbnr_foam.geometry.vector import ZERO, Vector, add, along, cross, dot, norm, put, row, sub
+from fbnr_foam.geometry.matrix import times
+from fbnr_foam.geometry.vector import ZERO, Vector, add, along, cross, dot, norm, put, row, scale, sub
 from fbnr_foam.mesh.addressing import Addressing
 from fbnr_foam.mesh.boxes import box_edges
 from fbnr_foam.mesh.faces import face_measures
+from fbnr_foam.mesh.hexahedra import order_hexahedron
 from fbnr_foam.mesh.incidence import face_and_sign
 
 _CHUNK = 1 << 13
@@ -35,38 +38,47 @@ def centres(addressing: Addressing, chosen: Labels) -> tuple[Floats, Floats]:
 
 
 def extract_cells(addressing: Addressing, chosen: Labels) -> Cells:
-    span = np.empty((len(chosen), 4), np.int32)
-    n_vertices, n_triangles = _reserve(addressing, chosen, span)
+    kind, span = addressing.kind[chosen], np.empty((len(chosen), 4), np.int32)
+    n_vertices, n_triangles = _reserve(addressing, chosen, kind, span, np.empty(8, np.int32))
     centre, radius = centres(addressing, chosen)
     vertices, triangles = np.empty((n_vertices, 3)), np.empty((n_triangles, 3), np.int32)
-    cells = Cells(addressing.kind[chosen], centre, addressing.volume[chosen], radius, span, vertices, triangles)
-    threads.in_chunks(lambda i, j: _fill(addressing, chosen, i, j, cells), len(chosen), _CHUNK)
+    cells = Cells(kind, centre, addressing.volume[chosen], radius, span, vertices, triangles)
+    threads.in_chunks(lambda i, j: _fill(addressing, chosen, i, j, cells, np.empty(8, np.int32)), len(chosen), _CHUNK)
     return cells
 
 
-@routine
+@inline
+def _openfoam_face(addressing: Addressing, f: int, origin: Vector) -> tuple[Vector, Vector]:
+    """The area vector, and the centre of the fan of triangles."""
+    points, faces = addressing.points, addressing.faces
+    area, mean = face_measures(points, faces, f, origin)
+    shift, total = ZERO, 0.0
+    a = sub(sub(row(points, item(faces, label(faces.offsets, f + 1) - 1)), origin), mean)
+    for k in entries(faces, f):
+        b = sub(sub(row(points, item(faces, k)), origin), mean)
+        piece = norm(cross(a, b))
+        shift, total, a = along(shift, piece, add(a, b)), total + piece, b
+    return area, along(mean, 1.0 / (3.0 * total), shift) if total > 0.0 else mean
+
+
+@inline
 def _openfoam_centre(addressing: Addressing, c: int, origin: Vector) -> Vector:
-    """The centre as OpenFOAM finds it: from pyramids on the faces' centres. Exact if the faces are flat."""
-    points, faces, cell_faces = addressing.points, addressing.faces, addressing.cell_faces
-    apex = centre = ZERO
-    weight = 0.0
-    for second_pass in range(2):
-        for j in entries(cell_faces, c):
-            f, sign = face_and_sign(cell_faces, j)
-            area, mean = face_measures(points, faces, f, origin)
-            shift, total = ZERO, 0.0
-            a = sub(sub(row(points, faces.items[faces.offsets[f + 1] - 1]), origin), mean)
-            for k in entries(faces, f):
-                b = sub(sub(row(points, item(faces, k)), origin), mean)
-                piece = norm(cross(a, b))
-                shift, total, a = along(shift, piece, add(a, b)), total + piece, b
-            middle = along(mean, 1.0 / (3.0 * total), shift) if total > 0.0 else mean
-            if second_pass:
-                pyramid = sign * dot(area, sub(middle, apex))
-                centre, weight = along(centre, pyramid, sub(middle, apex)), weight + pyramid
-            else:
-                apex = along(apex, 1.0 / (cell_faces.offsets[c + 1] - cell_faces.offsets[c]), middle)
-    return along(apex, 0.75 / weight, centre) if weight > 0.0 else apex
+    """The centre as OpenFOAM finds it: from pyramids on the faces' centres. Exact if the faces are flat.
+
+    The pyramids meet at the mean of those centres. Their volumes are linear in that apex, so one pass will do.
+    """
+    apex = moment = gap = ZERO
+    spread, weight = (ZERO, ZERO, ZERO), 0.0
+    for j in entries(addressing.cell_faces, c):
+        f, sign = face_and_sign(addressing.cell_faces, j)
+        area, middle = _openfoam_face(addressing, f, origin)
+        area = scale(sign, area)
+        apex, gap = add(apex, middle), add(gap, area)
+        moment, weight = along(moment, dot(area, middle), middle), weight + dot(area, middle)
+        spread = along(spread[0], middle[0], area), along(spread[1], middle[1], area), along(spread[2], middle[2], area)
+    apex = scale(1.0 / len(entries(addressing.cell_faces, c)), apex)
+    moment, weight = sub(moment, times(spread, apex)), weight - dot(gap, apex)
+    return along(scale(0.25, apex), 0.75 / weight, moment) if weight > 0.0 else apex
 
 
 @kernel
@@ -98,20 +110,23 @@ def _centres(addressing: Addressing, chosen: Labels, centre: Floats, radius: Flo
 
 
 @kernel
-def _reserve(addressing: Addressing, chosen: Labels, span: Labels) -> tuple[int, int]:
-    """Give each cell room for the most vertices and triangles that it may need."""
+def _reserve(addressing: Addressing, chosen: Labels, kind: Bytes, span: Labels, ordered: Labels) -> tuple[int, int]:
+    """Tell the hexahedra apart, and give each cell room for the most vertices and triangles that it may need."""
     vertices = triangles = 0
     for i in range(len(chosen)):
         c = label(chosen, i)
         span[i, FIRST_VERTEX], span[i, FIRST_TRIANGLE] = vertices, triangles
-        if addressing.kind[c] == POLYHEDRON:
+        if kind[i] == POLYHEDRON and order_hexahedron(addressing, c, ordered):
+            kind[i] = HEXAHEDRON
+            vertices += 8
+        elif kind[i] == POLYHEDRON:
             vertices += addressing.cell_points.offsets[c + 1] - addressing.cell_points.offsets[c]
             for j in entries(addressing.cell_faces, c):
                 f = face_and_sign(addressing.cell_faces, j)[0]
                 vertices += 1
                 triangles += addressing.faces.offsets[f + 1] - addressing.faces.offsets[f]
         else:
-            vertices += 3 if addressing.kind[c] == BOX else 4
+            vertices += 3 if kind[i] == BOX else 4
         span[i, STOP_VERTEX], span[i, STOP_TRIANGLE] = vertices, triangles
     return vertices, triangles
 
@@ -158,7 +173,7 @@ def _triangulate(
 
 
 @kernel
-def _fill(addressing: Addressing, chosen: Labels, start: int, stop: int, cells: Cells) -> None:
+def _fill(addressing: Addressing, chosen: Labels, start: int, stop: int, cells: Cells, ordered: Labels) -> None:
     for i in range(start, stop):
         c, span, centre = label(chosen, i), cells.span[i], row(cells.centre, i)
         corners = addressing.cell_points.items[
@@ -170,9 +185,12 @@ def _fill(addressing: Addressing, chosen: Labels, start: int, stop: int, cells: 
             for k in range(3):
                 put(vertices, k, edges[k])
             continue
+        if cells.kind[i] == HEXAHEDRON:
+            order_hexahedron(addressing, c, ordered)
+            corners = ordered
         for k in range(len(corners)):
             put(vertices, k, sub(row(addressing.points, corners[k]), centre))
-        if addressing.kind[c] == POLYHEDRON:
+        if cells.kind[i] == POLYHEDRON:
             used = _triangulate(
                 addressing, c, corners, centre, vertices, cells.triangles[span[FIRST_TRIANGLE] : span[STOP_TRIANGLE]]
             )

@@ -16,12 +16,12 @@ from typing import NamedTuple
 import numpy as np
 
 from fbnr_foam.base.arrays import Floats
-from fbnr_foam.base.indexing import label
 from fbnr_foam.base.jit import inline, routine
 from fbnr_foam.geometry.cells import Cells
 from fbnr_foam.geometry.cut import centroid_of, cut, place
 from fbnr_foam.geometry.matrix import combination
 from fbnr_foam.geometry.vector import ZERO, Vector, along, dot, norm, put, row, scale, sub, tangents, unit
+from fbnr_foam.schemes.extension import Turning, extend
 from fbnr_foam.schemes.lanes import cut_lanes, lane_result
 from fbnr_foam.schemes.status import CONVERGED, ITERATION_LIMIT
 from fbnr_foam.schemes.stencil import Frame, Stencil, is_bulk
@@ -29,6 +29,8 @@ from fbnr_foam.schemes.stencil import Frame, Stencil, is_bulk
 MAX_ITERATIONS = 20
 MAX_HALVINGS = 6
 MAX_STEP = 1.0  # tan(π/4)
+SAME_HOLLOW = 0.996
+"""The cosine, of 5°, within which a descent that is still above a minimum is taken to end in it."""
 NOWHERE = (math.nan, 0.0, 0.0)
 
 
@@ -69,24 +71,16 @@ class Minimum(NamedTuple):
 
 
 @inline
+def no_minimum() -> Minimum:
+    return Minimum(ZERO, math.inf, math.inf, 0, CONVERGED)
+
+
+@inline
 def directions(m: Vector, dimensions: int) -> tuple[Vector, Vector]:
     """The ways in which m may turn: two, one or none."""
     if dimensions == 3:
         return tangents(m)
     return (-m[1], m[0], 0.0) if dimensions == 2 else ZERO, ZERO
-
-
-@inline
-def _extended(
-    cells: Cells, other: int, offset: Vector, n: Vector, s: float, pivot: Vector, one: Vector, two: Vector
-) -> Vector:
-    """The fraction that the plane gives a neighbour, and its derivatives as n turns along `one` and `two`."""
-    height = s - dot(n, offset)
-    if abs(height) >= cells.radius[other]:
-        return (1.0 if height > 0.0 else 0.0, 0.0, 0.0)
-    fraction, density, moment = cut(cells, other, n, height)
-    lever = along(moment, density, sub(offset, pivot))
-    return (fraction, -dot(lever, one), -dot(lever, two))
 
 
 @routine
@@ -105,17 +99,15 @@ def evaluate(cells: Cells, stencil: Stencil, problem: Problem, m: Vector, pivot:
     _, density, moment = cut(cells, problem.row, n, s)
     pivot = centroid_of(n, s, density, moment)
 
+    plane = Turning(n, s, pivot, one, two)
     if problem.boxes:
-        cut_lanes(stencil.lanes, problem.size, n, s, pivot, one, two)
+        cut_lanes(stencil.lanes, problem.size, plane)
+    else:
+        extend(cells, stencil, problem.size, plane, system)
     error = misfit = 0.0
     used = 0
     for k in range(problem.size):
-        if problem.boxes:
-            fraction, by_one, by_two = lane_result(stencil.lanes, k)
-        else:
-            fraction, by_one, by_two = _extended(
-                cells, label(stencil.rows, k), row(stencil.offset, k), n, s, pivot, one, two
-            )
+        fraction, by_one, by_two = lane_result(stencil.lanes, k) if problem.boxes else row(system, k)
         residual = fraction - stencil.alpha[k]
         weight = problem.bulk_weight if is_bulk(stencil.alpha[k], problem.tolerance) else 1.0
         put(system, used, (by_one, by_two, residual))
@@ -173,12 +165,16 @@ def _snapped(m: Vector, step: float) -> Vector:
 
 
 @routine
-def descend(cells: Cells, stencil: Stencil, problem: Problem, m: Vector, system: Floats, path: Floats) -> Minimum:
-    """From m downhill. `path` gets each iterate's normal, if it has rows."""
+def descend(
+    cells: Cells, stencil: Stencil, problem: Problem, m: Vector, known: Minimum, system: Floats, path: Floats
+) -> Minimum:
+    """From m downhill, or until it only leads to a known minimum. `path` gets each iterate's normal, if it has rows."""
     best = evaluate(cells, stencil, problem, m, NOWHERE, system)
     for iteration in range(MAX_ITERATIONS + 1):
         if len(path):
             put(path, iteration, unit(combination(problem.frame.basis, best.m)))
+        if dot(best.m, known.m) > SAME_HOLLOW and best.error >= known.error:
+            return known
         newton, downhill, gain = _steps(system, best.cut_cells)
         size = math.sqrt(newton[0] ** 2 + newton[1] ** 2)
         # A step that is small, and far smaller than the data can resolve, is taken unchecked and is the last.

@@ -9,7 +9,8 @@ from fbnr_foam.base.indexing import label
 from fbnr_foam.base.jit import fused, inline
 from fbnr_foam.geometry.box import cut_box
 from fbnr_foam.geometry.cells import BOX, FIRST_VERTEX, Cells
-from fbnr_foam.geometry.vector import Vector, along, dot, row, sub
+from fbnr_foam.geometry.vector import Vector, dot, row
+from fbnr_foam.schemes.extension import Turning, linearised
 from fbnr_foam.schemes.stencil import Stencil
 
 WIDTH = 32
@@ -45,14 +46,12 @@ def load_lanes(cells: Cells, stencil: Stencil, count: int) -> bool:
 
 
 @fused
-def cut_lanes(lanes: Floats, count: int, n: Vector, s: float, pivot: Vector, one: Vector, two: Vector) -> None:
-    """For each box, its fraction and the derivatives as n turns along `one` and `two` about the pivot."""
+def cut_lanes(lanes: Floats, count: int, plane: Turning) -> None:
+    """For each box, its fraction and the derivatives as the plane turns."""
     for k in range(min((count + 3) & ~3, WIDTH)):  # whole vectors; what the spare lanes find is not read
         offset = _get(lanes, OFFSET, k)
         a, b, c = _get(lanes, EDGES, k), _get(lanes, EDGES + 1, k), _get(lanes, EDGES + 2, k)
-        fraction, density, moment = cut_box(a, b, c, n, s - dot(n, offset))
-        lever = along(moment, density, sub(offset, pivot))
-        _set(lanes, RESULT, k, (fraction, -dot(lever, one), -dot(lever, two)))
+        _set(lanes, RESULT, k, linearised(plane, offset, cut_box(a, b, c, plane.n, plane.s - dot(plane.n, offset))))
 
 
 @inline

@@ -13,12 +13,13 @@ from fbnr_foam.domain.band import Band
 from fbnr_foam.geometry.cut import place_planes
 from fbnr_foam.geometry.matrix import combination, times
 from fbnr_foam.geometry.vector import ZERO, put, row, unit
-from fbnr_foam.schemes.fbnr import MAX_ITERATIONS, Problem
+from fbnr_foam.schemes.fbnr import MAX_ITERATIONS, Minimum, Problem
 from fbnr_foam.schemes.lanes import load_lanes
 from fbnr_foam.schemes.least_squares import lse
 from fbnr_foam.schemes.search import as_it_is, search
-from fbnr_foam.schemes.status import CONVERGED, FALLBACK, ISOLATED
+from fbnr_foam.schemes.status import CONVERGED, DIFFUSE, FALLBACK, ISOLATED
 from fbnr_foam.schemes.stencil import Rules, Stencil, load, make_stencil, round_frame
+from fbnr_foam.schemes.wisps import FAINT, is_surrounded
 
 LSE, LSE_STAR, GIVEN = 0, 1, 2
 STARTS = {"lse": LSE, "lseStar": LSE_STAR, "gaussGreen": GIVEN}
@@ -110,7 +111,12 @@ def _fit(
         if m == ZERO:
             m = unit(times(frame.dual, rules.axes[rules.dimensions - 1]))
 
-        if iterate and status != ISOLATED:
+        faint = fit.greatest[i] - fit.least[i] < FAINT
+        if iterate and status == CONVERGED and faint and is_surrounded(band, i, stencil, total, frame):
+            status = DIFFUSE
+        if status == DIFFUSE:
+            best = Minimum(m, 0.0, 0.5, 0, status)  # no neighbour is cut, and the residual is the largest there can be
+        elif iterate and status != ISOLATED:
             best = search(band.cells, stencil, problem, total, m, gradient, high - low, system, trace)
         else:
             best = as_it_is(band.cells, stencil, problem, m, status, system)

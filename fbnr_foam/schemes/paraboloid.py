@@ -17,11 +17,13 @@ import numpy as np
 
 from fbnr_foam.base import threads
 from fbnr_foam.base.arrays import Floats, Mask
+from fbnr_foam.base.indexing import label
 from fbnr_foam.base.jit import inline, kernel
 from fbnr_foam.domain.band import Band
 from fbnr_foam.geometry.matrix import Matrix, combination, times
+from fbnr_foam.geometry.packs import LANES, Pack, load, only, pack, same, store, where
 from fbnr_foam.geometry.vector import ZERO, Vector, along, cross, dot, put, row, scale, tangents, unit
-from fbnr_foam.schemes.moments import PolygonMoments, member, seen_from, stencil_of
+from fbnr_foam.schemes.moments import Piece, Pieces, PolygonMoments, gather, piece_at, room_for_pieces
 from fbnr_foam.schemes.quadric import Quadric, curvature_of, settled_normal
 from fbnr_foam.schemes.sphere import as_quadric, fit_sphere
 from fbnr_foam.schemes.stencil import Rules
@@ -69,7 +71,8 @@ def fit_paraboloids(band: Band, rules: Rules, polygons: PolygonMoments) -> Parab
     found = no_paraboloids(n)
 
     def work(start: int, stop: int) -> None:
-        _fit(band, rules, polygons, start, stop, np.empty((8, 8)), np.empty((UNKNOWNS, 8)), found)
+        scratch = room_for_pieces(band, start, stop), np.empty((8, 8)), np.empty((UNKNOWNS, 8))
+        _fit(band, rules, polygons, start, stop, *scratch, found)
 
     threads.in_chunks(work, n, 2048)
     return found
@@ -82,18 +85,19 @@ def _fit(
     polygons: PolygonMoments,
     start: int,
     stop: int,
+    room: Pieces,
     sums: Floats,
     solution: Floats,
     found: Paraboloids,
 ) -> None:
     for i in range(start, stop):
-        c = band.rows[i]
-        origin, frame = row(polygons.centroid, c), _round_frame(band, rules, polygons, i)
+        c, pieces = label(band.rows, i), gather(band, polygons, i, room)
+        origin, frame = row(polygons.centroid, c), _round_frame(rules, pieces)
         quadric = Quadric(origin, frame.axes, 0.0, 0.0, (0.0, 0.0), ZERO)
         for aided in range(2 if frame.width > 0.0 else 0):
             if not aided:
-                _normal_equations(band, polygons, i, frame, sums)
-            elif found.sound[i] or not _borrow_curvature(band, polygons, i, frame, sums):
+                _normal_equations(pieces, frame, sums)
+            elif found.sound[i] or not _borrow_curvature(polygons, pieces, frame, sums):
                 break
             if _solve(sums, solution):
                 quadric = _quadric(origin, frame, solution, rules.dimensions)
@@ -101,7 +105,7 @@ def _fit(
                 found.sound[i] = close and _is_well_posed(quadric, frame, sums, solution)
                 found.curvature[i], found.unaided[i] = curvature_of(quadric), found.sound[i] and not aided
         if not found.sound[i]:
-            ball = fit_sphere(band, rules, polygons, i)
+            ball = fit_sphere(rules, pieces)
             if ball.radius == 0.0:
                 continue
             quadric = as_quadric(ball, rules, origin)
@@ -110,19 +114,19 @@ def _fit(
 
 
 @inline
-def _mean_product(a: Vector, b: Vector, arm: Vector, spread: Matrix) -> float:
+def _mean_product(a: Vector, b: Vector, piece: Piece) -> float:
     """The mean of (a·x)(b·x) over a polygon."""
-    return dot(a, arm) * dot(b, arm) + dot(a, times(spread, b))
+    return dot(a, piece.arm) * dot(b, piece.arm) + dot(a, times(piece.spread, b))
 
 
 @inline
-def _mean_frame(band: Band, rules: Rules, polygons: PolygonMoments, i: int) -> tuple[Matrix, float]:
+def _mean_frame(rules: Rules, pieces: Pieces) -> tuple[Matrix, float]:
     """Unit axes, and the stencil's area. They follow the neighbours: a sliver's own normal is the least reliable."""
     z, area = ZERO, 0.0
-    for k in stencil_of(band, i):
-        other = member(band, i, k)
-        z = along(z, polygons.area[other], row(polygons.normal, other))
-        area += polygons.area[other]
+    for k in range(len(pieces.rows)):
+        piece = piece_at(pieces, k)
+        z = along(z, piece.area, piece.normal)
+        area += piece.area
     z = unit(combination(rules.axes, times(rules.axes, z)))
     x, y = tangents(z)
     if rules.dimensions < 3:
@@ -131,17 +135,16 @@ def _mean_frame(band: Band, rules: Rules, polygons: PolygonMoments, i: int) -> t
 
 
 @inline
-def _round_frame(band: Band, rules: Rules, polygons: PolygonMoments, i: int) -> TangentFrame:
-    (x, y, z), area = _mean_frame(band, rules, polygons, i)
+def _round_frame(rules: Rules, pieces: Pieces) -> TangentFrame:
+    (x, y, z), area = _mean_frame(rules, pieces)
     xx = xy = yy = facing = 0.0
-    for k in stencil_of(band, i):
-        other = member(band, i, k)
-        if dot(row(polygons.normal, other), z) > FACING:
-            arm, spread = seen_from(band, polygons, band.rows[i], other)
-            xx += polygons.area[other] * _mean_product(x, x, arm, spread)
-            xy += polygons.area[other] * _mean_product(x, y, arm, spread)
-            yy += polygons.area[other] * _mean_product(y, y, arm, spread)
-            facing += polygons.area[other]
+    for k in range(len(pieces.rows)):
+        piece = piece_at(pieces, k)
+        if dot(piece.normal, z) > FACING:
+            xx += piece.area * _mean_product(x, x, piece)
+            xy += piece.area * _mean_product(x, y, piece)
+            yy += piece.area * _mean_product(y, y, piece)
+            facing += piece.area
     if not (facing > (1.0 - MAX_OPPOSED) * area and xx > 0.0):
         return TangentFrame((x, y, z), 0.0, facing)
     if y != ZERO:
@@ -151,25 +154,24 @@ def _round_frame(band: Band, rules: Rules, polygons: PolygonMoments, i: int) -> 
 
 
 @inline
-def _normal_equations(band: Band, polygons: PolygonMoments, i: int, frame: TangentFrame, sums: Floats) -> None:
+def _normal_equations(pieces: Pieces, frame: TangentFrame, sums: Floats) -> None:
     x, y, z = frame.axes
     sums[:] = 0.0
-    for k in stencil_of(band, i):
-        other = member(band, i, k)
-        cosine = dot(row(polygons.normal, other), z)
+    for k in range(len(pieces.rows)):
+        piece = piece_at(pieces, k)
+        cosine = dot(piece.normal, z)
         if cosine > FACING:
-            arm, spread = seen_from(band, polygons, band.rows[i], other)
-            xx, xy = _mean_product(x, x, arm, spread), _mean_product(x, y, arm, spread)
-            yy, zz = _mean_product(y, y, arm, spread), _mean_product(z, z, arm, spread)
-            terms = (1.0, dot(x, arm), dot(y, arm), xx, xy, yy, dot(z, arm), zz)
-            weight = polygons.area[other] / frame.area * cosine / (1.0 + 0.3 * (xx + yy)) ** 2
+            xx, xy = _mean_product(x, x, piece), _mean_product(x, y, piece)
+            yy, zz = _mean_product(y, y, piece), _mean_product(z, z, piece)
+            terms = (1.0, dot(x, piece.arm), dot(y, piece.arm), xx, xy, yy, dot(z, piece.arm), zz)
+            weight = piece.area / frame.area * cosine / (1.0 + 0.3 * (xx + yy)) ** 2
             _add_equation(sums, weight, terms)
     if y == ZERO:  # the terms in y come out as zero
         sums[2, 2] = sums[4, 4] = sums[5, 5] = sums[0, 0]
 
 
 @inline
-def _borrow_curvature(band: Band, polygons: PolygonMoments, i: int, frame: TangentFrame, sums: Floats) -> bool:
+def _borrow_curvature(polygons: PolygonMoments, pieces: Pieces, frame: TangentFrame, sums: Floats) -> bool:
     """Add the equation that the curvature is the neighbours', if they have one.
 
     At a wall, two rows of polygons cannot tell the slope from the bend. A curvature of first order settles that,
@@ -177,13 +179,11 @@ def _borrow_curvature(band: Band, polygons: PolygonMoments, i: int, frame: Tange
     """
     x, y, z = frame.axes
     curvature = trust = 0.0
-    for k in stencil_of(band, i):
-        other = member(band, i, k)
-        if dot(row(polygons.normal, other), z) > FACING:
-            curvature, trust = (
-                curvature + polygons.trust[other] * polygons.curvature[other],
-                trust + polygons.trust[other],
-            )
+    for k in range(len(pieces.rows)):
+        other = label(pieces.rows, k)
+        if dot(piece_at(pieces, k).normal, z) > FACING:
+            curvature += polygons.trust[other] * polygons.curvature[other]
+            trust += polygons.trust[other]
     if not trust > 0.0:
         return False
     terms = (0.0, 0.0, 0.0, dot(x, x), dot(x, y), dot(y, y), -0.5 * curvature / trust, 0.0)
@@ -192,31 +192,42 @@ def _borrow_curvature(band: Band, polygons: PolygonMoments, i: int, frame: Tange
 
 
 @inline
+def _add_to_row(matrix: Floats, p: int, factor: float, left: Pack, right: Pack) -> None:
+    """A row of eight is two packs."""
+    store(matrix, 8 * p, load(matrix, 8 * p) + same(factor) * left)
+    store(matrix, 8 * p + LANES, load(matrix, 8 * p + LANES) + same(factor) * right)
+
+
+@inline
 def _add_equation(sums: Floats, weight: float, terms: tuple[float, ...]) -> None:
+    left, right = pack(terms[0], terms[1], terms[2], terms[3]), pack(terms[4], terms[5], terms[6], terms[7])
     for p in range(8):
-        for q in range(8):
-            sums[p, q] += weight * terms[p] * terms[q]
+        _add_to_row(sums, p, weight * terms[p], left, right)
 
 
 @inline
 def _solve(sums: Floats, solution: Floats) -> bool:
     """From the normal equations: the inverse of their matrix, then the solutions for both right-hand sides."""
-    for i in range(UNKNOWNS):
-        for j in range(8):
-            solution[i, j] = sums[i, j]
+    for at in range(0, 8 * UNKNOWNS, LANES):
+        store(solution, at, load(sums, at))
     for i in range(UNKNOWNS):  # Gauss-Jordan in place; the matrix is positive definite or of no use
         pivot = solution[i, i]
         if not pivot > 1e-9 * sums[0, 0]:
             return False
-        solution[i, i] = 1.0
-        for j in range(8):
-            solution[i, j] /= pivot
+        left, right = _row_with(solution, i, i, 1.0)
+        left, right = left / same(pivot), right / same(pivot)
         for k in range(UNKNOWNS):
-            if k != i:
-                factor, solution[k, i] = solution[k, i], 0.0
-                for j in range(8):
-                    solution[k, j] -= factor * solution[i, j]
+            factor, (own_left, own_right) = same(solution[k, i]), _row_with(solution, k, i, 0.0)
+            store(solution, 8 * k, left if k == i else own_left - factor * left)
+            store(solution, 8 * k + LANES, right if k == i else own_right - factor * right)
     return True
+
+
+@inline
+def _row_with(matrix: Floats, p: int, q: int, value: float) -> tuple[Pack, Pack]:
+    """Row p, with this value in column q."""
+    left, right = load(matrix, 8 * p), load(matrix, 8 * p + LANES)
+    return where(only(q), same(value), left), where(only(q - LANES), same(value), right)
 
 
 @inline

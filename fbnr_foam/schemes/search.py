@@ -9,7 +9,7 @@ from fbnr_foam.base.arrays import Floats
 from fbnr_foam.base.jit import inline, routine
 from fbnr_foam.geometry.cells import Cells
 from fbnr_foam.geometry.vector import ZERO, Vector, along, dot, put, row, scale, unit
-from fbnr_foam.schemes.fbnr import NOWHERE, Minimum, Problem, descend, directions, evaluate
+from fbnr_foam.schemes.fbnr import NOWHERE, Minimum, Problem, descend, directions, evaluate, no_minimum
 from fbnr_foam.schemes.status import CONVERGED, WIDENED
 from fbnr_foam.schemes.stencil import Stencil
 
@@ -27,7 +27,7 @@ CONTRADICTS = 0.985
 """Below this one, 10°, it is given up if it also fits the vertex stencil badly."""
 
 
-@routine
+@inline
 def search(
     cells: Cells,
     stencil: Stencil,
@@ -40,7 +40,7 @@ def search(
     trace: Floats,
 ) -> Minimum:
     """The best direction, starting from m. trace[1] gets the path that led to it, if it has rows."""
-    best = descend(cells, stencil, problem, m, system, trace[0])
+    best = descend(cells, stencil, problem, m, no_minimum(), system, trace[0])
     _keep(trace)
     narrow = problem.size < total or problem.bulk_weight != 1.0
     doubtful = best.status != CONVERGED or best.misfit > SOUND or dot(best.m, gradient) < (0.98 if narrow else AGREES)
@@ -61,12 +61,12 @@ def search(
         problem.boxes and total == problem.size,
         problem.frame,
     )
-    judge = descend(cells, stencil, wide, m, system, trace[0])
+    judge = descend(cells, stencil, wide, m, no_minimum(), system, trace[0])
     if dot(best.m, judge.m) > CONFIRMS and best.status == CONVERGED and judge.misfit > EXACT:
         return best
     if judge.misfit > EXACT and (judge.misfit > SOUND or dot(judge.m, gradient) < AGREES):
         judge = _deepest(cells, stencil, wide, judge, m, system, trace[:1])
-    other = descend(cells, stencil, problem, judge.m, system, trace[0])
+    other = descend(cells, stencil, problem, judge.m, no_minimum(), system, trace[0])
     if (
         other.error < 0.99 * best.error
         or (dot(best.m, judge.m) < CONFIRMS < dot(other.m, judge.m))
@@ -78,7 +78,7 @@ def search(
         dot(best.m, judge.m) < CONTRADICTS
         and evaluate(cells, stencil, wide, best.m, NOWHERE, system).error > 2.0 * judge.error
     ):
-        best = descend(cells, stencil, wide, judge.m, system, trace[0])
+        best = descend(cells, stencil, wide, judge.m, no_minimum(), system, trace[0])
         _keep(trace)
         return Minimum(
             best.m, best.error, best.misfit, best.iterations, WIDENED if best.status == CONVERGED else best.status
@@ -103,7 +103,7 @@ def _deepest(
         start = scale(-1.0, best.m)
         if attempt:
             start = unit(along(m, 1.0 if attempt & 1 else -1.0, one if attempt < 3 else two))
-        other = descend(cells, stencil, problem, start, system, trace[0])
+        other = descend(cells, stencil, problem, start, best, system, trace[0])
         if other.error < 0.99 * best.error:  # by a margin, so that round-off never picks among equals
             best = other
             _keep(trace)

@@ -8,6 +8,8 @@ ISOLATED = 4
 """All neighbours are alike: the plane holds its volume, but its direction is arbitrary."""
 WIDENED = 5
 """Converged on the vertex stencil, because the chosen one has a false minimum."""
+DIFFUSE = 6
+"""No plane can fit, as in a wisp: the normal is the starting gradient's."""
 
 ILL_POSED = 10
 """Added where a paraboloid was asked for and none could be fitted."""

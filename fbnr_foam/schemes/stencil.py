@@ -17,10 +17,13 @@ from fbnr_foam.base.jit import inline
 from fbnr_foam.domain.band import EDGE, FACE, VERTEX, Band
 from fbnr_foam.geometry.cells import TETRAHEDRON
 from fbnr_foam.geometry.matrix import Matrix, add_outer, times
+from fbnr_foam.geometry.unfolded import Unfolded, unfold
 from fbnr_foam.geometry.vector import ZERO, Vector, along, dot, put, row, scale, sub
 
 AUTO = 0
 STENCILS = {"auto": AUTO, "vertex": VERTEX, "edge": EDGE, "face": FACE}
+SLOT = 24
+"""The numbers in a hexahedron's corners."""
 
 
 class Rules(NamedTuple):
@@ -43,6 +46,11 @@ class Stencil(NamedTuple):
     alpha: Floats
     lanes: Floats
     """The same again for a stencil of boxes, quantity by quantity: see `lanes`."""
+    queue: Labels
+    slots: Floats
+    """These two are for `extension`."""
+    polyhedra: Unfolded
+    """Those in the stencils of all the cells that this space is for."""
 
 
 class Frame(NamedTuple):
@@ -59,8 +67,11 @@ def make_rules(stencil: str, tolerance: float, bulk_weight: float | None, axes: 
 
 
 def make_stencil(band: Band, start: int, stop: int) -> Stencil:
-    room = int(np.diff(band.neighbours.offsets[start : stop + 1]).max(initial=0)) + 1
-    return Stencil(np.empty(room, np.int32), np.empty((room, 3)), np.empty(room), np.zeros(512))
+    offsets = band.neighbours.offsets[start : stop + 1]
+    room = int(np.diff(offsets).max(initial=0)) + 1
+    polyhedra = unfold(band.cells, band.neighbours.items[offsets[0] : offsets[-1]])
+    extension = np.empty(room, np.int32), np.empty(SLOT * room)
+    return Stencil(np.empty(room, np.int32), np.empty((room, 3)), np.empty(room), np.zeros(512), *extension, polyhedra)
 
 
 @inline

@@ -6,8 +6,8 @@ import numpy as np
 
 from fbnr_foam.base.arrays import Floats, Labels, labels, offsets_of, ranges
 from fbnr_foam.base.jit import kernel
-from fbnr_foam.geometry.cells import BOX, FIRST_TRIANGLE, STOP_TRIANGLE, TETRAHEDRON, Cells
-from fbnr_foam.geometry.polygon import BOX_FACES, TETRAHEDRON_FACES, surface_of
+from fbnr_foam.geometry.cells import Cells
+from fbnr_foam.geometry.polygon import TETRAHEDRON_FACES, SharedFaces, count_triangles, shared_faces, surface_of
 from fbnr_foam.geometry.vector import put, row
 
 # A tetrahedron's eight children, from its corners 0 to 3 and the middles 4 to 9 of the edges below.
@@ -26,13 +26,9 @@ class Solids(NamedTuple):
 
     @classmethod
     def of(cls, cells: Cells) -> "Solids":
-        sizes = np.select(
-            [cells.kind == BOX, cells.kind == TETRAHEDRON],
-            [12, 4],
-            cells.span[:, STOP_TRIANGLE] - cells.span[:, FIRST_TRIANGLE],
-        )
+        sizes = count_triangles(cells, slice(None))
         solids = cls(np.arange(len(sizes), dtype=np.int32), offsets_of(sizes), np.empty((sizes.sum(), 3, 3)))
-        _triangulate(cells, BOX_FACES, TETRAHEDRON_FACES, np.empty((8, 3)), solids.triangles)
+        _triangulate(cells, shared_faces(), solids.triangles)
         return solids
 
     def take(self, chosen: np.ndarray) -> "Solids":
@@ -103,10 +99,10 @@ def cut_triangles(triangles: Floats, height: Floats) -> tuple[np.ndarray, tuple[
 
 
 @kernel
-def _triangulate(cells: Cells, box_faces: Labels, tetrahedron_faces: Labels, room: Floats, triangles: Floats) -> None:
+def _triangulate(cells: Cells, shared: SharedFaces, triangles: Floats) -> None:
     t = 0
     for c in range(len(cells.kind)):
-        vertices, faces, clockwise = surface_of(cells, c, box_faces, tetrahedron_faces, room)
+        vertices, faces, clockwise = surface_of(cells, c, shared)
         for f in range(len(faces)):
             for k in range(2, faces.shape[1]):
                 put(triangles[t], 0, row(vertices, faces[f, 0]))
