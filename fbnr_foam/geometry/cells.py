@@ -5,7 +5,7 @@ Working relative to the centre is what keeps round-off independent of where the 
 
     TETRAHEDRON   its four corners
     BOX           the three edge vectors of a parallelepiped
-    HEXAHEDRON    its eight corners, in the order of `hexahedron`. To the mesh's addressing it is a POLYHEDRON
+    HEXAHEDRON    its eight corners, in the order of `hexahedron`
     POLYHEDRON    its corners, then the mean points of its warped faces; `triangles` is its surface
 """
 

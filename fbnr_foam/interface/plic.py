@@ -1,10 +1,11 @@
 """The piecewise linear interface (PLIC) of one subdomain: a plane in each interface cell, and the faces that jump."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from fbnr_foam.base.arrays import Floats, Labels
+from fbnr_foam.base.arrays import Floats, Labels, concatenated, offsets_of
 from fbnr_foam.domain.band import Band
 from fbnr_foam.geometry.polygon import Polygons, outlines
 from fbnr_foam.interface.jumps import Jumps
@@ -24,6 +25,22 @@ class Plic(NamedTuple):
     def of(cls, band: Band, planes: Planes, jumps: Jumps) -> "Plic":
         polygons = outlines(band.cells, band.rows, planes.normal, planes.s)
         return cls(band.members[band.rows], band.cells.centre.take(band.rows, axis=0), planes, polygons, jumps)
+
+    @classmethod
+    def joined(cls, parts: Sequence["Plic"]) -> "Plic":
+        """From those of runs of the interface cells."""
+        if len(parts) == 1:
+            return parts[0]
+        starts = offsets_of([len(part.cells) for part in parts])
+        polygons = Polygons(
+            np.concatenate([part.polygons.plane + start for part, start in zip(parts, starts, strict=False)]),
+            offsets_of(np.concatenate([np.diff(part.polygons.offsets) for part in parts])),
+            np.concatenate([part.polygons.corners for part in parts]),
+        )
+        cells, centre = (
+            np.concatenate(own) for own in zip(*((part.cells, part.centre) for part in parts), strict=True)
+        )
+        return cls(cells, centre, concatenated([part.planes for part in parts]), polygons, parts[0].jumps)
 
     def facets(self) -> Facets:
         """The planes' polygons and then the faces, in the mesh's coordinates."""

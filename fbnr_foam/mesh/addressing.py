@@ -12,10 +12,11 @@ from fbnr_foam.base.arrays import MAX_LABEL, Bytes, Floats, Labels, Ragged, labe
 from fbnr_foam.base.errors import FbnrError
 from fbnr_foam.base.indexing import entries, item, label
 from fbnr_foam.base.jit import inline, kernel
-from fbnr_foam.geometry.cells import BOX, POLYHEDRON, TETRAHEDRON
+from fbnr_foam.geometry.cells import BOX, HEXAHEDRON, POLYHEDRON, TETRAHEDRON
 from fbnr_foam.geometry.vector import ZERO, along, dot, row
 from fbnr_foam.mesh.boxes import box_volume
 from fbnr_foam.mesh.faces import face_measures, points_of
+from fbnr_foam.mesh.hexahedra import hexahedron_volume, order_hexahedron
 from fbnr_foam.mesh.incidence import cells_of_some_points, face_and_sign, faces_of_cells
 from fbnr_foam.mesh.polymesh import Mesh
 
@@ -81,7 +82,7 @@ def _owners_of_distinct_faces(mesh: Mesh) -> Labels:
 
 
 def without_needless_faces(addressing: Addressing) -> Addressing:
-    """Boxes and tetrahedra are cut from their corners alone, and faces are half of a mesh's memory."""
+    """Hexahedra and tetrahedra are cut from their corners alone, and faces are half of a mesh's memory."""
     cells = labels(np.flatnonzero(addressing.kind == POLYHEDRON))
     if len(cells) > len(addressing.kind) // 16:  # copying so many would cost more than it saves
         return addressing
@@ -139,6 +140,8 @@ def _measure(
         n_faces = len(entries(cell_faces, c))
         volume[c] = box_volume(points, faces, cell_faces, c, found, used) if n_faces == 6 else 0.0
         kind[c], n_points[c] = BOX, 8
+        if not volume[c] > 0.0 and n_faces == 6 and order_hexahedron(faces, cell_faces, c, found[used:]):
+            kind[c], volume[c] = HEXAHEDRON, hexahedron_volume(points, found[used:])
         if not volume[c] > 0.0:
             volume[c], n_points[c], closed = _any_cell(points, faces, cell_faces, c, found[used:])
             kind[c] = TETRAHEDRON if n_faces == 4 == n_points[c] else POLYHEDRON

@@ -1,4 +1,4 @@
-"""The faces of some cells in terms of their own corners. Boxes and tetrahedra need none of the mesh's faces for it."""
+"""The faces of some cells in terms of their own corners. Hexahedra and tetrahedra need none of the mesh's for it."""
 
 from typing import NamedTuple
 
@@ -7,21 +7,21 @@ import numpy as np
 from fbnr_foam.base.arrays import Labels, Ragged, labels, offsets_of
 from fbnr_foam.base.indexing import entries, item, label
 from fbnr_foam.base.jit import inline, kernel
-from fbnr_foam.geometry.cells import BOX, POLYHEDRON
+from fbnr_foam.geometry.cells import BOX, HEXAHEDRON, POLYHEDRON
+from fbnr_foam.geometry.hexahedron import FACES
 from fbnr_foam.geometry.polygon import TETRAHEDRON_FACES
 from fbnr_foam.geometry.vector import cross, dot, row, sub
 from fbnr_foam.mesh.addressing import Addressing
 from fbnr_foam.mesh.incidence import face_and_sign
 
-_BOX_FACES = [[0, 3, 2, 1], [4, 5, 6, 7], [0, 1, 5, 4], [1, 2, 6, 5], [2, 3, 7, 6], [3, 0, 4, 7]]
-_SHARED = [*_BOX_FACES, *TETRAHEDRON_FACES.tolist(), *TETRAHEDRON_FACES[:, ::-1].tolist()]
+_SHARED = [*FACES.tolist(), *TETRAHEDRON_FACES.tolist(), *TETRAHEDRON_FACES[:, ::-1].tolist()]
 _RIGHT_HANDED, _LEFT_HANDED, _N_SHARED = 6, 10, 14
 
 
 class CellFaces(NamedTuple):
     first: Labels
     stop: Labels
-    """Each cell's rows of `corners`. All boxes share theirs, and so do tetrahedra."""
+    """Each cell's rows of `corners`. All hexahedra share theirs, and so do tetrahedra."""
     corners: Ragged
     """Places in the cell's row of `cell_points`, anticlockwise from outside."""
 
@@ -59,7 +59,7 @@ def _fill(addressing: Addressing, cells: Labels, found: CellFaces) -> None:
     used = _N_SHARED
     for i in range(len(cells)):
         c = label(cells, i)
-        if addressing.kind[c] == BOX:
+        if addressing.kind[c] == BOX or addressing.kind[c] == HEXAHEDRON:
             found.first[i], found.stop[i] = 0, 6
         elif addressing.kind[c] != POLYHEDRON:
             found.first[i] = _RIGHT_HANDED if _is_right_handed(addressing, c) else _LEFT_HANDED

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from fbnr_foam.base import threads
-from fbnr_foam.base.arrays import Bytes, Floats, Labels
+from fbnr_foam.base.arrays import Floats, Labels
 from fbnr_foam.base.indexing import entries, item, label
 from fbnr_foam.base.jit import inline, kernel
 from fbnr_foam.geometry.cells import (
@@ -24,7 +24,7 @@ from fbnr_foam.geometry.vector import ZERO, Vector, add, along, cross, dot, norm
 from fbnr_foam.mesh.addressing import Addressing
 from fbnr_foam.mesh.boxes import box_edges
 from fbnr_foam.mesh.faces import face_measures
-from fbnr_foam.mesh.hexahedra import order_hexahedron
+from fbnr_foam.mesh.hexahedra import face_of
 from fbnr_foam.mesh.incidence import face_and_sign
 
 _CHUNK = 1 << 13
@@ -39,11 +39,11 @@ def centres(addressing: Addressing, chosen: Labels) -> tuple[Floats, Floats]:
 
 def extract_cells(addressing: Addressing, chosen: Labels) -> Cells:
     kind, span = addressing.kind[chosen], np.empty((len(chosen), 4), np.int32)
-    n_vertices, n_triangles = _reserve(addressing, chosen, kind, span, np.empty(8, np.int32))
+    n_vertices, n_triangles = _reserve(addressing, chosen, span)
     centre, radius = centres(addressing, chosen)
     vertices, triangles = np.empty((n_vertices, 3)), np.empty((n_triangles, 3), np.int32)
     cells = Cells(kind, centre, addressing.volume[chosen], radius, span, vertices, triangles)
-    threads.in_chunks(lambda i, j: _fill(addressing, chosen, i, j, cells, np.empty(8, np.int32)), len(chosen), _CHUNK)
+    threads.in_chunks(lambda i, j: _fill(addressing, chosen, i, j, cells), len(chosen), _CHUNK)
     return cells
 
 
@@ -62,21 +62,36 @@ def _openfoam_face(addressing: Addressing, f: int, origin: Vector) -> tuple[Vect
 
 
 @inline
-def _openfoam_centre(addressing: Addressing, c: int, origin: Vector) -> Vector:
+def _openfoam_quad(a: Vector, b: Vector, c: Vector, d: Vector) -> tuple[Vector, Vector]:
+    """The same from four corners."""
+    mean = scale(0.25, add(add(a, b), add(c, d)))
+    a, b, c, d = sub(a, mean), sub(b, mean), sub(c, mean), sub(d, mean)
+    ab, bc, cd, da = norm(cross(a, b)), norm(cross(b, c)), norm(cross(c, d)), norm(cross(d, a))
+    shift, total = along(along(along(scale(da + ab, a), ab + bc, b), bc + cd, c), cd + da, d), ab + bc + cd + da
+    return scale(0.5, cross(sub(c, a), sub(d, b))), along(mean, 1.0 / (3.0 * total), shift) if total > 0.0 else mean
+
+
+@inline
+def _openfoam_centre(addressing: Addressing, c: int, corners: Labels, origin: Vector) -> Vector:
     """The centre as OpenFOAM finds it: from pyramids on the faces' centres. Exact if the faces are flat.
 
     The pyramids meet at the mean of those centres. Their volumes are linear in that apex, so one pass will do.
     """
     apex = moment = gap = ZERO
     spread, weight = (ZERO, ZERO, ZERO), 0.0
-    for j in entries(addressing.cell_faces, c):
-        f, sign = face_and_sign(addressing.cell_faces, j)
-        area, middle = _openfoam_face(addressing, f, origin)
-        area = scale(sign, area)
+    is_hexahedron = addressing.kind[c] == HEXAHEDRON
+    listed = range(6) if is_hexahedron else entries(addressing.cell_faces, c)
+    for j in listed:
+        if is_hexahedron:
+            area, middle = _openfoam_quad(*face_of(addressing.points, corners, j, origin))
+        else:
+            f, sign = face_and_sign(addressing.cell_faces, j)
+            area, middle = _openfoam_face(addressing, f, origin)
+            area = scale(sign, area)
         apex, gap = add(apex, middle), add(gap, area)
         moment, weight = along(moment, dot(area, middle), middle), weight + dot(area, middle)
         spread = along(spread[0], middle[0], area), along(spread[1], middle[1], area), along(spread[2], middle[2], area)
-    apex = scale(1.0 / len(entries(addressing.cell_faces, c)), apex)
+    apex = scale(1.0 / len(listed), apex)
     moment, weight = sub(moment, times(spread, apex)), weight - dot(gap, apex)
     return along(scale(0.25, apex), 0.75 / weight, moment) if weight > 0.0 else apex
 
@@ -100,7 +115,7 @@ def _centres(addressing: Addressing, chosen: Labels, centre: Floats, radius: Flo
             for k in range(1, 4):
                 middle = along(middle, 0.25, sub(row(points, corners[k]), origin))
         else:
-            middle = _openfoam_centre(addressing, c, origin)
+            middle = _openfoam_centre(addressing, c, corners, origin)
         middle, furthest = add(origin, middle), 0.0
         for k in range(len(corners)):
             arm = sub(row(points, corners[k]), middle)
@@ -110,23 +125,20 @@ def _centres(addressing: Addressing, chosen: Labels, centre: Floats, radius: Flo
 
 
 @kernel
-def _reserve(addressing: Addressing, chosen: Labels, kind: Bytes, span: Labels, ordered: Labels) -> tuple[int, int]:
-    """Tell the hexahedra apart, and give each cell room for the most vertices and triangles that it may need."""
+def _reserve(addressing: Addressing, chosen: Labels, span: Labels) -> tuple[int, int]:
+    """Give each cell room for the most vertices and triangles that it may need."""
     vertices = triangles = 0
     for i in range(len(chosen)):
         c = label(chosen, i)
         span[i, FIRST_VERTEX], span[i, FIRST_TRIANGLE] = vertices, triangles
-        if kind[i] == POLYHEDRON and order_hexahedron(addressing, c, ordered):
-            kind[i] = HEXAHEDRON
-            vertices += 8
-        elif kind[i] == POLYHEDRON:
+        if addressing.kind[c] == POLYHEDRON:
             vertices += addressing.cell_points.offsets[c + 1] - addressing.cell_points.offsets[c]
             for j in entries(addressing.cell_faces, c):
                 f = face_and_sign(addressing.cell_faces, j)[0]
                 vertices += 1
                 triangles += addressing.faces.offsets[f + 1] - addressing.faces.offsets[f]
         else:
-            vertices += 3 if kind[i] == BOX else 4
+            vertices += 3 if addressing.kind[c] == BOX else len(entries(addressing.cell_points, c))
         span[i, STOP_VERTEX], span[i, STOP_TRIANGLE] = vertices, triangles
     return vertices, triangles
 
@@ -173,7 +185,7 @@ def _triangulate(
 
 
 @kernel
-def _fill(addressing: Addressing, chosen: Labels, start: int, stop: int, cells: Cells, ordered: Labels) -> None:
+def _fill(addressing: Addressing, chosen: Labels, start: int, stop: int, cells: Cells) -> None:
     for i in range(start, stop):
         c, span, centre = label(chosen, i), cells.span[i], row(cells.centre, i)
         corners = addressing.cell_points.items[
@@ -185,9 +197,7 @@ def _fill(addressing: Addressing, chosen: Labels, start: int, stop: int, cells: 
             for k in range(3):
                 put(vertices, k, edges[k])
             continue
-        if cells.kind[i] == HEXAHEDRON:
-            order_hexahedron(addressing, c, ordered)
-            corners = ordered
+
         for k in range(len(corners)):
             put(vertices, k, sub(row(addressing.points, corners[k]), centre))
         if cells.kind[i] == POLYHEDRON:

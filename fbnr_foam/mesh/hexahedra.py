@@ -1,18 +1,18 @@
-"""Recognising a hexahedron by how its faces are joined, wherever its corners lie."""
+"""Recognising a hexahedron by how its faces are joined, wherever its corners lie. They alone then describe it."""
 
-from fbnr_foam.base.arrays import Labels
+from fbnr_foam.base.arrays import Floats, Labels, Ragged
 from fbnr_foam.base.indexing import entries, item, label
 from fbnr_foam.base.jit import inline
-from fbnr_foam.mesh.addressing import Addressing
+from fbnr_foam.geometry.hexahedron import FACES
+from fbnr_foam.geometry.vector import Vector, add, cross, dot, row, sub
+from fbnr_foam.mesh.boxes import Quad
 from fbnr_foam.mesh.incidence import face_and_sign
-
-Quad = tuple[int, int, int, int]
 
 
 @inline
-def _outwards(addressing: Addressing, j: int) -> Quad:
-    f, sign = face_and_sign(addressing.cell_faces, j)
-    faces, k, turn = addressing.faces, label(addressing.faces.offsets, f), 2 * int(sign < 0.0)
+def _outwards(faces: Ragged, cell_faces: Ragged, j: int) -> Quad:
+    f, sign = face_and_sign(cell_faces, j)
+    k, turn = label(faces.offsets, f), 2 * int(sign < 0.0)
     return item(faces, k), item(faces, k + 1 + turn), item(faces, k + 2), item(faces, k + 3 - turn)
 
 
@@ -23,21 +23,29 @@ def _place(quad: Quad, p: int) -> int:
 
 
 @inline
-def order_hexahedron(addressing: Addressing, c: int, corners: Labels) -> bool:
-    """Whether a closed cell is one. If so, `corners` gets its points in the order of `geometry.hexahedron`."""
-    faces, listed = addressing.faces, entries(addressing.cell_faces, c)
-    if len(listed) != 6 or len(entries(addressing.cell_points, c)) != 8:
-        return False
+def _is_proper(quad: Quad) -> bool:
+    a, b, c, d = quad
+    return (a != b) & (a != c) & (a != d) & (b != c) & (b != d) & (c != d)
+
+
+@inline
+def order_hexahedron(faces: Ragged, cell_faces: Ragged, c: int, corners: Labels) -> bool:
+    """Whether a cell of six faces is a closed one. If so, `corners` gets its points in the order of `FACES`."""
+    listed = entries(cell_faces, c)
     for j in listed:
-        if len(entries(faces, face_and_sign(addressing.cell_faces, j)[0])) != 4:
+        if len(entries(faces, face_and_sign(cell_faces, j)[0])) != 4:
             return False
-    a, d, e, b = _outwards(addressing, listed.start)
-    bottom, sides = (a, b, e, d), 0
+    a, d, e, b = _outwards(faces, cell_faces, listed.start)
+    bottom = top = (a, b, e, d)
+    sides = 0
     for k in range(4):
         corners[k], corners[4 + k] = bottom[k], -1
+    if not _is_proper(bottom):
+        return False
     for j in range(listed.start + 1, listed.stop):
-        p, q, r, t = _outwards(addressing, j)
+        p, q, r, t = _outwards(faces, cell_faces, j)
         if _place(bottom, p) + _place(bottom, r) == 0:
+            top = (p, q, r, t)
             continue
         if _place(bottom, p) == 0:
             p, q, r, t = r, t, p, q
@@ -51,4 +59,27 @@ def order_hexahedron(addressing: Addressing, c: int, corners: Labels) -> bool:
         if (corners[here] >= 0 and corners[here] != t) or (corners[there] >= 0 and corners[there] != r):
             return False
         corners[here], corners[there], sides = t, r, sides | 1 << k
-    return sides == 15 and corners[4] != corners[6] and corners[5] != corners[7]
+    closed, turn = sides == 15 and _is_proper(top), _place(top, corners[4]) - 1
+    for k in range(4):
+        closed &= corners[4 + k] == top[(turn + k) & 3]
+    return closed
+
+
+@inline
+def face_of(points: Floats, corners: Labels, f: int, origin: Vector) -> tuple[Vector, Vector, Vector, Vector]:
+    """Its corners, as seen from `origin`."""
+    return (
+        sub(row(points, label(corners, FACES[f, 0])), origin),
+        sub(row(points, label(corners, FACES[f, 1])), origin),
+        sub(row(points, label(corners, FACES[f, 2])), origin),
+        sub(row(points, label(corners, FACES[f, 3])), origin),
+    )
+
+
+@inline
+def hexahedron_volume(points: Floats, corners: Labels) -> float:
+    origin, volume = row(points, label(corners, 0)), 0.0
+    for f in range(6):
+        a, b, c, d = face_of(points, corners, f, origin)
+        volume += dot(cross(sub(c, a), sub(d, b)), add(add(a, b), add(c, d)))
+    return volume / 24.0

@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from fbnr_foam.base.arrays import Floats, Labels, Mask
-from fbnr_foam.domain.band import Band
 from fbnr_foam.domain.subdomain import Subdomain
 from fbnr_foam.interface.plic import Plic
 from fbnr_foam.measures.drops import Drops
@@ -37,10 +36,8 @@ class SubdomainResult:
     cover: "Cover | None" = None
     without_planes: Labels = field(default_factory=lambda: np.empty(0, np.int32))
     """The holes of an overset case, and the cells that sharpening has left dispersed."""
-    band: Band = field(init=False)
-    """Gone once the polygons are traced."""
+
     fit: Fit = field(init=False)
-    planes: Planes = field(init=False)
     curvature: Floats | None = None
     curvature_known: Mask | None = None
     plic: Plic = field(init=False)
@@ -58,6 +55,10 @@ class SubdomainResult:
         return (
             values[: self.subdomain.n_cells] * self.cover.share if cells is None else values * self.cover.share[cells]
         )
+
+    @property
+    def planes(self) -> Planes:
+        return self.plic.planes
 
     @property
     def own_alpha(self) -> Floats:

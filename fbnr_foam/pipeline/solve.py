@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from fbnr_foam.base import threads
-from fbnr_foam.base.arrays import Floats, among, labels
+from fbnr_foam.base.arrays import Floats, Labels, among, concatenated, labels
 from fbnr_foam.base.errors import FbnrError
 from fbnr_foam.domain.band import Band, band_around, interface_cells
 from fbnr_foam.domain.domain import Domain
@@ -24,8 +24,8 @@ from fbnr_foam.interface.plic import Plic
 from fbnr_foam.interface.surfaces import Surfaces, find_surfaces
 from fbnr_foam.pipeline.options import STARTS, Options
 from fbnr_foam.pipeline.results import SubdomainResult, Totals
-from fbnr_foam.schemes.normals import Fit, fit_normals, positioned
-from fbnr_foam.schemes.status import CONVERGED, ILL_POSED, WIDENED
+from fbnr_foam.schemes.normals import Fit, Planes, fit_normals, positioned
+from fbnr_foam.schemes.status import CONVERGED, DIFFUSE, ILL_POSED, WIDENED
 from fbnr_foam.schemes.stencil import Rules, make_rules
 
 if TYPE_CHECKING:
@@ -33,6 +33,8 @@ if TYPE_CHECKING:
 
 MAX_OVERSHOOT = 0.25
 """How far outside [0, 1] a fraction may lie. Solvers overshoot by far less."""
+BATCH = 1 << 15
+"""Interface cells. Their band takes about a kilobyte for each, so a large one is not held all at once."""
 
 
 class OtherFields(NamedTuple):
@@ -114,10 +116,10 @@ def _find_surfaces(domain: Domain, results: list[SubdomainResult]) -> Surfaces:
 
 
 def _make_planes(domain: Domain, results: list[SubdomainResult], options: Options) -> None:
-    _fit_planes(domain, results, options)
     if options.scheme == "paraboloid" or options.surface or "curvature" in options.fields:
         _fit_paraboloids(domain, results, options)
-    _trace_polygons(domain, results, options)
+    else:
+        _fit_planes(domain, results, options)
     _measure_distance(domain, results, options)
 
 
@@ -131,31 +133,42 @@ def _sharpen(domain: Domain, results: list[SubdomainResult], surfaces: Surfaces)
         result.without_planes = np.union1d(result.without_planes, np.setdiff1d(surfaces.mixture.cells[i], cut))
 
 
+def _first_fit(result: SubdomainResult, cells: Labels, rules: Rules, options: Options) -> tuple[Band, Fit, Planes]:
+    band = band_around(result.subdomain, result.alpha, cells, with_faces=options.stencil == "face")
+    fit = fit_band(result.subdomain, band, rules, options)
+    return band, fit, positioned(band, fit.normal)
+
+
+def _cells_to_fit(result: SubdomainResult, options: Options) -> Labels:
+    cells = interface_cells(result.own_alpha, options.tolerance)
+    return cells[among(result.without_planes, cells) < 0]
+
+
 def _fit_planes(domain: Domain, results: list[SubdomainResult], options: Options) -> None:
     rules = rules_for(domain, options)
     for subdomain, result in domain.in_turn(results):
-        cells = interface_cells(result.own_alpha, options.tolerance)
-        cells = cells[among(result.without_planes, cells) < 0]
-        result.band = band_around(subdomain, result.alpha, cells, with_faces=options.stencil == "face")
-        result.fit = fit_band(subdomain, result.band, rules, options)
-        result.planes = positioned(result.band, result.fit.normal)
+        cells, fits, plics = _cells_to_fit(result, options), [], []
+        jumps = find_jumps(subdomain, result.alpha, options.tolerance)
+        for start in range(0, max(len(cells), 1), BATCH):
+            band, fit, planes = _first_fit(result, cells[start : start + BATCH], rules, options)
+            fits.append(fit)
+            plics.append(Plic.of(band, planes, jumps))
+        result.fit, result.plic = concatenated(fits), Plic.joined(plics)
 
 
 def _fit_paraboloids(domain: Domain, results: list[SubdomainResult], options: Options) -> None:
     from fbnr_foam.interface.curvature import refine
 
-    bands, planes = [result.band for result in results], [result.planes for result in results]
-    for result, refined in zip(results, refine(domain, bands, rules_for(domain, options), planes), strict=True):
-        result.curvature, result.curvature_known = refined.curvature, refined.known
-        result.fit.status[~refined.sound] += ILL_POSED
-        if options.scheme == "paraboloid":
-            result.planes = refined.planes
-
-
-def _trace_polygons(domain: Domain, results: list[SubdomainResult], options: Options) -> None:
-    for subdomain, result in domain.in_turn(results):
-        result.plic = Plic.of(result.band, result.planes, find_jumps(subdomain, result.alpha, options.tolerance))
-        del result.band
+    rules = rules_for(domain, options)
+    first = domain.each(lambda _, result: _first_fit(result, _cells_to_fit(result, options), rules, options), results)
+    bands, fits, planes = zip(*first, strict=True)
+    for subdomain, result, band, fit, plain, refined in domain.in_turn(
+        results, bands, fits, planes, refine(domain, bands, rules, planes)
+    ):
+        fit.status[~refined.sound] += ILL_POSED
+        result.fit, result.curvature, result.curvature_known = fit, refined.curvature, refined.known
+        jumps = find_jumps(subdomain, result.alpha, options.tolerance)
+        result.plic = Plic.of(band, refined.planes if options.scheme == "paraboloid" else plain, jumps)
 
 
 def _measure_distance(domain: Domain, results: list[SubdomainResult], options: Options) -> None:
@@ -177,7 +190,7 @@ def _add_up(domain: Domain, results: list[SubdomainResult], surfaces: Surfaces, 
                 area=area.sum(),
                 unknown_area=0.0 if known is None else area[~known].sum(),
                 cells=len(area),
-                unsettled=int(np.count_nonzero(~np.isin(result.fit.status % ILL_POSED, (CONVERGED, WIDENED)))),
+                unsettled=int(np.count_nonzero(~np.isin(result.fit.status % ILL_POSED, (CONVERGED, WIDENED, DIFFUSE)))),
             )
         )
     total, factor = _Sums(*domain.sum(sums).tolist()), domain.turn_factor

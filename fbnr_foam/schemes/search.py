@@ -43,7 +43,9 @@ def search(
     best = descend(cells, stencil, problem, m, no_minimum(), system, trace[0])
     _keep(trace)
     narrow = problem.size < total or problem.bulk_weight != 1.0
-    doubtful = best.status != CONVERGED or best.misfit > SOUND or dot(best.m, gradient) < (0.98 if narrow else AGREES)
+    # A poor fit that agrees with the gradient is a small drop's: other starts find nothing better there.
+    doubtful = dot(best.m, gradient) < (0.98 if narrow else AGREES)
+    doubtful |= narrow and (best.status != CONVERGED or best.misfit > SOUND)
     doubtful |= narrow and (abs(problem.alpha - 0.5) > 0.5 - SLIVER or problem.size < FEW)
     # Inside a smeared interface no plane fits, and a far minimum is no better than the nearest.
     if not doubtful or (best.misfit < EXACT and not narrow) or (contrast < 0.5 and gradient != ZERO):
