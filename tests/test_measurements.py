@@ -193,7 +193,7 @@ def test_a_cap_of_whole_cells_as_set_fields_leaves_it(dimensions, degrees):
     drop, rest = (reconstruct(mesh, own, contact="xMin", band=0).contact for own in (alpha, 1 - alpha))
     assert drop["angle"] == pytest.approx([degrees], abs=10)
     assert drop["wetArea"] == pytest.approx([4 * r if dimensions == 2 else np.pi * r**2], rel=0.05)
-    assert drop["angle"] + rest["angle"] == pytest.approx([180], abs=1)
+    assert drop["angle"] + rest["angle"] == pytest.approx([180], abs=1.5)
     assert drop["wetArea"] + rest["wetArea"] == pytest.approx([4], abs=0.01)
 
 

@@ -28,6 +28,9 @@ from fbnr_foam.schemes.stencil import Frame, Stencil, is_bulk
 
 MAX_ITERATIONS = 20
 MAX_HALVINGS = 6
+LAST_STEP, ROUGH_STEP, ROUGH = 2e-3, 0.1, 0.005
+"""A step that gains next to nothing is the last if it is below the first. Below the second will do at a misfit above
+the third: fractions that are off by 0.1 cannot tell a degree, and the descent only creeps there."""
 MAX_STEP = 1.0  # tan(π/4)
 SAME_HOLLOW = 0.996
 """The cosine, of 5°, within which a descent that is still above a minimum is taken to end in it."""
@@ -177,8 +180,9 @@ def descend(
             return known
         newton, downhill, gain = _steps(system, best.cut_cells)
         size = math.sqrt(newton[0] ** 2 + newton[1] ** 2)
+        is_rough = best.misfit > ROUGH and problem.bulk_weight == 1.0
         # A step that is small, and far smaller than the data can resolve, is taken unchecked and is the last.
-        if size < 1e-8 or (size < 2e-3 and gain < 1e-3 * best.error):
+        if size < 1e-8 or (size < (ROUGH_STEP if is_rough else LAST_STEP) and gain < 1e-3 * best.error):
             m = _turned(best.m, problem.dimensions, newton, 1.0)
             return Minimum(m, best.error, best.misfit, min(iteration + 1, MAX_ITERATIONS), CONVERGED)
         if iteration == MAX_ITERATIONS:
