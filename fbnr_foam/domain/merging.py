@@ -12,7 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fbnr_foam.base.arrays import Labels, Ragged, labels, offsets_of, ranges
+from fbnr_foam.base.arrays import Labels, Ragged, offsets_of, ranges
+from fbnr_foam.base.components import components
 from fbnr_foam.base.errors import FbnrError
 from fbnr_foam.domain.couplings import Side, match_corners
 from fbnr_foam.domain.subdomain import Member
@@ -69,11 +70,11 @@ def merge(meshes: Mapping[int, Mesh], subdomain_of: Sequence[int]) -> tuple[Mesh
     inner = [ranges(first_face[:-1], [len(own.neighbour) for own in parts]), _faces_of(ours)]
     patches = _lay_out(pieces, sum(map(len, inner)), members)
     kept = np.concatenate([*inner, *map(_faces_of, pieces.values())])
-    used, (offsets, corners) = same == np.arange(len(same)), faces.take(kept)
+    first, (offsets, corners) = np.unique(same, return_index=True)[1], faces.take(kept)
     mesh = Mesh(
-        points[used],
+        points[first],
         offsets,
-        labels(np.cumsum(used) - 1)[same][corners],
+        same[corners],
         owner[kept],
         np.concatenate([*neighbour, owner[_faces_of(theirs)]]),
         patches,
@@ -158,10 +159,9 @@ def _mismatch(meshes: Mapping[int, Mesh], piece: _Piece, cause: str) -> FbnrErro
 def _same_points(
     meshes: Mapping[int, Mesh], points: np.ndarray, faces: Ragged, ours: Sequence[_Piece], theirs: Sequence[_Piece]
 ) -> Labels:
-    """For each point, the first that the paired faces show it to be one with."""
-    same = np.arange(len(points), dtype=np.int32)
+    """A number for each point, which it shares with those that the paired faces show it to be one with."""
     if not ours:
-        return same
+        return np.arange(len(points), dtype=np.int32)
     near, far = faces.take(_faces_of(ours)), faces.take(_faces_of(theirs))
     piece = np.repeat(np.arange(len(ours)), [own.patch.size for own in ours])
     if not np.array_equal(near.offsets, far.offsets):
@@ -171,9 +171,4 @@ def _same_points(
     if match.min() < 0:
         lost = np.repeat(piece, near.sizes())[match.argmin()]
         raise _mismatch(meshes, ours[lost], "does not lie where its partner does")
-    a, b = near.items, far.items[match]
-    while not np.array_equal(same[a], same[b]):
-        lower = np.minimum(same[a], same[b])
-        np.minimum.at(same, a, lower)
-        np.minimum.at(same, b, lower)
-    return same
+    return components(len(points), near.items, far.items[match])

@@ -11,6 +11,7 @@ import numpy as np
 
 from fbnr_foam.base import threads
 from fbnr_foam.base.arrays import Floats, Labels, Mask, Ragged, labels, offsets_of
+from fbnr_foam.base.components import number_roots, unite
 from fbnr_foam.base.indexing import entries, item, label
 from fbnr_foam.base.jit import inline, kernel
 from fbnr_foam.domain.subdomain import Subdomain
@@ -125,21 +126,6 @@ def _skin(subdomain: Subdomain, alpha: Floats, cells: Labels) -> Skin:
     return Skin(cells, Ragged(offsets_of(sizes), labels(items)), values, uphill)
 
 
-@inline
-def root(parent: Labels, c: int) -> int:
-    while parent[c] != c:
-        parent[c] = parent[parent[c]]
-        c = label(parent, c)
-    return c
-
-
-@inline
-def _unite(parent: Labels, a: int, b: int) -> None:
-    """A parent always has a lower label than its child."""
-    a, b = root(parent, a), root(parent, b)
-    parent[max(a, b)] = min(a, b)
-
-
 @kernel
 def _join_cores(addressing: Addressing, alpha: Floats, cores_at_point: np.ndarray, parent: Labels, skin: Labels) -> int:
     """Unite the cells around each point that has only core cells. Returns how many are left for the skin."""
@@ -157,7 +143,7 @@ def _join_cores(addressing: Addressing, alpha: Floats, cores_at_point: np.ndarra
             if cores_at_point[p] < len(entries(point_cells, p)):
                 deep = False
             elif parent[item(point_cells, label(point_cells.offsets, p))] != parent[c]:
-                _unite(parent, c, item(point_cells, label(point_cells.offsets, p)))
+                unite(parent, c, item(point_cells, label(point_cells.offsets, p)))
         if alpha[c] > EMPTY and not deep:
             skin[count] = c
             count += 1
@@ -243,14 +229,8 @@ def _number_basins(alpha: Floats, skin: Skin, parent: Labels) -> int:
         for k in entries(skin.neighbours, i):
             other = item(skin.neighbours, k)
             if other < len(parent) and (other == skin.uphill[i] or min(alpha[c], alpha[other]) >= CORE):
-                _unite(parent, c, other)
-    count = 0
-    for c in range(len(parent)):
-        if parent[c] == c:
-            parent[c], count = count, count + 1
-        elif parent[c] >= 0:
-            parent[c] = parent[parent[c]]
-    return count
+                unite(parent, c, other)
+    return number_roots(parent)
 
 
 @kernel

@@ -12,11 +12,12 @@ from typing import NamedTuple
 import numpy as np
 
 from fbnr_foam.base.arrays import Floats, Labels, Mask, concatenated, labels, unique_rows
+from fbnr_foam.base.components import root
 from fbnr_foam.base.indexing import label
 from fbnr_foam.base.jit import kernel
 from fbnr_foam.domain.domain import Domain
 from fbnr_foam.domain.subdomain import Subdomain
-from fbnr_foam.interface.basins import SOLID, Passes, Peaks, find_basins, find_passes, root
+from fbnr_foam.interface.basins import SOLID, Passes, Peaks, find_basins, find_passes
 from fbnr_foam.interface.periodic import Joint, placements
 
 DIP = 0.6

@@ -12,6 +12,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from fbnr_foam.base.arrays import Floats, Labels, Mask, concatenated, labels
+from fbnr_foam.base.components import components
 from fbnr_foam.base.jit import kernel
 from fbnr_foam.domain.domain import Domain
 from fbnr_foam.domain.subdomain import SEAMLESS, Subdomain
@@ -20,7 +21,6 @@ from fbnr_foam.geometry.cut import cut
 from fbnr_foam.geometry.loops import unit_rows
 from fbnr_foam.geometry.vector import row
 from fbnr_foam.interface.bodies import Bodies, find_bodies
-from fbnr_foam.interface.weld import components
 from fbnr_foam.mesh.extract import centres, extract_cells
 from fbnr_foam.mesh.faces import measure_faces
 

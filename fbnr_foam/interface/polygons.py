@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fbnr_foam.base.arrays import Floats, Labels, Mask, concatenated, labels, offsets_of, ranges
+from fbnr_foam.base.components import components
 from fbnr_foam.domain.domain import Domain
 from fbnr_foam.domain.subdomain import Subdomain
 from fbnr_foam.geometry.loops import outline_centroids, unit_rows
@@ -13,6 +14,7 @@ from fbnr_foam.geometry.transform import moved
 from fbnr_foam.interface.caps import cut_faces, whole_faces
 from fbnr_foam.interface.contour import trace_outlines
 from fbnr_foam.interface.surfaces import Surfaces
+from fbnr_foam.interface.weld import same_places
 from fbnr_foam.mesh.addressing import DOUBLED
 
 INTERFACE, WALL, OPENING, EMPTY, WEDGE, CYCLIC, OVERSET = range(7)
@@ -114,8 +116,6 @@ def _caps(subdomain: Subdomain, surfaces: Surfaces, i: int) -> Iterator[BodyPoly
 
 def _side_by_side(polygons: BodyPolygons, periods: Floats, centroid: Floats) -> BodyPolygons:
     """Move each connected piece to its periodic copy that is nearest its body's centroid, and drop caps that meet."""
-    from fbnr_foam.interface.weld import components, same_places
-
     corner_body = np.repeat(polygons.body, polygons.sizes)
     vertex, first = same_places(polygons.corners, corner_body), offsets_of(polygons.sizes)[:-1]
     piece = components(len(vertex), vertex, np.repeat(vertex[first], polygons.sizes))[vertex[first]]

@@ -1,14 +1,16 @@
 """Finding the corners that lie in one place."""
 
-import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
-from scipy.spatial import KDTree
+import itertools
 
-from fbnr_foam.base.arrays import Floats, Labels, labels
+import numpy as np
+
+from fbnr_foam.base.arrays import Floats, Labels
+from fbnr_foam.base.components import components
 
 TOLERANCE = 3e-7
 """In terms of the extent of the points. An STL file's single precision cannot tell nearer ones apart."""
+_ASKEW = np.array([0.41421356, 0.57721566, 0.70373943])
+"""A unit vector that no grid lines up with, so that points near each other along it are seldom far apart."""
 
 
 def same_places(points: Floats, body: Labels) -> Labels:
@@ -16,18 +18,19 @@ def same_places(points: Floats, body: Labels) -> Labels:
     if not len(points):
         return np.empty(0, np.int32)
     tolerance = max(TOLERANCE * np.ptp(points, axis=0).max(), 1e-13 * abs(points).max())
-    # Most are the same to the last bits, and sorting finds those much faster than a tree does.
-    grid = np.rint((points - points.min(axis=0)) / max(0.5 * tolerance, 1e-300)).astype(np.int64)
-    order = np.lexsort((grid[:, 0] << 32 | grid[:, 1], grid[:, 2] << 32 | body))
-    keys = np.column_stack([grid[order], body[order]])
-    new = np.append(True, (keys[1:] != keys[:-1]).any(axis=1))
-    place, first = np.empty(len(points), np.int32), order[new]
-    place[order] = np.cumsum(new) - 1
-    a, b = KDTree(points[first], balanced_tree=False).query_pairs(tolerance, output_type="ndarray").T
-    alike = body[first[a]] == body[first[b]]
-    return components(len(first), a[alike], b[alike])[place]
-
-
-def components(count: int, a: np.ndarray, b: np.ndarray) -> Labels:
-    """The connected component of each of `count` nodes, given the edges from `a` to `b`."""
-    return labels(connected_components(coo_array((np.ones(len(a), bool), (a, b)), (count, count)), directed=False)[1])
+    along = (points - points[0]) @ _ASKEW
+    order = np.argsort(along)
+    along, points, body = along[order], points[order], body[order]
+    first, pairs = np.arange(len(order)), []
+    for gap in itertools.count(1):
+        first = first[first + gap < len(order)]
+        first = first[along[first + gap] - along[first] <= tolerance]
+        arms = points[first + gap] - points[first]
+        same = (np.einsum("ij,ij->i", arms, arms) <= tolerance**2) & (body[first + gap] == body[first])
+        pairs.append(np.stack([first[same], first[same] + gap]))
+        first = first[~same]  # its partner stands for it from here on
+        if not len(first):
+            break
+    place = np.empty(len(order), np.int32)
+    place[order] = components(len(order), *np.hstack(pairs))
+    return place

@@ -11,6 +11,7 @@ from fbnr_foam.base.arrays import Floats, Labels, Ragged, labels, offsets_of
 from fbnr_foam.domain.symmetry import Flatness
 from fbnr_foam.geometry.loops import following, unit_rows
 from fbnr_foam.interface.polygons import INTERFACE, BodyPolygons
+from fbnr_foam.interface.weld import same_places
 from fbnr_foam.measures.polydata import polydata
 
 if TYPE_CHECKING:
@@ -59,8 +60,6 @@ def triangulate(
     polygons: BodyPolygons, ids: Labels, curvature: Floats, samples: Mapping[str, Floats], flatness: Flatness
 ) -> SmoothSurface:
     """`ids` are those of the bodies; the other values are for each polygon."""
-    from fbnr_foam.interface.weld import same_places
-
     offsets, polygon = offsets_of(polygons.sizes), np.repeat(np.arange(len(polygons.sizes)), polygons.sizes)
     places = np.concatenate([polygons.corners, polygons.hub])
     point = same_places(places, np.concatenate([polygons.body[polygon], polygons.body]))

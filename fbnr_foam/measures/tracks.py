@@ -9,11 +9,10 @@ from collections import defaultdict
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
 from fbnr_foam.base.arrays import Floats, Labels, floats, labels, sums_by
+from fbnr_foam.base.components import components
 from fbnr_foam.geometry.transform import moved
 
 NEIGHBOURS, LARGEST = 6, 8
@@ -87,7 +86,8 @@ def _linked_volumes(links: set[tuple[int, int]], old: Floats, new: Floats) -> Fl
     """For each old drop: the volumes, before and after, of all that a chain of links joins it to."""
     a, b = labels(list(links)).reshape(-1, 2).T
     size = len(old) + len(new)
-    count, group = connected_components(coo_array((np.ones(len(a)), (a, len(old) + b)), (size, size)), directed=False)
+    group = components(size, a, len(old) + b)
+    count = int(group.max(initial=-1)) + 1
     ours, theirs = np.split(group, [len(old)])
     return np.column_stack([sums_by(ours, old, count), sums_by(theirs, new, count)])[ours]
 

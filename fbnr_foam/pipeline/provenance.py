@@ -6,6 +6,7 @@ import re
 import zlib
 from pathlib import Path
 
+from fbnr_foam.base import threads
 from fbnr_foam.domain.communicator import Communicator
 from fbnr_foam.foam.source import first_bytes
 from fbnr_foam.pipeline.job import Job, Stamp
@@ -19,7 +20,7 @@ _HEAD = 4096
 def line_for(job: Job, comm: Communicator) -> bytes:
     """The ranks share the reading."""
     share = list(enumerate(job.stamps.items()))[comm.rank :: comm.size]
-    sums = sorted(comm.allgatherv([(place, _checksum(*file)) for place, file in share]))
+    sums = sorted(comm.allgatherv(threads.each(lambda own: (own[0], _checksum(*own[1])), share)))
     return f"// fbnr-foam input {hashlib.sha256(repr(sums).encode()).hexdigest()[:16]}\n".encode()
 
 

@@ -85,7 +85,9 @@ def solve(
         _cover(domain, results, cell_types)
     find = functools.partial(_find_surfaces, domain, results)
     make_planes = functools.partial(_make_planes, domain, results, options)
-    if domain.n_subdomains == 1 and not options.sharpen:  # neither needs the other, and no ranks need them in order
+    # Neither needs the other, and no ranks need them in order. But a large interface needs the memory for one.
+    alone = domain.n_subdomains == 1 and not options.sharpen
+    if alone and len(interface_cells(given[0], options.tolerance)) < 2 * BATCH:
         surfaces = threads.beside(find, make_planes)
     else:
         surfaces = find()

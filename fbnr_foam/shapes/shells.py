@@ -9,11 +9,10 @@ import logging
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
 from fbnr_foam.base.arrays import Floats, floats, unique_rows
+from fbnr_foam.base.components import components
 from fbnr_foam.base.errors import FbnrError
 from fbnr_foam.shapes.analytic import Shape, Union
 from fbnr_foam.shapes.polyhedra import Polyhedron, place
@@ -82,18 +81,13 @@ def _edges(corners: np.ndarray) -> _Edges:
     return _Edges(ends, of_side, np.bincount(of_side), np.bincount(of_side, np.sign(end - start)))
 
 
-def _groups(a: np.ndarray, b: np.ndarray, count: int) -> np.ndarray:
-    """A label for each of `count` things, which is the same for a[i] and b[i]."""
-    return connected_components(coo_array((np.ones(len(a), bool), (a, b)), (count, count)), directed=False)[1]
-
-
 def _with_seams_closed(points: Floats, corners: np.ndarray, edges: _Edges) -> np.ndarray:
     loose = np.unique(edges.ends[edges.balance != 0])
     gap = _SEAM * np.median(np.linalg.norm(points[edges.ends[:, 0]] - points[edges.ends[:, 1]], axis=1))
     # Each joins the first point in its cube of a grid, and then its neighbours in the cubes around.
     first, cube = unique_rows(np.floor(points[loose] / max(gap, 1e-200)))
     pairs = KDTree(points[loose[first]]).query_pairs(gap, output_type="ndarray")
-    group = _groups(pairs[:, 0], pairs[:, 1], len(first))
+    group = components(len(first), pairs[:, 0], pairs[:, 1])
     same = np.arange(len(points))
     same[loose] = loose[first[np.unique(group, return_index=True)[1]]][group[cube]]
     return _proper(same[corners])
@@ -117,7 +111,7 @@ def _shells(triangles: Floats, edges: _Edges) -> list[_Shell]:
     count = len(triangles)
     if not count:
         return []
-    shell = _groups(np.arange(3 * count) // 3, count + edges.of_side, count + len(edges.ends))[:count]
+    shell = components(count + len(edges.ends), np.arange(3 * count) // 3, count + edges.of_side)[:count]
     order = np.argsort(shell, kind="stable")
     triangles, starts = triangles[order], np.unique(shell[order], return_index=True)[1]
     low, high = np.minimum.reduceat(triangles.min(axis=1), starts), np.maximum.reduceat(triangles.max(axis=1), starts)
