@@ -103,8 +103,12 @@ def test_sharpened_solver_output_is_one_sheet_along_the_half_contour(solver_outp
     contour = by_vtk(case, summary.time).contour([0.5], "alpha.water")
     surface = pyvista.read(case / "postProcessing/fbnr" / summary.time / "surface.water.vtp")
     assert summary.area == pytest.approx(contour.area, rel=0.15)
-    gap = abs(surface.cell_centers().compute_implicit_distance(contour)["implicit_distance"])
-    assert np.quantile(gap, 0.95) < 0.6 * np.sqrt(np.median(surface["area"]))
+    near = 0.6 * np.sqrt(np.median(surface["area"]))
+    assert np.quantile(abs(contour.compute_implicit_distance(surface)["implicit_distance"]), 0.95) < near
+    # The sheet goes on where the contour stops short of a jet's tip, but only where there is water.
+    beyond = abs(surface.cell_centers().compute_implicit_distance(contour)["implicit_distance"]) > near
+    assert beyond.mean() < 0.15
+    assert np.all(files.read(case / summary.time / "alpha.water")[surface["cell"][beyond]] > 0.02)
 
 
 @pytest.mark.parametrize("kind", ["cubes", "distorted", "tetrahedra", "polyhedra", "gmsh"])

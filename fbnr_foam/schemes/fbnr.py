@@ -28,9 +28,9 @@ from fbnr_foam.schemes.stencil import Frame, Stencil, is_bulk
 
 MAX_ITERATIONS = 20
 MAX_HALVINGS = 6
-LAST_STEP, ROUGH_STEP, ROUGH = 2e-3, 0.1, 0.005
+LAST_STEP, ROUGH_STEP, ROUGH = 2e-3, 0.1, 0.02
 """A step that gains next to nothing is the last if it is below the first. Below the second will do at a misfit above
-the third: fractions that are off by 0.1 cannot tell a degree, and the descent only creeps there."""
+the third: fractions that are off by 0.2 cannot tell a degree, and the descent only creeps there."""
 MAX_STEP = 1.0  # tan(π/4)
 SAME_HOLLOW = 0.996
 """The cosine, of 5°, within which a descent that is still above a minimum is taken to end in it."""
