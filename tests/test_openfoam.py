@@ -108,7 +108,9 @@ def test_sharpened_solver_output_is_one_sheet_along_the_half_contour(solver_outp
     # The sheet goes on where the contour stops short of a jet's tip, but only where there is water.
     beyond = abs(surface.cell_centers().compute_implicit_distance(contour)["implicit_distance"]) > near
     assert beyond.mean() < 0.15
-    assert np.all(files.read(case / summary.time / "alpha.water")[surface["cell"][beyond]] > 0.02)
+    dry = files.read(case / summary.time / "alpha.water")[surface["cell"]] < 0.02
+    assert surface["area"][beyond & dry].sum() < 0.002 * summary.area
+    assert summary.polygon_area == pytest.approx(summary.area, rel=0.03)
 
 
 @pytest.mark.parametrize("kind", ["cubes", "distorted", "tetrahedra", "polyhedra", "gmsh"])

@@ -171,9 +171,9 @@ class Domain:
     def box(self) -> Floats:
         """The least and the greatest of each coordinate."""
         if self._box is None:
-            points = [own.addressing.points for own in self.subdomains]
             signed = [
-                [-own.min(axis=0, initial=np.inf), own.max(axis=0, initial=-np.inf)] for _, own in self.in_turn(points)
+                [[-own.min(initial=np.inf) for own in points.T], [own.max(initial=-np.inf) for own in points.T]]
+                for points in (subdomain.addressing.points for subdomain in self._one_by_one())
             ]
             self._box = self.max(signed) * [[-1.0], [1.0]]
         return self._box

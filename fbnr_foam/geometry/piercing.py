@@ -22,7 +22,7 @@ def pierce(points: Floats, polygons: Ragged, hubs: Floats | None, lines: Floats)
     """In coordinates in which the lines run along z, and are given by x and y. No hubs means the corners' means."""
     order = np.argsort(lines[:, 0])
     x, y, hubs = floats(lines[order, 0]), floats(lines[order, 1]), np.empty((0, 3)) if hubs is None else floats(hubs)
-    room = 1 << 16
+    room = (1 << 16) + len(lines) * round(4 * len(polygons.offsets) ** (1 / 3))  # what is never used takes no memory
     while True:
         found = Piercings(np.empty(room, np.int32), np.empty(room, np.int32), np.empty(room), np.empty(room))
         count = _pierce(floats(points), polygons, hubs, x, y, found)
@@ -49,14 +49,25 @@ def _first_at_least(x: Floats, value: float) -> int:
 @kernel
 def _pierce(points: Floats, polygons: Ragged, hubs: Floats, x: Floats, y: Floats, found: Piercings) -> int:
     """Returns how many there are, even if that is more than there is room for."""
-    count = 0
+    count, least, greatest = 0, np.inf, -np.inf
+    for line in range(len(y)):
+        least, greatest = min(least, y[line]), max(greatest, y[line])
     for p in range(len(polygons.offsets) - 1):
         low, high = np.inf, -np.inf
         for k in entries(polygons, p):
             low, high = min(low, points[item(polygons, k), 0]), max(high, points[item(polygons, k), 0])
+        if high < x[0] or low > x[-1]:
+            continue
+        front, back = np.inf, -np.inf
+        for k in entries(polygons, p):
+            front, back = min(front, points[item(polygons, k), 1]), max(back, points[item(polygons, k), 1])
+        if back < least or front > greatest:
+            continue
         for line in range(_first_at_least(x, low), len(x)):
             if x[line] > high:
                 break
+            if not front <= y[line] <= back:
+                continue
             origin, mean = (x[line], y[line], 0.0), ZERO
             for k in entries(polygons, p):
                 mean = along(mean, 1.0 / len(entries(polygons, p)), row(points, item(polygons, k)))

@@ -18,8 +18,8 @@ from fbnr_foam.interface.surfaces import Surfaces
 
 # A sliver touches a cell that is mostly full. A trace of the first size with nothing of the second beside it is none.
 TRACES = ((0.01, 0.1), (0.002, 0.5))
-SHEET = 0.85
-"""Slivers that the surface misses are rarer than this, for each cell that it cuts."""
+SHEET, SHEET_OF_TETRAHEDRA = 0.5, 0.85
+"""Slivers that the surface misses are rarer than this, for each cell that it cuts. Pointed cells have more."""
 LEAST_CUT = 5e-4
 """The surface is not so precise that it could be said to cut less than this off a cell."""
 KEPT_SHARE = 1e-3
@@ -75,7 +75,10 @@ def _second_sheets(domain: Domain, surfaces: Surfaces) -> list[Mask]:
     for sleeve, is_cut in zip(sleeves, cut, strict=True):
         amount = np.minimum(sleeve.elements.alpha, 1.0 - sleeve.elements.alpha)
         traces.append(~is_cut & (amount > PURE) & (amount < TRACE))
-    excess = ring_sums(domain, sleeves, [trace - SHEET * is_cut for trace, is_cut in zip(traces, cut, strict=True)])
+    usual = [np.where(sleeve.elements.nodes.sizes() == 4, SHEET_OF_TETRAHEDRA, SHEET) for sleeve in sleeves]
+    excess = ring_sums(
+        domain, sleeves, [trace - own * is_cut for trace, own, is_cut in zip(traces, usual, cut, strict=True)]
+    )
     return [trace & (total > 0.0) for trace, total in zip(traces, sums_of_corners(sleeves, excess), strict=True)]
 
 

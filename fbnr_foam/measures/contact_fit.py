@@ -11,7 +11,6 @@ others in the way that is exact for a cylinder too. A 2D case has only the first
 from typing import NamedTuple
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from fbnr_foam.base.arrays import Floats, Labels, floats, labels
 from fbnr_foam.geometry.loops import unit_rows
@@ -59,6 +58,8 @@ class Quadrics(NamedTuple):
 
 def _nearest(samples: Samples, points: Floats, group: Labels, count: int) -> tuple[np.ndarray, Floats]:
     """The nearest samples of each point's group, and their distances; infinite where there are too few."""
+    from scipy.spatial import KDTree  # slow to import, and not needed without a line
+
     apart = 4.0 * np.ptp(np.vstack([samples.centroid, points]), axis=0).max() + 1e-30
     tree = KDTree(np.column_stack([samples.centroid, apart * samples.group]))
     distance, near = tree.query(

@@ -88,10 +88,7 @@ def _new_lines(domain: Domain, gauges: Gauges) -> _Lines:
     up = up @ domain.flatness.axes.T @ domain.flatness.axes  # or the line would leave a thin layer through its side
     up /= np.linalg.norm(up)
     frame = np.array([*tangents(tuple(up)), up])
-    low, high = (
-        sign * domain.max([(sign * own.addressing.points).max(axis=0, initial=-np.inf) for (own,) in domain.in_turn()])
-        for sign in (-1.0, 1.0)
-    )
+    low, high = domain.box()
     places = _in_plane(domain, moved(gauges.motion, gauges.points)) @ frame[:2].T
     aside = _ASIDE @ frame[:2]
     if domain.flatness.wedge:  # it has no width on its axis

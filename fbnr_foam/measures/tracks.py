@@ -9,7 +9,6 @@ from collections import defaultdict
 from typing import NamedTuple
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from fbnr_foam.base.arrays import Floats, Labels, floats, labels, sums_by
 from fbnr_foam.base.components import components
@@ -132,6 +131,8 @@ class _Candidates(NamedTuple):
 
 
 def _candidates(ours: _Midway, theirs: _Midway, periods: Floats) -> _Candidates:
+    from scipy.spatial import KDTree  # slow to import, and a first time needs none
+
     count = len(theirs.volume)
     copies = moved(periods[:, None], theirs.centroid).reshape(-1, 3)
     nearest = labels(KDTree(copies).query(ours.centroid, np.arange(1, min(NEIGHBOURS, len(copies)) + 1))[1])
