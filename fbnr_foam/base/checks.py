@@ -29,15 +29,9 @@ def one_of(word: Any, known: Collection[str], what: str) -> str:
 
 
 def suggestion(word: Any, known: Collection[str]) -> str:
-    close = likeliest(word, known)
-    return f"did you mean '{close}'?" if close else f"choose from {', '.join(known)}"
-
-
-def likeliest(word: Any, known: Collection[str]) -> str | None:
-    """The known word that this one may be a misspelling of."""
     lower = {name.lower(): name for name in known}
     close = difflib.get_close_matches(str(word).lower()[:100], lower, n=1)
-    return lower[close[0]] if close else None
+    return f"did you mean '{lower[close[0]]}'?" if close else f"choose from {', '.join(known)}"
 
 
 def number(value: Any, what: str, wanted: str = "a number", low: float = -math.inf, high: float = math.inf) -> float:

@@ -39,6 +39,11 @@ class Flatness(NamedTuple):
     """Orthonormal rows that span the directions a normal may have: three, two or one."""
     wedge: Wedge | None
 
+    @property
+    def across(self) -> Floats:
+        """The direction that a 2D case lacks, or the normal of a wedge's centre plane."""
+        return np.cross(*self.axes[[0, -1]])
+
     def is_side(self, area: Floats) -> Mask:
         """Whether each area vector points in a direction that the case lacks."""
         return np.linalg.norm(area @ self.axes.T, axis=1) < 0.5 * np.linalg.norm(area, axis=1)

@@ -27,6 +27,11 @@ class MeshFiles(NamedTuple):
     neighbour: Source
     boundary: Source
 
+    @property
+    def has_moved(self) -> bool:
+        """Whether the points are of a later time than the faces."""
+        return self.points.path.parent != self.faces.path.parent
+
 
 def load_mesh(files: MeshFiles, like: Mesh | None = None) -> tuple[Mesh, Style]:
     """The mesh, and the style of its points. With `like`, only the points are read anew."""

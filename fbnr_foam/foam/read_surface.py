@@ -16,7 +16,7 @@ _LARGEST = 1e30
 """As for the other shapes. The products of three such coordinates are still far from overflow."""
 
 _HEADER = 84
-_BINARY_FACET = np.dtype([("normal", "<f4", 3), ("corners", "<f4", (3, 3)), ("attribute", "<u2")])
+BINARY_FACET = np.dtype([("normal", "<f4", 3), ("corners", "<f4", (3, 3)), ("attribute", "<u2")])
 _MARKS = {codecs.BOM_UTF16_LE: "utf-16", codecs.BOM_UTF16_BE: "utf-16"}
 
 _VERTEX = r"\s++vertex\s++(\S++)\s++(\S++)\s++(\S++)"
@@ -64,19 +64,19 @@ def _coordinates(words: Iterable[str]) -> list[float]:
 def _stl(data: bytes) -> Floats:
     """A binary file's header may start with "solid" too, so its size decides, and then whether it is text."""
     count = int.from_bytes(data[_HEADER - 4 : _HEADER], "little")
-    spare = len(data) - _HEADER - count * _BINARY_FACET.itemsize
-    if 0 <= spare < _BINARY_FACET.itemsize:
+    spare = len(data) - _HEADER - count * BINARY_FACET.itemsize
+    if 0 <= spare < BINARY_FACET.itemsize:
         return _binary_stl(data, count)
     if "\0" not in (text := _text(data)):
         return _ascii_stl(text)
     if len(data) < _HEADER:
         raise FbnrError("the file is too short for a binary STL, and is not text")
-    room = (len(data) - _HEADER) // _BINARY_FACET.itemsize
+    room = (len(data) - _HEADER) // BINARY_FACET.itemsize
     raise FbnrError(f"the file is not text, and as a binary STL it claims {count} facets but holds {room}")
 
 
 def _binary_stl(data: bytes, count: int) -> Floats:
-    corners = np.frombuffer(data, _BINARY_FACET, count, _HEADER)["corners"]
+    corners = np.frombuffer(data, BINARY_FACET, count, _HEADER)["corners"]
     with np.errstate(invalid="ignore"):
         sound = (abs(corners) <= _LARGEST).all(axis=(1, 2))
     if not sound.all():

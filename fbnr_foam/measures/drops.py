@@ -166,7 +166,7 @@ def describe(domain: Domain, surfaces: Surfaces, masses: Masses, polygons: BodyP
 
     diameter, least = np.cbrt(6.0 * volume / math.pi), np.cbrt(36.0 * math.pi * enclosed**2)
     if wedge := flatness.wedge:
-        axis = np.cross(wedge.radial, np.cross(*flatness.axes[[0, -1]]))
+        axis = np.cross(wedge.radial, flatness.across)
         centroid = wedge.origin + np.outer((centroid - wedge.origin) @ axis, axis)
         velocity = None if velocity is None else np.outer(velocity @ axis, axis)
     elif len(flatness.axes) == 2:

@@ -7,7 +7,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fbnr_foam.base.arrays import Floats, Labels, Ragged, among, concatenated, floats, labels, offsets_of, sums_by
+from fbnr_foam.base.arrays import (
+    Floats,
+    Labels,
+    Ragged,
+    among,
+    concatenated,
+    distinct,
+    floats,
+    labels,
+    offsets_of,
+    sums_by,
+)
 from fbnr_foam.base.errors import RequestError
 from fbnr_foam.domain.domain import Domain
 from fbnr_foam.domain.subdomain import Subdomain
@@ -118,7 +129,7 @@ def _in_plane(domain: Domain, points: Floats) -> Floats:
     """Points of a 2D case are taken to the middle of its one layer, and those of a wedge round to its centre plane."""
     axes, wedge = domain.flatness
     if wedge:
-        axis = np.cross(wedge.radial, np.cross(*axes[[0, -1]]))
+        axis = np.cross(wedge.radial, domain.flatness.across)
         foot = wedge.origin + np.outer((points - wedge.origin) @ axis, axis)
         return foot + np.outer(np.linalg.norm(points - foot, axis=1), wedge.radial)
     if len(axes) == 3:
@@ -180,7 +191,7 @@ def _crossings(lines: _Lines, polygons: BodyPolygons, ids: Labels) -> _Crossings
 
 def _inside(surfaces: Surfaces, i: int, cells: Labels) -> Floats:
     """The share of each of some cells that lies within the surfaces."""
-    elements, ascending = surfaces.sleeves[i].elements, labels(np.unique(cells))
+    elements, ascending = surfaces.sleeves[i].elements, distinct(labels(cells))
     place = among(ascending, elements.cell)
     near = np.flatnonzero(place >= 0)
     inside = floats(surfaces.mixture.alpha[i][ascending] > 0.5)

@@ -153,7 +153,7 @@ def vtk_cells(surface: SmoothSurface, decomposed: bool) -> tuple[Ragged, dict[st
     values |= surface.samples
     lines = None
     if len(surface._flatness.axes) == 2:
-        lines, behind = front_lines(surface, surface._flatness)
+        lines, behind = front_lines(surface)
         length = _segment_lengths(surface.points, lines)
         values = {name: np.concatenate([_of_lines(own, behind, length), own]) for name, own in values.items()}
     polygons = Ragged(np.arange(0, surface.triangles.size + 1, 3, dtype=np.int32), surface.triangles.ravel())
@@ -173,9 +173,9 @@ def _of_lines(values: np.ndarray, behind: Ragged, length: Floats) -> np.ndarray:
     return np.add.reduceat(weight * values[behind.items], starts) / np.add.reduceat(weight, starts)
 
 
-def front_lines(surface: SmoothSurface, flatness: Flatness) -> tuple[Ragged, Ragged]:
+def front_lines(surface: SmoothSurface) -> tuple[Ragged, Ragged]:
     """In a 2D case, where the surface meets the front plane: each line's points in order, and its triangles."""
-    across, inner = np.cross(*flatness.axes), np.flatnonzero(~surface.cap)
+    across, inner = surface._flatness.across, np.flatnonzero(~surface.cap)
     start, end = surface.triangles[inner].ravel(), np.roll(surface.triangles[inner], -1, axis=1).ravel()
     triangle, count = np.repeat(inner, 3), np.int64(len(surface.points))
     is_open = ~np.isin(start * count + end, end * count + start)

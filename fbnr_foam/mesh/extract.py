@@ -38,11 +38,11 @@ def centres(addressing: Addressing, chosen: Labels) -> tuple[Floats, Floats]:
 
 
 def extract_cells(addressing: Addressing, chosen: Labels) -> Cells:
-    kind, span = addressing.kind[chosen], np.empty((len(chosen), 4), np.int32)
+    span = np.empty((len(chosen), 4), np.int32)
     n_vertices, n_triangles = _reserve(addressing, chosen, span)
     centre, radius = centres(addressing, chosen)
     vertices, triangles = np.empty((n_vertices, 3)), np.empty((n_triangles, 3), np.int32)
-    cells = Cells(kind, centre, addressing.volume[chosen], radius, span, vertices, triangles)
+    cells = Cells(addressing.kind[chosen], centre, addressing.volume[chosen], radius, span, vertices, triangles)
     threads.in_chunks(lambda i, j: _fill(addressing, chosen, i, j, cells), len(chosen), _CHUNK)
     return cells
 
@@ -197,10 +197,9 @@ def _fill(addressing: Addressing, chosen: Labels, start: int, stop: int, cells: 
             for k in range(3):
                 put(vertices, k, edges[k])
             continue
-
         for k in range(len(corners)):
             put(vertices, k, sub(row(addressing.points, corners[k]), centre))
-        if cells.kind[i] == POLYHEDRON:
+        if addressing.kind[c] == POLYHEDRON:
             used = _triangulate(
                 addressing, c, corners, centre, vertices, cells.triangles[span[FIRST_TRIANGLE] : span[STOP_TRIANGLE]]
             )

@@ -74,6 +74,10 @@ def read_comments(path: Path) -> list[str]:
     return [line.lstrip("# ") for line in itertools.takewhile(lambda line: line.startswith("#"), _lines_of(path))]
 
 
+def column_names(path: Path) -> list[str]:
+    return "".join(read_comments(path)[-1:]).split()
+
+
 def read_lines(path: Path) -> Iterator[str]:
     """The rows, as they stand."""
     return (line for line in _lines_of(path) if line and not line.startswith("#"))
@@ -81,7 +85,7 @@ def read_lines(path: Path) -> Iterator[str]:
 
 def read_columns(path: Path) -> dict[str, np.ndarray]:
     """Each is of whole numbers, of other numbers or of text."""
-    names, rows = "".join(read_comments(path)[-1:]).split(), [line.split() for line in read_lines(path)]
+    names, rows = column_names(path), [line.split() for line in read_lines(path)]
     if not names or any(len(row) != len(names) for row in rows):
         raise FbnrError(f"{path}: not a table with a value for each column in each row")
     texts = np.array(rows, object).reshape(-1, len(names)).T

@@ -41,7 +41,7 @@ def _whole(surface: SmoothSurface) -> Picture:
 
 def as_lines(surface: SmoothSurface, most: int) -> Picture:
     """Of a 2D case. It keeps the ends of each line, and about `most` points."""
-    whole, (offsets, items) = _whole(surface), front_lines(surface, surface._flatness)[0]
+    whole, (offsets, items) = _whole(surface), front_lines(surface)[0]
     every = len(items) // most + 1
     kept = np.arange(len(items)) % every == 0
     kept[offsets[:-1]] = kept[offsets[1:] - 1] = True
@@ -55,7 +55,7 @@ def as_lines(surface: SmoothSurface, most: int) -> Picture:
 
 def outline_of(domain: Domain) -> Floats:
     """A 2D mesh's boundary: the two ends of each face, and NaN."""
-    across, found = np.cross(*domain.flatness.axes), [np.empty((0, 3, 3))]
+    across, found = domain.flatness.across, [np.empty((0, 3, 3))]
     for (subdomain,) in domain.in_turn():
         points, faces = subdomain.addressing.points, subdomain.addressing.faces
         for patch in (patch for patch in subdomain.patches if patch.type != "processor"):

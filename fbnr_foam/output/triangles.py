@@ -7,9 +7,9 @@ import numpy as np
 
 from fbnr_foam.base import atomic
 from fbnr_foam.base.arrays import unique_rows
+from fbnr_foam.foam.read_surface import BINARY_FACET
 from fbnr_foam.measures.smooth_surface import SmoothSurface
 
-_FACET = np.dtype([("normal", "<f4", 3), ("corners", "<f4", (3, 3)), ("attribute", "<u2")])
 _CHUNK = 1 << 15
 COARSE = 1e-3
 """Of the size of a triangle. Rounding by more than this shows in the normals."""
@@ -20,7 +20,7 @@ def write_stl(path: Path, surface: SmoothSurface) -> bool:
     """Returns whether single precision was fine enough for it."""
     step = float(np.spacing(np.float32(abs(surface.points).max(initial=0.0))))
     points, apart = _rounded_apart(surface, step)
-    facets = np.zeros(len(surface.triangles), _FACET)
+    facets = np.zeros(len(surface.triangles), BINARY_FACET)
     facets["normal"], facets["corners"] = surface.normal, points[surface.triangles]
     atomic.make_folder(path.parent)
     atomic.write(path, [b"fbnr-foam".ljust(80), len(facets).to_bytes(4, "little"), facets.tobytes()])

@@ -25,14 +25,12 @@ _PROCESSOR = re.compile(r"processor\d+|processors\d*(_\d+-\d+)?")
 _INDEX_ENTRY = re.compile(rb'\s*<DataSet timestep="([^"]*)"')
 
 # Under postProcessing/fbnr, with {} for a field's suffix.
-
 _AT_EACH_TIME = (
     *(f"{kind}{{}}.dat" for kind in TABLES),
     *(f"{kind}{{}}.vtp" for kind in SURFACES),
     *(f"smoothSurface{{}}.{form}" for form in SURFACE_FORMATS if form != "vtp"),
     "cellN{}.png",  # by `inspect`
 )
-
 _OVER_TIME = (*(f"{kind}{{}}.pvd" for kind in SURFACES), *(f"0/{kind}{{}}.dat" for kind in HISTORIES))
 
 

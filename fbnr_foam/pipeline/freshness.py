@@ -51,9 +51,10 @@ def result_fields(settings: Settings, job: Job) -> list[Path]:
 
 
 def require_unchanged(settings: Settings, job: Job) -> None:
+    """The results of input that has changed meanwhile would pass for up to date ever after, so they are aged."""
     for path, before in job.stamps.items():
         if stamp(path) != before:
-            for result in result_fields(settings, job):  # they would pass for up to date ever after
+            for result in result_fields(settings, job):
                 with contextlib.suppress(OSError):
                     os.utime(result, (0, 0))
             raise IncompleteError(f"{path}: changed while it was being worked on")

@@ -4,8 +4,6 @@ import dataclasses
 import logging
 from typing import Any
 
-import numpy as np
-
 from fbnr_foam.base import atomic, threads
 from fbnr_foam.base.arrays import Floats
 from fbnr_foam.base.errors import FbnrError
@@ -73,7 +71,7 @@ def make_case(settings: Settings, given: dict[str, Any], binary: bool = True) ->
 
 
 def empty_direction(domain: Domain) -> Floats | None:
-    return np.cross(*domain.flatness.axes) if len(domain.flatness.axes) == 2 else None
+    return domain.flatness.across if len(domain.flatness.axes) == 2 else None
 
 
 def _field_name(settings: Settings, layouts: list[Layout], time: str) -> str:

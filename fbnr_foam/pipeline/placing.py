@@ -19,7 +19,7 @@ def place_gauges(options: Options, domain: Domain, meshes: list[MeshFiles]) -> G
     """Without `meshes`, the mesh is taken to be at rest."""
     if options.up is None:
         raise FbnrError("the gauges need a direction, such as up=(0, 0, 1)")
-    has_moved = bool(meshes) and meshes[0].points.path.parent != meshes[0].faces.path.parent
+    has_moved = bool(meshes) and meshes[0].has_moved
     motion = _tank_motion(domain, meshes) if options.moving_gauges and meshes else np.eye(4)
     return Gauges(np.array(options.gauges), np.array(options.up), motion, has_moved and not options.moving_gauges)
 

@@ -60,7 +60,7 @@ class Reader:
                 mesh, self.mesh_styles[number] = load_mesh(meshes[number], moved.pop(number, None))
             return mesh
 
-        moving = meshes[0].points.path.parent != meshes[0].faces.path.parent  # then the faces will serve again
+        moving = meshes[0].has_moved  # then the faces will serve again
         domain = Domain(load, groups, self.comm, self.lean and not moving)
         if domain.one_sided and domain.one_sided != self._one_sided:
             log.info("Stencils are one-sided at %s: cells are not joined across them", ", ".join(domain.one_sided))

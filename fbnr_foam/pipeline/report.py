@@ -25,7 +25,7 @@ from fbnr_foam.foam.times import times_in
 from fbnr_foam.measures.smooth_surface import SmoothSurface
 from fbnr_foam.output.charts import Columns, Tables
 from fbnr_foam.output.page import Section, View, plotly_script, write_page
-from fbnr_foam.output.table import Row, read_columns, read_comments
+from fbnr_foam.output.table import Row, column_names, read_columns
 from fbnr_foam.output.thinning import Picture, as_lines, as_triangles, outline_of
 from fbnr_foam.pipeline.freshness import is_out_of_date, result_fields
 from fbnr_foam.pipeline.gauge_table import GaugeTable
@@ -151,7 +151,7 @@ class _Field:
     def _take_over(self, items: Sequence[Item]) -> tuple[Histories, set[Item]]:
         """Copy the stored tables. Returns them, and the items for which they have all that is asked."""
         other_bodies = self._has_other_bodies()
-        if "polygonArea" in "".join(read_comments(self._stored.table)[-1:]):  # or else its areas are the polygons'
+        if "polygonArea" in column_names(self._stored.table):  # or else its areas are the polygons'
             self._copy_tables(other_bodies)
         histories, known = Histories(self._reports), set()
         for row in histories.interface.rows.values() if other_bodies else ():
@@ -175,7 +175,7 @@ class _Field:
 
     def _has_other_bodies(self) -> bool:
         """Whether the stored tables of drops and bubbles may be of other diameters than are asked for."""
-        was_filtered = "excluded" in "".join(read_comments(self._stored.table)[-1:])
+        was_filtered = any(name.startswith("excluded") for name in column_names(self._stored.table))
         return bool(self._asked - {"contact"}) and (was_filtered or self._for_tables.is_filtered)
 
     def _copy_tables(self, other_bodies: bool) -> None:
@@ -230,7 +230,7 @@ class _Field:
         self._notes = [f"{note}." for note in notes_on(domain)]
         settings, axes = self._survey.settings, [0, 1, 2]
         if len(domain.flatness.axes) == 2:
-            axes.remove(int(np.argmax(abs(np.cross(*domain.flatness.axes)))))
+            axes.remove(int(np.argmax(abs(domain.flatness.across))))
         with contextlib.suppress(FbnrError):  # without gravity, the last one is up
             up = np.abs(settings.options.up or read_gravity(settings.case, settings.region))
             axes.sort(key=lambda axis: axis == np.argmax(up))

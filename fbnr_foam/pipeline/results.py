@@ -36,7 +36,6 @@ class SubdomainResult:
     cover: "Cover | None" = None
     without_planes: Labels = field(default_factory=lambda: np.empty(0, np.int32))
     """The holes of an overset case, and the cells that sharpening has left dispersed."""
-
     fit: Fit = field(init=False)
     curvature: Floats | None = None
     curvature_known: Mask | None = None

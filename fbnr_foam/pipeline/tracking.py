@@ -14,7 +14,7 @@ from fbnr_foam.base.arrays import Floats, Labels, labels
 from fbnr_foam.base.errors import FbnrError
 from fbnr_foam.foam.times import is_time
 from fbnr_foam.measures.tracks import Event, Snapshot, follow
-from fbnr_foam.output.table import cell_text, read_columns, read_comments, read_lines, write_lines
+from fbnr_foam.output.table import cell_text, column_names, read_columns, read_comments, read_lines, write_lines
 from fbnr_foam.pipeline.post_processing import PostProcessing
 
 _VELOCITY, _BOUNDS = ("Ux", "Uy", "Uz"), ("xMin", "xMax", "yMin", "yMax", "zMin", "zMax")
@@ -30,11 +30,11 @@ class Tracking:
         self._tracks, self._events = reports.history(f"{kind}Tracks"), reports.history(f"{kind}Events")
 
     def has_done(self, time: str) -> bool:
-        return "track" in _columns_of(self._table(time)) and self._tracks.exists() and self._events.exists()
+        return "track" in column_names(self._table(time)) and self._tracks.exists() and self._events.exists()
 
     def catch_up(self, times: Sequence[str], periods: Floats) -> None:
         """`times` are those of the interface table."""
-        times = [time for time in times if _BOUNDS[0] in _columns_of(self._table(time))]
+        times = [time for time in times if _BOUNDS[0] in column_names(self._table(time))]
         done = list(itertools.takewhile(self.has_done, times))
         settled = set(map(float, done))
         events = list(_lines_at(self._events, settled))
@@ -87,15 +87,11 @@ class Tracking:
         ), columns
 
     def _rows(self, time: str, tracks: Labels) -> Iterator[str]:
-        names = _columns_of(self._table(time))
+        names = column_names(self._table(time))
         places = [names.index(name) if name in names else -1 for name in _COPIED]
         for track, line in zip(tracks.tolist(), read_lines(self._table(time)), strict=True):
             cells = [*line.split(), "nan"]
             yield "\t".join([time, str(track), *map(cells.__getitem__, places)])
-
-
-def _columns_of(path: Path) -> list[str]:
-    return "".join(read_comments(path)[-1:]).split()
 
 
 def _lines_at(path: Path, times: set[float]) -> Iterator[str]:
@@ -118,7 +114,7 @@ def _event_line(time: str, event: Event) -> str:
 
 
 def _set_tracks(path: Path, tracks: Labels) -> None:
-    comments, names = read_comments(path)[:-1], _columns_of(path)
+    comments, names = read_comments(path)[:-1], column_names(path)
     lines = [line.rsplit(None, 1)[0] if names[-1] == "track" else line for line in read_lines(path)]
     rows = (f"{line}\t{track}" for line, track in zip(lines, tracks.tolist(), strict=True))
     write_lines(path, comments, [*(name for name in names if name != "track"), "track"], rows)

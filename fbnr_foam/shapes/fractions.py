@@ -48,7 +48,7 @@ def as_solved(shape: LevelSet, flatness: Flatness) -> Shape:
     shape = shape if isinstance(shape, Shape) else _Function(shape)
     if flatness.wedge is None or len(flatness.axes) != 2:
         return shape
-    return flat_across(shape, flatness.wedge, np.cross(*flatness.axes))
+    return flat_across(shape, flatness.wedge, flatness.across)
 
 
 def fractions_in(addressing: Addressing, shape: Shape) -> Floats:
