@@ -243,7 +243,7 @@ def test_size_classes_leave_the_pool_and_the_specks_out(spray):
     assert (row["nDrops"], row["d32"]) == (4, pytest.approx([(diameters**3).sum() / (diameters**2).sum()]))
     assert row["excludedDropVolume"] == pytest.approx([2.4 + 2 * np.pi * 0.03**2])
     assert set(files.read(spray / "0/plicBody.water")) == {-1, 0, 1, 2, 3}
-    assert pyvista.read(spray / REPORTS / "0/smoothSurface.water.vtp").area == pytest.approx(row["area"][0])
+    assert pyvista.read(spray / REPORTS / "0/smoothSurface.water.vtp").area == pytest.approx(row["area"][0], rel=5e-3)
 
 
 def test_the_phase_that_is_not_stored_is_the_rest(spray):

@@ -8,8 +8,8 @@ from support.meshes import block, cached
 from support.reference import point_means, unit
 
 from fbnr_foam import Cylinder, Plane, Sphere, reconstruct, reconstruct_case, volume_fractions
+from fbnr_foam.bodies.bodies import find_bodies
 from fbnr_foam.domain.domain import domain_of
-from fbnr_foam.interface.bodies import find_bodies
 from fbnr_foam.measures.smooth_surface import _unpinched
 
 pytestmark = pytest.mark.quick

@@ -1,6 +1,7 @@
 """This process's share of a mesh, joined to the rest by ghost cells."""
 
 import functools
+import itertools
 import math
 import weakref
 from collections import defaultdict
@@ -16,7 +17,7 @@ from fbnr_foam.domain.communicator import Communicator, Mail, by_receiver
 from fbnr_foam.domain.ghosts import add_ghosts
 from fbnr_foam.domain.merging import merge
 from fbnr_foam.domain.spill import SpillFile
-from fbnr_foam.domain.subdomain import SEAMLESS, Boundary, Member, Subdomain
+from fbnr_foam.domain.subdomain import SEAMLESS, Boundary, Link, Member, Subdomain
 from fbnr_foam.domain.symmetry import find_symmetry
 from fbnr_foam.geometry.transform import Transforms
 from fbnr_foam.mesh.addressing import without_needless_faces
@@ -64,6 +65,7 @@ class Domain:
         types = self.comm.allgatherv([patch.type for own in self.subdomains for patch in own.patches if patch.size])
         self.is_overset = "overset" in types
         self.each(functools.partial(self._complete, lean=lean))
+        self._share_boundary_points(links)
 
         apart = [name for subdomain in self.subdomains for name in subdomain.loose]
         self.one_sided: list[str] = sorted(set(self.comm.allgatherv([*apart, *misfits, *curved])))
@@ -102,7 +104,10 @@ class Domain:
 
     def _complete(self, subdomain: Subdomain, lean: bool) -> None:
         """Give every point its cells and ghosts."""
-        subdomain.at_boundary = self._cells_at_boundary(subdomain)
+        faces = self._faces_at_boundary(subdomain)
+        subdomain.at_boundary = distinct(subdomain.boundary.cells(faces))
+        subdomain.on_boundary = np.zeros(len(subdomain.addressing.points), bool)
+        subdomain.on_boundary[subdomain.boundary.loops(faces).items] = True
         if lean and not self.is_overset:
             subdomain.mesh, subdomain.addressing = None, without_needless_faces(subdomain.addressing)
         # The cells of the patches' points go first, to make room.
@@ -113,13 +118,28 @@ class Domain:
             offsets += offsets_of(np.bincount(subdomain.ghosts.touch_point, minlength=len(offsets) - 1))
         subdomain.addressing = self._static.keep(subdomain.addressing._replace(point_cells=Ragged(offsets, items)))
 
-    def _cells_at_boundary(self, subdomain: Subdomain) -> Labels:
-        mesh, cells = subdomain.whole_mesh(), [np.empty(0, np.int32)]
-        for patch in mesh.patches:
+    def _faces_at_boundary(self, subdomain: Subdomain) -> Labels:
+        faces = [np.empty(0, np.int32)]
+        for patch in subdomain.patches:
             if patch.type not in SEAMLESS:
                 area = subdomain.boundary.measure(subdomain.addressing.points, patch)[0]
-                cells.append(mesh.owner[patch.start : patch.start + patch.size][~self.flatness.is_side(area)])
-        return distinct(np.concatenate(cells))
+                faces.append(patch.start + np.flatnonzero(~self.flatness.is_side(area)))
+        return labels(np.concatenate(faces))
+
+    def _share_boundary_points(self, links: dict[int, list[Link]]) -> None:
+        """A subdomain may touch the boundary in a point alone. It learns of that from those that share the point."""
+        news = self.has_ghosts
+        while news:
+            outbox: Mail[list[Labels]] = defaultdict(list)
+            for subdomain in self.subdomains:
+                for link in links[subdomain.number]:
+                    outbox[subdomain.number, link.target].append(link.theirs[subdomain.on_boundary[link.ours]])
+            news = False
+            for subdomain, messages in zip(self.subdomains, self.deliver(outbox), strict=True):
+                for points in itertools.chain(*messages):
+                    news |= not subdomain.on_boundary[points].all()
+                    subdomain.on_boundary[points] = True
+            news = any(self.comm.allgather(news))
 
     def _shift_tolerance(self) -> float:
         """Far above the round-off in a chain of transforms, and far below any period."""

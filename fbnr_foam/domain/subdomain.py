@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fbnr_foam.base.arrays import Floats, Labels, Ragged
+from fbnr_foam.base.arrays import Floats, Labels, Mask, Ragged
 from fbnr_foam.geometry.cells import Cells
 from fbnr_foam.mesh.addressing import Addressing
 from fbnr_foam.mesh.faces import measure_faces
@@ -100,6 +100,8 @@ class Subdomain:
     boundary: Boundary
     at_boundary: Labels = field(default_factory=lambda: np.empty(0, np.int32))
     """The cells that have a face where the domain ends, ascending."""
+    on_boundary: Mask = field(default_factory=lambda: np.empty(0, bool))
+    """For each point: whether it lies on such a face, of this subdomain or of another."""
     couplings: list[Coupling] = field(default_factory=list)
     ghosts: Ghosts | None = None
     transforms: Floats = field(default_factory=lambda: np.eye(4)[None])

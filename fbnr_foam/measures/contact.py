@@ -7,12 +7,12 @@ import numpy as np
 
 from fbnr_foam.base.arrays import Floats, Labels, concatenated, labels, offsets_of, sums_by, unique_rows
 from fbnr_foam.domain.domain import Domain
+from fbnr_foam.fields.nearest import FlatPolygons, nearest_distance
 from fbnr_foam.geometry.loops import area_vectors, following, unit_rows
-from fbnr_foam.interface.nearest import Facets, nearest_distance
-from fbnr_foam.interface.polygons import INTERFACE, OPENING, WALL, BodyPolygons
-from fbnr_foam.interface.surfaces import Surfaces
 from fbnr_foam.measures.contact_fit import Quadrics, Samples, fit_quadrics, wall_normals
 from fbnr_foam.measures.contact_samples import sample_contact
+from fbnr_foam.surface.polygons import INTERFACE, OPENING, WALL, BodyPolygons
+from fbnr_foam.surface.surfaces import Surfaces
 
 CLOSE_FIT = (0.003, 0.01)
 """Misfits between which a quadric loses its say in where the line lies."""
@@ -62,7 +62,7 @@ def measure_contact(
     )
     wanted = np.flatnonzero(place >= 0)
     wetted = [np.isin(polygons.patch, wanted) & (polygons.share > 0.0) & (ids[polygons.body] >= 0) for polygons in own]
-    tiles, faces, smears = sample_contact(domain, surfaces, own, wetted, wanted)
+    tiles, faces, smears = sample_contact(surfaces, own, wetted, wanted)
     everyone = domain.comm.gatherv(list(zip(own, wetted, tiles, faces, smears, strict=True)))
     if not everyone:
         return None
@@ -167,7 +167,7 @@ def _heights(polygons: BodyPolygons, ids: Labels, caps: BodyPolygons, row: np.nd
             distance = (caps.hub[own[0]] - points) @ normal[0]
         else:
             wetted = caps.take(own)
-            distance = nearest_distance(Facets(offsets_of(wetted.sizes), wetted.corners, normal), points)
+            distance = nearest_distance(FlatPolygons(offsets_of(wetted.sizes), wetted.corners, normal), points)
         of_hubs, of_corners, of_rim = np.split(distance, [len(hubs), len(hubs) + len(corners)])
         # At a crest, the corners stand out from the smooth surface as far as the hubs lie under it.
         heights[i] = of_rim.max(initial=0.5 * (of_hubs.max() + of_corners.max()))

@@ -9,13 +9,14 @@ from typing import NamedTuple
 import numpy as np
 
 from fbnr_foam.base.arrays import Floats, Labels, labels, offsets_of, sums_by
+from fbnr_foam.bodies.bodies import Bodies
 from fbnr_foam.domain.domain import Domain
+from fbnr_foam.domain.narrow_band import ratio
 from fbnr_foam.geometry.loops import area_vectors
 from fbnr_foam.geometry.transform import inverse, moved, turned
-from fbnr_foam.interface.bodies import Bodies
-from fbnr_foam.interface.polygons import INTERFACE, OPENING, WALL, BodyPolygons
-from fbnr_foam.interface.surfaces import Surfaces
 from fbnr_foam.mesh.extract import centres
+from fbnr_foam.surface.polygons import INTERFACE, OPENING, WALL, BodyPolygons
+from fbnr_foam.surface.surfaces import Surfaces
 
 
 @dataclass(frozen=True, repr=False)
@@ -81,12 +82,11 @@ class Masses(NamedTuple):
         return np.vstack([self.centroid, np.zeros(3)])[self.id[:-1]]
 
 
-def weigh(domain: Domain, surfaces: Surfaces, alphas: Sequence[Floats], velocities: Sequence[Floats] | None) -> Masses:
-    """`alphas` are the phase's fractions as given, mixtures included."""
+def weigh(domain: Domain, surfaces: Surfaces, velocities: Sequence[Floats] | None) -> Masses:
     bodies = surfaces.bodies
     pieces, piece_of = np.unique(np.where(bodies.body[:-1] >= 0, bodies.piece, -1), return_inverse=True)
     sums = []
-    for i, (subdomain, alpha, basin) in enumerate(domain.in_turn(alphas, bodies.basin)):
+    for i, (subdomain, alpha, basin) in enumerate(domain.in_turn(surfaces.mixture.given, bodies.basin)):
         cells = labels(np.flatnonzero(bodies.body[basin[: subdomain.n_cells]] >= 0))
         counted = subdomain.addressing.volume[cells] * surfaces.share(i, cells)
         volume, added = alpha[cells] * counted, (surfaces.mixture.alpha[i][cells] - alpha[cells]) * counted
@@ -100,7 +100,7 @@ def weigh(domain: Domain, surfaces: Surfaces, alphas: Sequence[Floats], velociti
 
     group = np.arange(bodies.size, dtype=np.int32)
     if surfaces.covers is not None:
-        from fbnr_foam.interface.overset import join_bodies
+        from fbnr_foam.bodies.overset import join_bodies
 
         group = join_bodies(domain, surfaces.covers, surfaces.mixture.alpha, bodies)
 
@@ -110,12 +110,13 @@ def weigh(domain: Domain, surfaces: Surfaces, alphas: Sequence[Floats], velociti
     def mean(vectors: Floats) -> Floats:
         return np.stack(list(map(total, vectors.T)), axis=1) / np.maximum(total(volume), 1e-300)[:, None]
 
-    held, centroid = surfaces.volumes.scale * total(volume), mean(moment)
+    kept = surfaces.volumes.kept[bodies.body[pieces]]
+    held, centroid = total(kept * volume), mean(moment)
     has_surface = sums_by(group, surfaces.area, bodies.size) > 0.0
     order = _largest_first(held, centroid, (held > 0.0) & (has_surface | (total(added) == 0.0)))
     ids = np.full(bodies.size, -1, np.int32)
     ids[order] = np.arange(len(order))
-    enclosed = held + surfaces.volumes.scale * total(added)
+    enclosed = total(ratio(surfaces.volumes.enclosed, surfaces.volumes.phase)[bodies.body[pieces]] * kept * volume)
     velocity = None if velocities is None else mean(momentum)[order]
     return Masses(held[order], enclosed[order], centroid[order], velocity, labels(np.append(ids[group], -1)))
 

@@ -25,9 +25,9 @@ from fbnr_foam.domain.subdomain import Subdomain
 from fbnr_foam.geometry.piercing import pierce
 from fbnr_foam.geometry.transform import moved, turned
 from fbnr_foam.geometry.vector import tangents
-from fbnr_foam.interface.polygons import OVERSET, BodyPolygons
-from fbnr_foam.interface.surfaces import Surfaces
 from fbnr_foam.mesh.addressing import DOUBLED
+from fbnr_foam.surface.polygons import OVERSET, BodyPolygons
+from fbnr_foam.surface.surfaces import Surfaces
 
 log = logging.getLogger("fbnr_foam")
 
@@ -191,12 +191,12 @@ def _crossings(lines: _Lines, polygons: BodyPolygons, ids: Labels) -> _Crossings
 
 def _inside(surfaces: Surfaces, i: int, cells: Labels) -> Floats:
     """The share of each of some cells that lies within the surfaces."""
-    elements, ascending = surfaces.sleeves[i].elements, distinct(labels(cells))
-    place = among(ascending, elements.cell)
+    band, rows, ascending = surfaces.band, surfaces.band.rows[i], distinct(labels(cells))
+    place = among(ascending, band.cells.label[rows])
     near = np.flatnonzero(place >= 0)
     inside = floats(surfaces.mixture.alpha[i][ascending] > 0.5)
-    inside[place[near[elements.alpha[near] > 0.0]]] = 0.0
-    inside += sums_by(place[near], surfaces.cuts[i].volume[near] / elements.volume[near], len(ascending))
+    inside[place[near[band.cells.alpha[rows][near] > 0.0]]] = 0.0
+    inside += sums_by(place[near], surfaces.cuts.volume[rows][near] / band.cells.volume[rows][near], len(ascending))
     return inside[ascending.searchsorted(cells)]
 
 

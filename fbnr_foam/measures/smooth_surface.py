@@ -10,9 +10,9 @@ import numpy as np
 from fbnr_foam.base.arrays import Floats, Labels, Ragged, labels, offsets_of
 from fbnr_foam.domain.symmetry import Flatness
 from fbnr_foam.geometry.loops import following, unit_rows
-from fbnr_foam.interface.polygons import INTERFACE, BodyPolygons
-from fbnr_foam.interface.weld import same_places
 from fbnr_foam.measures.polydata import polydata
+from fbnr_foam.surface.polygons import INTERFACE, BodyPolygons
+from fbnr_foam.surface.weld import same_places
 
 if TYPE_CHECKING:
     import pyvista

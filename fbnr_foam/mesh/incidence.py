@@ -93,3 +93,11 @@ def _sort_into_rows(row: Labels, value: Labels, rows: Ragged) -> None:
     _starts(rows.offsets)
     for k in range(len(row)):
         _append(rows, label(row, k), value[k])
+
+
+@inline
+def touches(point_cells: Ragged, p: int, cell: int) -> bool:
+    for j in entries(point_cells, p):
+        if item(point_cells, j) == cell:
+            return True
+    return False

@@ -7,15 +7,16 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from fbnr_foam.base.arrays import Floats, Labels, labels
+from fbnr_foam.bodies.dispersed import Mixture
 from fbnr_foam.domain.domain import Domain
-from fbnr_foam.interface.polygons import INTERFACE, BodyPolygons, gathered, own_polygons
-from fbnr_foam.interface.surfaces import Surfaces, find_surfaces
 from fbnr_foam.measures.drops import Drops, Masses, describe, weigh
 from fbnr_foam.measures.patches import chosen_patches
 from fbnr_foam.measures.sizes import only, size_classes, within
 from fbnr_foam.measures.smooth_surface import SmoothSurface, triangulate
 from fbnr_foam.pipeline.options import Options
 from fbnr_foam.pipeline.results import SubdomainResult, Totals
+from fbnr_foam.surface.polygons import INTERFACE, BodyPolygons, gathered, own_polygons
+from fbnr_foam.surface.surfaces import Surfaces, find_surfaces
 
 if TYPE_CHECKING:
     from fbnr_foam.measures.gauges import Gauges
@@ -38,7 +39,7 @@ def measure_drops(
     gauges: "Gauges | None",
     totals: Totals,
 ) -> None:
-    masses = weigh(domain, surfaces, _held(domain, results, surfaces), _velocities(results))
+    masses = weigh(domain, surfaces, _velocities(results))
     own = own_polygons(domain, surfaces) if options.measures_drops else []
     shown = np.arange(len(masses.volume), dtype=np.int32)
     if "drop" in options.listed or options.surface_formats:
@@ -65,9 +66,9 @@ def measure_bubbles(domain: Domain, results: list[SubdomainResult], of_drops: Su
     def other_phase(alphas: Sequence[Floats]) -> list[Floats]:
         return domain.each(lambda _, alpha: domain.keep(1.0 - alpha), alphas)
 
-    mixture = of_drops.mixture._replace(alpha=other_phase([result.unmixed for result in results]))
-    surfaces = find_surfaces(domain, mixture, of_drops.covers)
-    masses = weigh(domain, surfaces, other_phase([result.given for result in results]), _velocities(results))
+    given, pure, dispersed = of_drops.mixture
+    surfaces = find_surfaces(domain, Mixture(other_phase(given), other_phase(pure), dispersed), of_drops.covers)
+    masses = weigh(domain, surfaces, _velocities(results))
     polygons = gathered(domain, own_polygons(domain, surfaces), masses.body_centroids)
     return _sorted_out(domain, describe(domain, surfaces, masses, polygons), options)[0]
 
@@ -89,14 +90,6 @@ def _contact_patches(domain: Domain, options: Options) -> list[str]:
     return chosen_patches(options.contact, first.patches, first.boundary_file)
 
 
-def _held(domain: Domain, results: list[SubdomainResult], surfaces: Surfaces) -> list[Floats]:
-    """The fractions as given, but with faint bubbles as the surfaces have them."""
-    return [
-        result.given if alpha is result.unmixed else domain.keep(result.given + (alpha - result.unmixed))
-        for _, result, alpha in domain.in_turn(results, surfaces.mixture.alpha)
-    ]
-
-
 def _velocities(results: list[SubdomainResult]) -> list[Floats] | None:
     return [result.velocity for result in results if result.velocity is not None] or None
 
@@ -110,13 +103,15 @@ def _smooth_surface(
     polygons: BodyPolygons,
     with_caps: bool,
 ) -> SmoothSurface:
-    from fbnr_foam.interface.surface_curvature import surface_curvature
+    from fbnr_foam.surface.curvature import surface_curvature
 
     wanted = (masses.id[polygons.body] >= 0) & (polygons.share > 0.5)
     polygons = polygons.take(np.flatnonzero(wanted if with_caps else wanted & (polygons.kind == INTERFACE)))
-    # An extra zero stands for the caps, whose element is -1.
-    curvatures = [np.append(own, 0.0) for own in surface_curvature(domain, surfaces)]
-    curvature = domain.fetch(curvatures, polygons.subdomain, polygons.element)
+    in_band = surface_curvature(surfaces)
+    # An extra zero stands for the caps, whose row is -1.
+    curvature = domain.fetch(
+        [np.append(in_band[rows], 0.0) for rows in surfaces.band.rows], polygons.subdomain, polygons.row
+    )
     samples = {
         name: domain.fetch([result.samples[name] for result in results], polygons.subdomain, polygons.cell)
         for name in results[0].samples

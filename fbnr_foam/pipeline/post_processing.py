@@ -23,7 +23,15 @@ if TYPE_CHECKING:
 ALWAYS = ("Time", "volume", "area", "nCells")
 _TOTALS = {"drop": ("nDrops", "dropVolume", "d32"), "bubble": ("nBubbles", "bubbleVolume", "bubbleD32")}
 _EXCLUDED = {"drop": "excludedDropVolume", "bubble": "excludedBubbleVolume"}
-ORDER = (*ALWAYS, *_TOTALS["drop"], *_TOTALS["bubble"], "wispVolume", "polygonArea", *_EXCLUDED.values())
+ORDER = (
+    *ALWAYS,
+    *_TOTALS["drop"],
+    *_TOTALS["bubble"],
+    "wispVolume",
+    "polygonArea",
+    *_EXCLUDED.values(),
+    "unresolvedVolume",
+)
 
 TABLES = ("drops", "bubbles", "dropSizes", "bubbleSizes", "contact")
 SURFACES = ("surface", "smoothSurface", "contactLine")
@@ -102,6 +110,7 @@ class PostProcessing:
             "area": totals.area,
             "nCells": totals.n_cells,
             "polygonArea": totals.polygon_area,
+            "unresolvedVolume": totals.unresolved_volume,
         }
         for kind, drops in totals.listed().items():
             row |= zip(_TOTALS[kind], (len(drops), float(drops.volume.sum()), drops.sauter_diameter), strict=True)

@@ -7,14 +7,14 @@ import numpy as np
 
 from fbnr_foam.base.arrays import Floats, Labels, Mask
 from fbnr_foam.domain.subdomain import Subdomain
-from fbnr_foam.interface.plic import Plic
+from fbnr_foam.fields.plic import Plic
 from fbnr_foam.measures.drops import Drops
 from fbnr_foam.measures.smooth_surface import SmoothSurface
 from fbnr_foam.mesh.sparse import Sparse
 from fbnr_foam.schemes.normals import Fit, Planes
 
 if TYPE_CHECKING:
-    from fbnr_foam.interface.overset import Cover
+    from fbnr_foam.domain.overset import Cover
     from fbnr_foam.measures.contact import Contact
     from fbnr_foam.measures.gauges import Readings
 
@@ -31,8 +31,6 @@ class SubdomainResult:
     """The cell fields to put on the surfaces."""
     alpha: Floats = field(init=False)
     """Those that the planes hold."""
-    unmixed: Floats = field(init=False)
-    """Those with each dispersed region made pure."""
     cover: "Cover | None" = None
     without_planes: Labels = field(default_factory=lambda: np.empty(0, np.int32))
     """The holes of an overset case, and the cells that sharpening has left dispersed."""
@@ -78,6 +76,8 @@ class Totals:
     """Cells whose fit did not converge or fell back."""
     dispersed: float
     """The share of the domain's volume that holds a mixture."""
+    unresolved_volume: float
+    """Of the phase that no surface encloses."""
     missed_volume: float
     """The share of the phase that is in bodies whose surfaces do not hold their volumes."""
     unknown_curvature: float

@@ -13,20 +13,19 @@ import numpy as np
 from fbnr_foam.base import threads
 from fbnr_foam.base.arrays import Floats, Labels, among, concatenated, labels
 from fbnr_foam.base.errors import FbnrError
+from fbnr_foam.bodies.dispersed import resolve_mixtures
 from fbnr_foam.domain.band import Band, band_around, interface_cells
 from fbnr_foam.domain.domain import Domain
 from fbnr_foam.domain.subdomain import Subdomain
-from fbnr_foam.interface.dispersed import resolve_mixtures
-from fbnr_foam.interface.distance import signed_distance
-from fbnr_foam.interface.faint_bubbles import with_sharp_bubbles
-from fbnr_foam.interface.jumps import find_jumps
-from fbnr_foam.interface.plic import Plic
-from fbnr_foam.interface.surfaces import Surfaces, find_surfaces
+from fbnr_foam.fields.distance import signed_distance
+from fbnr_foam.fields.jumps import find_jumps
+from fbnr_foam.fields.plic import Plic
 from fbnr_foam.pipeline.options import STARTS, Options
 from fbnr_foam.pipeline.results import SubdomainResult, Totals
 from fbnr_foam.schemes.normals import Fit, Planes, fit_normals, positioned
 from fbnr_foam.schemes.status import CONVERGED, DIFFUSE, ILL_POSED, WIDENED
 from fbnr_foam.schemes.stencil import Rules, make_rules
+from fbnr_foam.surface.surfaces import Surfaces, find_surfaces
 
 if TYPE_CHECKING:
     from fbnr_foam.measures.gauges import Gauges
@@ -103,18 +102,16 @@ def solve(
 
 
 def _cover(domain: Domain, results: list[SubdomainResult], cell_types: Sequence[Floats] | None) -> None:
-    from fbnr_foam.interface.overset import find_cover
+    from fbnr_foam.bodies.overset import connected_meshes
+    from fbnr_foam.domain.overset import find_cover
 
-    for result, cover in zip(results, find_cover(domain, cell_types), strict=True):
+    for result, cover in zip(results, find_cover(domain, connected_meshes(domain), cell_types), strict=True):
         result.cover, result.without_planes = cover, labels(np.flatnonzero(cover.hole))
 
 
 def _find_surfaces(domain: Domain, results: list[SubdomainResult]) -> Surfaces:
     covers = [result.cover for result in results if result.cover is not None] or None
-    mixture = resolve_mixtures(domain, [result.given for result in results])
-    for result, alpha in zip(results, mixture.alpha, strict=True):
-        result.unmixed = alpha
-    return find_surfaces(domain, with_sharp_bubbles(domain, mixture), covers)
+    return find_surfaces(domain, resolve_mixtures(domain, [result.given for result in results]), covers)
 
 
 def _make_planes(domain: Domain, results: list[SubdomainResult], options: Options) -> None:
@@ -126,11 +123,11 @@ def _make_planes(domain: Domain, results: list[SubdomainResult], options: Option
 
 
 def _sharpen(domain: Domain, results: list[SubdomainResult], surfaces: Surfaces) -> None:
-    from fbnr_foam.interface.sharpen import sharpen
+    from fbnr_foam.fields.sharpen import sharpen
 
-    sharp = domain.extended(sharpen(domain, [result.given for result in results], surfaces))
-    for i, result in enumerate(results):
-        cut = surfaces.sleeves[i].elements.cell[surfaces.cuts[i].area > 0.0]
+    sharp = domain.extended(sharpen(surfaces))
+    for i, (result, rows) in enumerate(zip(results, surfaces.band.rows, strict=True)):
+        cut = surfaces.band.cells.label[rows][surfaces.cuts.area[rows] > 0.0]
         result.alpha = sharp[i]
         result.without_planes = np.union1d(result.without_planes, np.setdiff1d(surfaces.mixture.cells[i], cut))
 
@@ -159,7 +156,7 @@ def _fit_planes(domain: Domain, results: list[SubdomainResult], options: Options
 
 
 def _fit_paraboloids(domain: Domain, results: list[SubdomainResult], options: Options) -> None:
-    from fbnr_foam.interface.curvature import refine
+    from fbnr_foam.fields.curvature import refine
 
     rules = rules_for(domain, options)
     first = domain.each(lambda _, result: _first_fit(result, _cells_to_fit(result, options), rules, options), results)
@@ -185,7 +182,7 @@ def _add_up(domain: Domain, results: list[SubdomainResult], surfaces: Surfaces, 
         area, known = result.counted(result.planes.area, result.plic.cells), result.curvature_known
         sums.append(
             _Sums(
-                given=subdomain.integral(result.counted(result.given)) if options.sharpen else 0.0,
+                given=subdomain.integral(result.counted(result.given)),
                 volume=subdomain.integral(result.counted(result.alpha)),
                 domain=subdomain.addressing.volume.sum(),
                 dispersed=subdomain.addressing.volume[mixed].sum(),
@@ -196,7 +193,7 @@ def _add_up(domain: Domain, results: list[SubdomainResult], surfaces: Surfaces, 
             )
         )
     total, factor = _Sums(*domain.sum(sums).tolist()), domain.turn_factor
-    missed = float(surfaces.volumes.whole[surfaces.missed & (surfaces.area > 0.0)].sum())
+    missed = float(surfaces.volumes.phase[surfaces.missed & (surfaces.area > 0.0)].sum())
     return Totals(
         volume=factor * total.volume,
         area=factor * float(surfaces.area.sum()),
@@ -204,6 +201,7 @@ def _add_up(domain: Domain, results: list[SubdomainResult], surfaces: Surfaces, 
         n_cells=round(total.cells),
         n_unsettled=round(total.unsettled),
         dispersed=total.dispersed / total.domain if total.dispersed else 0.0,
+        unresolved_volume=factor * max(total.given - float(surfaces.volumes.counted.sum()), 0.0),
         missed_volume=missed / total.volume if missed else 0.0,
         unknown_curvature=total.unknown_area / total.area if total.unknown_area else 0.0,
         wisp_volume=factor * max(total.given - total.volume, 0.0) if options.sharpen else None,

@@ -9,6 +9,9 @@ from fbnr_foam.pipeline.survey import Item
 
 log = logging.getLogger("fbnr_foam")
 
+NOTABLE = 0.01
+"""The share of the phase from which on the summary says that it is unresolved."""
+
 
 @dataclass(frozen=True, kw_only=True)
 class Summary:
@@ -42,6 +45,11 @@ def summarise(item: Item, totals: Totals, wedge: bool) -> Summary:
         log.info(
             "    The field is dispersed in %.3g %% of the volume: there is no interface within that",
             100 * totals.dispersed,
+        )
+    if totals.unresolved_volume > NOTABLE * volume > 0.0:
+        log.info(
+            "    %.3g %% of the phase lies in no surface: it is haze, or too thin for the mesh (see unresolvedVolume)",
+            100 * totals.unresolved_volume / volume,
         )
     if totals.missed_volume:
         log.info(

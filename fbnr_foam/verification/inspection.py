@@ -8,13 +8,12 @@ import numpy as np
 from fbnr_foam.base.arrays import Floats, labels
 from fbnr_foam.base.errors import FbnrError
 from fbnr_foam.base.jit import kernel
+from fbnr_foam.bodies.dispersed import resolve_mixtures
 from fbnr_foam.domain.band import Band, band_around
 from fbnr_foam.domain.communicator import Communicator
+from fbnr_foam.fields.sharpen import sharpen
 from fbnr_foam.geometry.cut import cut, place
 from fbnr_foam.geometry.vector import dot, row
-from fbnr_foam.interface.dispersed import resolve_mixtures
-from fbnr_foam.interface.sharpen import sharpen
-from fbnr_foam.interface.surfaces import find_surfaces
 from fbnr_foam.pipeline.job import suffix_of
 from fbnr_foam.pipeline.options import STARTS
 from fbnr_foam.pipeline.post_processing import PostProcessing
@@ -25,6 +24,7 @@ from fbnr_foam.pipeline.survey import Selection, Survey
 from fbnr_foam.schemes.fbnr import MAX_ITERATIONS
 from fbnr_foam.schemes.status import WIDENED
 from fbnr_foam.schemes.stencil import Rules, Stencil, is_bulk, load, make_stencil
+from fbnr_foam.surface.surfaces import find_surfaces
 from fbnr_foam.verification import plots
 
 log = logging.getLogger("fbnr_foam")
@@ -49,7 +49,7 @@ def inspect_cell(
     domain = reader.domain(job.meshes, job.stamps)
     alphas = domain.extended(reader.fractions(domain, job)[0])
     if options.sharpen:
-        alphas = domain.extended(sharpen(domain, alphas, find_surfaces(domain, resolve_mixtures(domain, alphas))))
+        alphas = domain.extended(sharpen(find_surfaces(domain, resolve_mixtures(domain, alphas))))
     subdomain, alpha, source = domain.subdomains[processor or 0], alphas[processor or 0], job.alpha[processor or 0]
     if not 0 <= cell < subdomain.n_cells:
         raise FbnrError(f"{source}: there is no cell {cell}; the labels run from 0 to {subdomain.n_cells - 1}")

@@ -4,13 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fbnr_foam.base.arrays import Floats, Labels, Mask, Ragged, distinct, labels, offsets_of, ranges
+from fbnr_foam.base.arrays import Floats, Labels, Mask, distinct, labels, offsets_of, ranges
 from fbnr_foam.base.indexing import entries, item, label
-from fbnr_foam.base.jit import inline, kernel
+from fbnr_foam.base.jit import kernel
 from fbnr_foam.domain.subdomain import Subdomain
 from fbnr_foam.geometry.loops import area_vectors, unit_rows
 from fbnr_foam.mesh.addressing import Addressing
 from fbnr_foam.mesh.cell_faces import CellFaces, cell_faces
+from fbnr_foam.mesh.incidence import touches
 
 
 class Jumps(NamedTuple):
@@ -64,14 +65,6 @@ def _near_jumps(addressing: Addressing, alpha: Floats, tolerance: float, wet_poi
                     near[item(point_cells, j)] = abs(alpha[item(point_cells, j)] - 0.5) >= 0.5 - tolerance
 
 
-@inline
-def _touches(point_cells: Ragged, p: int, cell: int) -> bool:
-    for j in entries(point_cells, p):
-        if item(point_cells, j) == cell:
-            return True
-    return False
-
-
 @kernel
 def _find(addressing: Addressing, alpha: Floats, tolerance: float, cells: Labels, faces: CellFaces, jump: Mask) -> None:
     """For each face of each cell: whether a cell of the opposite sort has all its points."""
@@ -84,6 +77,6 @@ def _find(addressing: Addressing, alpha: Floats, tolerance: float, cells: Labels
                 other = item(point_cells, j)
                 shares = alpha[other] <= tolerance if full else alpha[other] >= 1.0 - tolerance
                 for k in entries(faces.corners, f):
-                    shares = shares and _touches(point_cells, item(cell_points, first + item(faces.corners, k)), other)
+                    shares = shares and touches(point_cells, item(cell_points, first + item(faces.corners, k)), other)
                 jump[used] |= shares
             used += 1

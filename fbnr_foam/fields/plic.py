@@ -7,9 +7,9 @@ import numpy as np
 
 from fbnr_foam.base.arrays import Floats, Labels, concatenated, offsets_of
 from fbnr_foam.domain.band import Band
+from fbnr_foam.fields.jumps import Jumps
+from fbnr_foam.fields.nearest import FlatPolygons
 from fbnr_foam.geometry.polygon import Polygons, outlines
-from fbnr_foam.interface.jumps import Jumps
-from fbnr_foam.interface.nearest import Facets
 from fbnr_foam.schemes.normals import Planes
 
 
@@ -42,11 +42,11 @@ class Plic(NamedTuple):
         )
         return cls(cells, centre, concatenated([part.planes for part in parts]), polygons, parts[0].jumps)
 
-    def facets(self) -> Facets:
+    def facets(self) -> FlatPolygons:
         """The planes' polygons and then the faces, in the mesh's coordinates."""
         plane, offsets, corners = self.polygons
         corners = corners + self.centre.take(np.repeat(plane, np.diff(offsets)), axis=0)
-        return Facets(
+        return FlatPolygons(
             np.concatenate([offsets, offsets[-1] + self.jumps.offsets[1:]]),
             np.concatenate([corners, self.jumps.corners]),
             np.concatenate([self.planes.normal.take(plane, axis=0), self.jumps.normal]),

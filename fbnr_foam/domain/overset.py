@@ -12,7 +12,6 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from fbnr_foam.base.arrays import Floats, Labels, Mask, concatenated, labels
-from fbnr_foam.base.components import components
 from fbnr_foam.base.jit import kernel
 from fbnr_foam.domain.domain import Domain
 from fbnr_foam.domain.subdomain import SEAMLESS, Subdomain
@@ -20,7 +19,6 @@ from fbnr_foam.geometry.cells import Cells
 from fbnr_foam.geometry.cut import cut
 from fbnr_foam.geometry.loops import unit_rows
 from fbnr_foam.geometry.vector import row
-from fbnr_foam.interface.bodies import Bodies, find_bodies
 from fbnr_foam.mesh.extract import centres, extract_cells
 from fbnr_foam.mesh.faces import measure_faces
 
@@ -56,12 +54,11 @@ class _Faces(NamedTuple):
         return _Faces(*columns)
 
 
-def find_cover(domain: Domain, cell_types: Sequence[Floats] | None) -> list[Cover]:
+def find_cover(domain: Domain, mesh_of: Sequence[Labels], cell_types: Sequence[Floats] | None) -> list[Cover]:
     """Holes are what the solver calls so, if it has said; else the cells beyond the walls of another mesh."""
-    meshes = find_bodies(domain, domain.each(lambda subdomain: domain.keep(np.ones(subdomain.n_all))))
-    mesh_of = [meshes.body[basin[: own.n_cells]] for own, basin in domain.in_turn(meshes.basin)]
+    n_meshes = 1 + domain.max([own.max(initial=0) for own in mesh_of])
     faces = concatenated(domain.comm.allgatherv(domain.each(_boundary, mesh_of)))
-    zone_of = np.full(meshes.size, BACKGROUND, np.int32)
+    zone_of = np.full(n_meshes, BACKGROUND, np.int32)
     zone_of[faces.zone[faces.fringe]] = faces.zone[faces.fringe]
     faces = faces._replace(zone=zone_of[faces.zone])
     return [
@@ -148,49 +145,3 @@ def _share_behind(subdomain: Subdomain, cells: Labels, value: Floats, gradient: 
 def _fractions(cells: Cells, normal: Floats, s: Floats, out: Floats) -> None:
     for c in range(len(out)):
         out[c] = cut(cells, c, row(normal, c), s[c])[0]
-
-
-def join_bodies(domain: Domain, covers: Sequence[Cover], alphas: Sequence[Floats], bodies: Bodies) -> Labels:
-    """A number for each body, which it shares with its continuations in other zones.
-
-    Two bodies are one if a cell in the bulk of the first is wholly or partly covered, and the nearest cell that
-    counts in its place is in the bulk of the second.
-    """
-    bulk = []
-    for subdomain, alpha, basin in domain.in_turn(alphas, bodies.basin):
-        body = bodies.body[basin[: subdomain.n_cells]]
-        bulk.append(np.where(alpha[: subdomain.n_cells] > 0.5 * np.append(bodies.peak, np.inf)[body], body, -1))
-    asked = [(cover.share < 1.0) & ~cover.hole & (body >= 0) for cover, body in zip(covers, bulk, strict=True)]
-    radii = [centres(own.addressing, labels(np.flatnonzero(ask)))[1] for own, ask in domain.in_turn(asked)]
-    questions = [
-        (cover.centre[ask], cover.zone[ask], body[ask], radius)
-        for cover, body, ask, radius in zip(covers, bulk, asked, radii, strict=True)
-    ]
-    centre, zone, ours, radius = (
-        np.concatenate(column) for column in zip(*domain.comm.allgatherv(questions), strict=True)
-    )
-    answers = [
-        _nearest_counted(subdomain, cover, body, centre, zone, radius)
-        for subdomain, cover, body in domain.in_turn(covers, bulk)
-    ]
-    distance, theirs = map(np.array, zip(*domain.comm.allgatherv(answers), strict=True))
-    theirs = theirs[distance.argmin(axis=0), np.arange(len(ours))]
-    return components(bodies.size, ours[theirs >= 0], theirs[theirs >= 0])
-
-
-def _nearest_counted(
-    subdomain: Subdomain, cover: Cover, body: Labels, points: Floats, zone: Labels, radius: Floats
-) -> tuple[Floats, Labels]:
-    """For each point: the distance to the nearest cell of another zone that counts and is in reach, and its body."""
-    distance, found = np.full(len(points), np.inf), np.full(len(points), -1, np.int32)
-    for number in np.unique(cover.zone).tolist():
-        cells, asking = (
-            labels(np.flatnonzero((cover.zone == number) & (cover.share > 0.0))),
-            np.flatnonzero(zone != number),
-        )
-        if len(cells):
-            gap, nearest = map(np.asarray, KDTree(cover.centre[cells]).query(points[asking]))
-            in_reach = gap < np.maximum(radius[asking], centres(subdomain.addressing, cells[nearest])[1])
-            better = in_reach & (gap < distance[asking])
-            distance[asking[better]], found[asking[better]] = gap[better], body[cells[nearest[better]]]
-    return distance, found

@@ -8,8 +8,8 @@ import numpy as np
 from fbnr_foam.base.arrays import Floats, Mask
 from fbnr_foam.domain.band import Band, on_all_rows
 from fbnr_foam.domain.domain import Domain
+from fbnr_foam.fields.denoise import Averager, denoised
 from fbnr_foam.geometry.polygon import outlines, spreads
-from fbnr_foam.interface.denoise import Averager, denoised
 from fbnr_foam.schemes.moments import PolygonMoments
 from fbnr_foam.schemes.normals import Planes, positioned
 from fbnr_foam.schemes.paraboloid import Paraboloids, fit_paraboloids, no_paraboloids

@@ -7,11 +7,11 @@ import numpy as np
 from fbnr_foam.base.arrays import Floats, Labels, Mask, Ragged, ranges
 from fbnr_foam.base.indexing import entries, item, label
 from fbnr_foam.base.jit import inline, kernel
+from fbnr_foam.domain.narrow_band import NarrowBand
 from fbnr_foam.domain.subdomain import Subdomain
 from fbnr_foam.geometry.loops import loop_sums
 from fbnr_foam.geometry.vector import ZERO, add, along, put, row, scale, sub
-from fbnr_foam.interface.contour import LevelSet, wet_share
-from fbnr_foam.interface.sleeve import Sleeve
+from fbnr_foam.surface.contour import LevelSet, wet_share
 
 
 class Caps(NamedTuple):
@@ -32,21 +32,21 @@ def whole_faces(subdomain: Subdomain, faces: Labels, body: Labels) -> Caps:
     return Caps(faces, body, sizes, corners, loop_sums(offsets, corners) / sizes[:, None], np.zeros(len(corners), bool))
 
 
-def cut_faces(subdomain: Subdomain, sleeve: Sleeve, level_set: LevelSet, faces: Labels) -> Caps:
-    """The wet parts of those faces whose cells are elements."""
-    elements, cell = sleeve.elements, subdomain.boundary.cells(faces)
-    first, stop = elements.cell.searchsorted(cell), elements.cell.searchsorted(cell, side="right")
-    element, faces = ranges(first, stop - first), np.repeat(faces, stop - first)
+def cut_faces(subdomain: Subdomain, band: NarrowBand, rows: slice, level_set: LevelSet, faces: Labels) -> Caps:
+    """The wet parts of those faces whose cells are among some `rows` of the band."""
+    in_band, owner = band.cells.label[rows], subdomain.boundary.cells(faces)
+    first, stop = in_band.searchsorted(owner), in_band.searchsorted(owner, side="right")
+    cell, faces = ranges(rows.start + first, stop - first), np.repeat(faces, stop - first)
     loops = subdomain.boundary.loops(faces)
     room = len(loops.items)
     face, body, sizes = np.empty((3, room), np.int32)
     found = Caps(face, body, sizes, np.empty((2 * room, 3)), np.empty((room, 3)), np.zeros(2 * room, bool))
-    _to_nodes(loops, elements.nodes, element, sleeve.nodes.point)
-    count, used = _clip(loops, sleeve.nodes.position, level_set, found)
+    _to_band(loops, band.cells.corners, cell, band.points.label)
+    count, used = _clip(loops, band.points.position, level_set, found)
     loop = found.face[:count]
     return Caps(
         faces[loop],
-        elements.body[element[loop]],
+        band.cells.body[cell[loop]],
         found.sizes[:count],
         found.corners[:used],
         found.hub[:count],
@@ -55,11 +55,11 @@ def cut_faces(subdomain: Subdomain, sleeve: Sleeve, level_set: LevelSet, faces: 
 
 
 @kernel
-def _to_nodes(loops: Ragged, corners: Ragged, element: Labels, point: Labels) -> None:
-    """Put nodes in the place of the loops' points."""
-    for i in range(len(element)):
+def _to_band(loops: Ragged, corners: Ragged, cell: Labels, point: Labels) -> None:
+    """Put the band's numbers in the place of the mesh's, in the loops."""
+    for i in range(len(cell)):
         for k in entries(loops, i):
-            j = label(corners.offsets, element[i])
+            j = label(corners.offsets, cell[i])
             while point[item(corners, j)] != loops.items[k]:
                 j += 1
             loops.items[k] = item(corners, j)
@@ -88,7 +88,7 @@ def _clip(loops: Ragged, position: Floats, level_set: LevelSet, found: Caps) -> 
             a, b = label(loop, (start + k) % len(loop)), label(loop, (start + k + 1) % len(loop))
             if side[a] > 0.0 or side[b] > 0.0:
                 wet, dry = (a, b) if side[a] > 0.0 else (b, a)
-                share = wet_share(value, wet, dry) if side[dry] <= 0.0 else 1.0
+                share = wet_share(value[wet], value[dry]) if side[dry] <= 0.0 else 1.0
                 end = along(row(position, wet), share, sub(row(position, dry), row(position, wet)))
                 put(found.corners, used, row(position, a) if side[a] > 0.0 else end)
                 used += 1

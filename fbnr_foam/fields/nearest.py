@@ -15,8 +15,7 @@ from fbnr_foam.base import threads
 from fbnr_foam.base.arrays import MAX_LABEL, Floats, Labels
 from fbnr_foam.base.indexing import label
 from fbnr_foam.base.jit import fused, inline, kernel
-from fbnr_foam.geometry.vector import ZERO, Vector, add, along, cross, dot, norm, put, row, scale, sub
-from fbnr_foam.interface.point_tree import (
+from fbnr_foam.fields.point_tree import (
     CHILD,
     FIRST,
     HIGHEST,
@@ -28,11 +27,12 @@ from fbnr_foam.interface.point_tree import (
     point_tree,
     upper,
 )
+from fbnr_foam.geometry.vector import ZERO, Vector, add, along, cross, dot, norm, put, row, scale, sub
 
 Singles = NDArray[np.float32]
 
 
-class Facets(NamedTuple):
+class FlatPolygons(NamedTuple):
     """Flat polygons in the mesh's coordinates."""
 
     offsets: Labels
@@ -52,7 +52,7 @@ class ShortList(NamedTuple):
     stack: Labels
 
 
-def nearest_distance(facets: Facets, points: Floats) -> Floats:
+def nearest_distance(facets: FlatPolygons, points: Floats) -> Floats:
     n = len(facets.normal)
     if n == 0 or len(points) == 0:
         return np.full(len(points), np.inf)
@@ -72,7 +72,7 @@ def nearest_distance(facets: Facets, points: Floats) -> Floats:
 
 
 @kernel
-def _discs(facets: Facets, centres: Floats, radius: Floats) -> None:
+def _discs(facets: FlatPolygons, centres: Floats, radius: Floats) -> None:
     for p in range(len(radius)):
         corners, centre, furthest = range(facets.offsets[p], facets.offsets[p + 1]), ZERO, 0.0
         for k in corners:
@@ -86,7 +86,7 @@ def _discs(facets: Facets, centres: Floats, radius: Floats) -> None:
 
 
 @kernel
-def _cover(facets: Facets, tree: PointTree) -> None:
+def _cover(facets: FlatPolygons, tree: PointTree) -> None:
     """Widen the tree's boxes from the polygons' centres to their corners."""
     for i in range(len(tree.node) - 1, -1, -1):
         low, high, child = HIGHEST, LOWEST, label(tree.node[i], CHILD)
@@ -109,7 +109,7 @@ def _to_box(tree: PointTree, i: int, low: Vector, high: Vector) -> float:
 
 
 @fused
-def _to_polygon(facets: Facets, p: int, x: Vector) -> float:
+def _to_polygon(facets: FlatPolygons, p: int, x: Vector) -> float:
     """The squared distance: to its plane if x lies over it, by the edges that a ray crosses, else to its outline."""
     n, first, stop = row(facets.normal, p), label(facets.offsets, p), label(facets.offsets, p + 1)
     a = sub(row(facets.corners, stop - 1), x)
@@ -128,7 +128,7 @@ def _to_polygon(facets: Facets, p: int, x: Vector) -> float:
 
 
 @inline
-def _reach(facets: Facets, tree: PointTree, points: Floats, middle: Vector, stack: Labels) -> float:
+def _reach(facets: FlatPolygons, tree: PointTree, points: Floats, middle: Vector, stack: Labels) -> float:
     """A squared distance within which each of the points has a polygon: one of those nearest to their middle."""
     best, leaf, top, stack[0] = math.inf, 0, 1, 0
     while top:
@@ -199,7 +199,7 @@ def _bound(disc: Singles, bound: Singles, count: int, point: Vector) -> None:
 
 @kernel
 def _search(
-    facets: Facets, tree: PointTree, discs: Floats, clusters: PointTree, short: ShortList, distance: Floats
+    facets: FlatPolygons, tree: PointTree, discs: Floats, clusters: PointTree, short: ShortList, distance: Floats
 ) -> None:
     for i in range(len(clusters.node)):
         if clusters.node[i, CHILD]:

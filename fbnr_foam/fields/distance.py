@@ -10,9 +10,9 @@ from fbnr_foam.domain.communicator import Mail
 from fbnr_foam.domain.domain import Domain
 from fbnr_foam.domain.layers import grow
 from fbnr_foam.domain.subdomain import Subdomain
+from fbnr_foam.fields.nearest import FlatPolygons, nearest_distance
+from fbnr_foam.fields.plic import Plic
 from fbnr_foam.geometry.transform import moved, turned
-from fbnr_foam.interface.nearest import Facets, nearest_distance
-from fbnr_foam.interface.plic import Plic
 from fbnr_foam.mesh.extract import centres
 from fbnr_foam.mesh.sparse import Sparse
 
@@ -30,7 +30,9 @@ def signed_distance(
     if domain.n_subdomains > 1 or domain.cyclics:
         own = _within_reach(domain, own, bands, layers)
 
-    def measure(subdomain: Subdomain, plic: Plic, band: Labels, facets: Facets, alpha: Floats) -> tuple[Floats, float]:
+    def measure(
+        subdomain: Subdomain, plic: Plic, band: Labels, facets: FlatPolygons, alpha: Floats
+    ) -> tuple[Floats, float]:
         values, inner = np.empty(len(band)), band.searchsorted(plic.cells)
         outer = np.ones(len(band), bool)
         outer[inner] = False
@@ -55,10 +57,12 @@ def _widened(box: Floats, on_interface: Floats, chain: float) -> Floats:
     return box + 1.000001 * min(chain, known) * np.array([[-1.0], [1.0]])
 
 
-def _within_reach(domain: Domain, own: Sequence[Facets], bands: Sequence[Labels], layers: int | None) -> list[Facets]:
+def _within_reach(
+    domain: Domain, own: Sequence[FlatPolygons], bands: Sequence[Labels], layers: int | None
+) -> list[FlatPolygons]:
     """For each subdomain, the polygons, periodic copies included, that could be the nearest to a cell of its band."""
 
-    def survey(subdomain: Subdomain, band: Labels, facets: Facets) -> tuple[Floats | None, float, Floats]:
+    def survey(subdomain: Subdomain, band: Labels, facets: FlatPolygons) -> tuple[Floats | None, float, Floats]:
         centre, radius = centres(subdomain.addressing, band)
         box = np.array([[column.min(), column.max()] for column in centre.T]).T if len(band) else None
         return box, float(radius.max(initial=0.0)), facets.corners[:: len(facets.corners) // 16 + 1]
@@ -69,7 +73,7 @@ def _within_reach(domain: Domain, own: Sequence[Facets], bands: Sequence[Labels]
     chain = np.inf if layers is None else (2 * layers + 1) * max(radii)
     targets = [number for number, box in enumerate(boxes) if box is not None]
     reached = np.array([_widened(boxes[number], on_interface, chain) for number in targets]).reshape(-1, 2, 3)
-    outbox: Mail[list[Facets]] = defaultdict(list)
+    outbox: Mail[list[FlatPolygons]] = defaultdict(list)
     for subdomain, facets in zip(domain.subdomains, own, strict=True):
         for transform in domain.periods() if len(facets.normal) else ():
             corners = moved(transform, facets.corners)
@@ -78,20 +82,20 @@ def _within_reach(domain: Domain, own: Sequence[Facets], bands: Sequence[Labels]
             for target, box in zip(np.array(targets)[overlaps].tolist(), reached[overlaps], strict=True):
                 near = np.flatnonzero(((high >= box[0]) & (low <= box[1])).all(axis=1))
                 sizes = np.diff(facets.offsets)[near]
-                sent = Facets(
+                sent = FlatPolygons(
                     offsets_of(sizes),
                     corners[ranges(facets.offsets[near], sizes)],
                     turned(transform, facets.normal[near]),
                 )
                 outbox[subdomain.number, target].append(sent)
     received = {
-        subdomain.number: [Facets(offsets_of([]), np.empty((0, 3)), np.empty((0, 3)))]
+        subdomain.number: [FlatPolygons(offsets_of([]), np.empty((0, 3)), np.empty((0, 3)))]
         for subdomain in domain.subdomains
     }
     for (_, number), pieces in domain.comm.exchange(outbox, domain.n_subdomains).items():
         received[number] += pieces
     return [
-        Facets(
+        FlatPolygons(
             offsets_of(np.concatenate([np.diff(piece.offsets) for piece in pieces])),
             np.concatenate([piece.corners for piece in pieces]),
             np.concatenate([piece.normal for piece in pieces]),

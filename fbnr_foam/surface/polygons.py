@@ -11,11 +11,11 @@ from fbnr_foam.domain.domain import Domain
 from fbnr_foam.domain.subdomain import Subdomain
 from fbnr_foam.geometry.loops import outline_centroids, unit_rows
 from fbnr_foam.geometry.transform import moved
-from fbnr_foam.interface.caps import cut_faces, whole_faces
-from fbnr_foam.interface.contour import trace_outlines
-from fbnr_foam.interface.surfaces import Surfaces
-from fbnr_foam.interface.weld import same_places
 from fbnr_foam.mesh.addressing import DOUBLED
+from fbnr_foam.surface.caps import cut_faces, whole_faces
+from fbnr_foam.surface.contour import trace_outlines
+from fbnr_foam.surface.surfaces import Surfaces
+from fbnr_foam.surface.weld import same_places
 
 INTERFACE, WALL, OPENING, EMPTY, WEDGE, CYCLIC, OVERSET = range(7)
 """The kinds of polygon. All but the first are caps."""
@@ -30,8 +30,8 @@ class BodyPolygons(NamedTuple):
     kind: Labels
     subdomain: Labels
     cell: Labels
-    element: Labels
-    """-1 for a cap."""
+    row: Labels
+    """Its place among the subdomain's cells in the narrow band; -1 for a cap."""
     patch: Labels
     face_normal: Floats
     """Those of a cap; else -1 and zero."""
@@ -64,18 +64,18 @@ def gathered(domain: Domain, polygons: Sequence[BodyPolygons], centroid: Floats)
 
 
 def _interface(subdomain: Subdomain, surfaces: Surfaces, i: int) -> BodyPolygons:
-    sleeve = surfaces.sleeves[i]
-    cut = labels(np.flatnonzero(surfaces.cuts[i].area > 0.0))
-    element, offsets, corners, _ = trace_outlines(sleeve, surfaces.level_sets[i], cut)
+    band, rows = surfaces.band, surfaces.band.rows[i]
+    cut = labels(rows.start + np.flatnonzero(surfaces.cuts.area[rows] > 0.0))
+    cell, offsets, corners, _ = trace_outlines(band, surfaces.level_set, cut)
     return BodyPolygons(
-        body=sleeve.elements.body[element],
-        kind=np.full_like(element, INTERFACE),
-        subdomain=np.full_like(element, subdomain.number),
-        cell=sleeve.elements.cell[element],
-        element=element,
-        patch=np.full_like(element, -1),
-        face_normal=np.zeros((len(element), 3)),
-        share=surfaces.share(i, sleeve.elements.cell[element]),
+        body=band.cells.body[cell],
+        kind=np.full_like(cell, INTERFACE),
+        subdomain=np.full_like(cell, subdomain.number),
+        cell=band.cells.label[cell],
+        row=cell - rows.start,
+        patch=np.full_like(cell, -1),
+        face_normal=np.zeros((len(cell), 3)),
+        share=surfaces.share(i, band.cells.label[cell]),
         hub=outline_centroids(offsets, corners),
         sizes=np.diff(offsets),
         corners=corners,
@@ -84,16 +84,15 @@ def _interface(subdomain: Subdomain, surfaces: Surfaces, i: int) -> BodyPolygons
 
 
 def _caps(subdomain: Subdomain, surfaces: Surfaces, i: int) -> Iterator[BodyPolygons]:
-    sleeve, owner, alpha = surfaces.sleeves[i], subdomain.boundary.cells, surfaces.mixture.alpha[i]
-    in_sleeve = np.zeros(subdomain.n_cells, bool)
-    in_sleeve[sleeve.elements.cell[sleeve.elements.alpha > 0.0]] = True
+    band, owner, alpha = surfaces.band, subdomain.boundary.cells, surfaces.mixture.alpha[i]
+    in_band = band.holds_phase_of(i)
     for number, patch in enumerate(subdomain.patches):
         if patch.type in ("processor", DOUBLED) or not patch.size:
             continue
         faces = np.arange(patch.start, patch.start + patch.size, dtype=np.int32)
-        deep = faces[(alpha[owner(faces)] > 0.5) & ~in_sleeve[owner(faces)]]
+        deep = faces[(alpha[owner(faces)] > 0.5) & ~in_band[owner(faces)]]
         whole = whole_faces(subdomain, deep, surfaces.bodies.body[surfaces.bodies.basin[i][owner(deep)]])
-        caps = concatenated([whole, cut_faces(subdomain, sleeve, surfaces.level_sets[i], faces)])
+        caps = concatenated([whole, cut_faces(subdomain, band, band.rows[i], surfaces.level_set, faces)])
         if not len(caps.face):
             continue
         area = subdomain.boundary.measure(subdomain.addressing.points, patch)[0]
@@ -103,7 +102,7 @@ def _caps(subdomain: Subdomain, surfaces: Surfaces, i: int) -> Iterator[BodyPoly
             kind=np.full_like(caps.face, kind),
             subdomain=np.full_like(caps.face, subdomain.number),
             cell=owner(caps.face),
-            element=np.full_like(caps.face, -1),
+            row=np.full_like(caps.face, -1),
             patch=np.full_like(caps.face, number),
             face_normal=unit_rows(area[caps.face - patch.start]),
             share=surfaces.share(i, owner(caps.face)),

@@ -1,0 +1,252 @@
+"""Building the narrow band: the cells around each point whose cells are neither all full nor all empty."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from fbnr_foam.base import threads
+from fbnr_foam.base.arrays import Floats, Labels, Ragged, labels, offsets_of, ranges
+from fbnr_foam.base.indexing import entries, item, label
+from fbnr_foam.base.jit import inline, kernel
+from fbnr_foam.domain.communicator import Mail
+from fbnr_foam.domain.domain import Domain
+from fbnr_foam.domain.narrow_band import CHUNK, BandCells, BandPoints, Halo, NarrowBand
+from fbnr_foam.domain.subdomain import Subdomain
+from fbnr_foam.mesh.cell_faces import CellFaces, cell_faces
+
+TRACE = 0.01
+"""A cell counts as empty if it holds less than this, and as full if it lacks less."""
+
+
+class _Field(NamedTuple):
+    alpha: Floats
+    basin: Labels
+    """These two are over cells and ghosts."""
+    body: Labels
+    """Of each basin."""
+
+
+class _Pairs(NamedTuple):
+    """Numbers pairs of an index and a body, as they turn up."""
+
+    latest: Labels
+    """For each index, one more than the number of its latest pair."""
+    earlier: Labels
+    """For each pair, likewise for the one before it with the same index."""
+    at: Labels
+    body: Labels
+
+
+def find_narrow_band(domain: Domain, alphas: Sequence[Floats], basins: Sequence[Labels], body: Labels) -> NarrowBand:
+    """A cell is in the body `body[basin]`, or in none if that is negative."""
+    fields, n_bodies = [_Field(*own, body) for own in zip(alphas, basins, strict=True)], int(body.max()) + 1
+    own = domain.each(_own_cells, fields)
+    starts = offsets_of([len(cell) for cell, _ in own]).tolist()
+    outbox: Mail[Ragged] = {}
+    wanted: dict[int, dict[int, Labels]] = defaultdict(dict)
+    for subdomain, (cell, body), start in zip(domain.subdomains, own, starts, strict=False):
+        for other, cells in subdomain.wanted.items():
+            first, stop = cell.searchsorted(cells), cell.searchsorted(cells, side="right")
+            sent = ranges(first, stop - first)
+            wanted[subdomain.number][other] = start + sent
+            outbox[subdomain.number, other] = Ragged(offsets_of(stop - first), body[sent])
+    parts = [
+        _part(subdomain, field, cell, body, wanted[subdomain.number], messages)
+        for subdomain, field, (cell, body), messages in domain.in_turn(fields, own, domain.deliver(outbox))
+    ]
+    cells, points, halos = map(list, zip(*parts, strict=True))
+    joined = (cells[0], points[0]) if len(parts) == 1 else _end_to_end(cells, points, halos)
+    return NarrowBand(domain, *joined, n_bodies, list(map(slice, starts, starts[1:])), halos)
+
+
+def _pairs(n_indices: int, room: int) -> _Pairs:
+    return _Pairs(np.zeros(n_indices, np.int32), *np.empty((3, room), np.int32))
+
+
+def _own_cells(subdomain: Subdomain, field: _Field) -> tuple[Labels, Labels]:
+    """Their labels and bodies."""
+    point_cells = subdomain.addressing.point_cells
+
+    def free_points(start: int, stop: int) -> tuple[Labels, Labels]:
+        point, body = np.empty((2, point_cells.offsets[stop] - point_cells.offsets[start]), np.int32)
+        count = _free_points(point_cells, field, start, stop, point, body)
+        return point[:count].copy(), body[:count].copy()
+
+    chunks = threads.in_chunks(free_points, len(subdomain.addressing.points), 1 << 16) or [free_points(0, 0)]
+    point, body = (np.concatenate(column) for column in zip(*chunks, strict=True))
+    pairs = _pairs(subdomain.n_cells, int(point_cells.sizes(point).sum()))
+    count = _cells_around(point_cells, point, body, pairs)
+    keys = np.sort(pairs.at[:count].astype(np.int64) << 32 | pairs.body[:count])
+    return labels(keys >> 32), labels(keys & 0xFFFFFFFF)
+
+
+def _part(
+    subdomain: Subdomain, field: _Field, cell: Labels, body: Labels, wanted: dict[int, Labels], arrived: list[Ragged]
+) -> tuple[BandCells, BandPoints, Halo]:
+    """One subdomain's share of the band."""
+    addressing = subdomain.addressing
+    halo, all_cells, all_bodies = Halo(wanted, cell[:0], None), cell, body
+    if subdomain.ghosts:
+        bodies_of = _stacked(arrived, [0] * len(arrived))
+        pick = bodies_of.places(subdomain.ghosts.pick)
+        ghost = np.repeat(np.arange(len(subdomain.ghosts.pick), dtype=np.int32), bodies_of.sizes(subdomain.ghosts.pick))
+        transform = subdomain.ghosts.transform[ghost]
+        halo = Halo(wanted, pick, subdomain.transforms[transform] if transform.any() else None)
+        all_cells = np.concatenate([cell, ghost + np.int32(subdomain.n_cells)])
+        all_bodies = np.concatenate([body, bodies_of.items[pick]])
+
+    offsets = offsets_of(addressing.cell_points.sizes(cell))
+    corners, pairs = Ragged(offsets, np.empty(offsets[-1], np.int32)), _pairs(len(addressing.points), offsets[-1])
+    count = _number_points(addressing.cell_points, cell, body, pairs, corners.items)
+    point = pairs.at[:count].copy()
+    around = Ragged(np.zeros(count + 1, np.int32), np.empty(addressing.point_cells.sizes(point).sum(), np.int32))
+    points = BandPoints(
+        point,
+        pairs.body[:count].copy(),
+        addressing.points.take(point, axis=0),
+        around,
+        *np.empty((3, count)),
+        free=np.empty(count, bool),
+        on_boundary=subdomain.on_boundary[point],
+    )
+    _connect(addressing.point_cells, all_cells, all_bodies, np.zeros(subdomain.n_all, np.int32), points)
+    points = points._replace(cells=Ragged(around.offsets, around.items[: around.offsets[-1]]))
+    threads.in_chunks(lambda i, j: _describe(addressing.point_cells, field, i, j, points), count, CHUNK)
+    alpha = np.where(field.body[field.basin[cell]] == body, field.alpha[cell], 0.0)
+    return BandCells(cell, body, addressing.volume[cell], alpha, corners, cell_faces(addressing, cell)), points, halo
+
+
+def _stacked(parts: Sequence[Ragged], shifts: Sequence[int | Labels]) -> Ragged:
+    """The rows of all the parts, with something added to the items of each."""
+    items = [part.items + shift for part, shift in zip(parts, shifts, strict=True)]
+    return Ragged(offsets_of(np.concatenate([part.sizes() for part in parts])), labels(np.concatenate(items)))
+
+
+def _end_to_end(cells: list[BandCells], points: list[BandPoints], halos: list[Halo]) -> tuple[BandCells, BandPoints]:
+    """The cells of all the subdomains come first, and then the ghosts of all."""
+    first_cell = offsets_of([len(own.label) for own in cells])
+    first_ghost = first_cell[-1] + offsets_of([len(halo.pick) for halo in halos])
+    first_point = offsets_of([len(own.label) for own in points])
+    first_face = offsets_of([len(own.faces.corners.offsets) - 1 for own in cells])
+    cell_shifts = [
+        np.where(own.cells.items < count, first_cell[i], first_ghost[i] - count)
+        for i, (own, count) in enumerate(zip(points, np.diff(first_cell), strict=True))
+    ]
+    tables = {
+        "corners": _stacked([own.corners for own in cells], list(first_point[:-1])),
+        "cells": _stacked([own.cells for own in points], cell_shifts),
+        "faces": CellFaces(
+            np.concatenate([own.faces.first + shift for own, shift in zip(cells, first_face, strict=False)]),
+            np.concatenate([own.faces.stop + shift for own, shift in zip(cells, first_face, strict=False)]),
+            _stacked([own.faces.corners for own in cells], [0] * len(cells)),
+        ),
+    }
+
+    def columns(records: Sequence[NamedTuple]) -> list:
+        return [
+            tables.get(name) or np.concatenate([getattr(own, name) for own in records]) for name in records[0]._fields
+        ]
+
+    return BandCells(*columns(cells)), BandPoints(*columns(points))
+
+
+@inline
+def _is_free(point_cells: Ragged, field: _Field, p: int, body: int) -> bool:
+    some, full = False, True
+    for j in entries(point_cells, p):
+        c = item(point_cells, j)
+        alpha = field.alpha[c] if field.body[field.basin[c]] == body else 0.0
+        some |= alpha > TRACE
+        full &= alpha > 1.0 - TRACE
+    return some and not full
+
+
+@kernel
+def _free_points(point_cells: Ragged, field: _Field, start: int, stop: int, point: Labels, body: Labels) -> int:
+    count = 0
+    for p in range(start, stop):
+        least, greatest = 1.0, 0.0
+        for j in entries(point_cells, p):
+            least = min(least, field.alpha[item(point_cells, j)])
+            greatest = max(greatest, field.alpha[item(point_cells, j)])
+        if least > 1.0 - TRACE or greatest <= TRACE:
+            continue
+        first, last = count, -1
+        for j in entries(point_cells, p):
+            b = field.body[field.basin[item(point_cells, j)]]
+            new = b >= 0 and b != last
+            for k in range(first, count):
+                new &= body[k] != b
+            if new and _is_free(point_cells, field, p, b):
+                point[count], body[count] = p, b
+                count += 1
+            last = b if b >= 0 else last
+    return count
+
+
+@inline
+def _number(pairs: _Pairs, count: int, at: int, body: int) -> int:
+    """The pair's number, which is `count` if it is new."""
+    k = pairs.latest[at] - 1
+    while k >= 0 and pairs.body[k] != body:
+        k = pairs.earlier[k] - 1
+    if k >= 0:
+        return k
+    pairs.at[count], pairs.body[count], pairs.earlier[count] = at, body, pairs.latest[at]
+    pairs.latest[at] = count + 1
+    return count
+
+
+@kernel
+def _cells_around(point_cells: Ragged, point: Labels, body: Labels, pairs: _Pairs) -> int:
+    count = 0
+    for i in range(len(point)):
+        for j in entries(point_cells, label(point, i)):
+            if item(point_cells, j) < len(pairs.latest):
+                count += int(_number(pairs, count, item(point_cells, j), label(body, i)) == count)
+    return count
+
+
+@kernel
+def _number_points(cell_points: Ragged, cell: Labels, body: Labels, pairs: _Pairs, corners: Labels) -> int:
+    count = used = 0
+    for e in range(len(cell)):
+        for k in entries(cell_points, label(cell, e)):
+            corners[used] = node = _number(pairs, count, item(cell_points, k), label(body, e))
+            count += int(node == count)
+            used += 1
+    return count
+
+
+@kernel
+def _connect(point_cells: Ragged, cell: Labels, body: Labels, after_first: Labels, points: BandPoints) -> None:
+    """`after_first` gets, for each cell or ghost of the mesh, one more than the number of its first copy."""
+    for e in range(len(cell) - 1, -1, -1):
+        after_first[label(cell, e)] = e + 1
+    used = 0
+    for i in range(len(points.label)):
+        for j in entries(point_cells, label(points.label, i)):
+            c = item(point_cells, j)
+            e = label(after_first, c) - 1
+            while 0 <= e < len(cell) and cell[e] == c:
+                if body[e] == points.body[i]:
+                    points.cells.items[used] = e
+                    used += 1
+                    break
+                e += 1
+        points.cells.offsets[i + 1] = used
+
+
+@kernel
+def _describe(point_cells: Ragged, field: _Field, start: int, stop: int, points: BandPoints) -> None:
+    for i in range(start, stop):
+        p, body = label(points.label, i), label(points.body, i)
+        total, least, greatest = 0.0, 1.0, 0.0
+        for j in entries(point_cells, p):
+            c = item(point_cells, j)
+            alpha = min(field.alpha[c], 1.0) * (field.body[field.basin[c]] == body)
+            total, least, greatest = total + alpha, min(least, alpha), max(greatest, alpha)
+        points.alpha[i], points.least[i], points.greatest[i] = total / len(entries(point_cells, p)), least, greatest
+        points.free[i] = greatest > TRACE and least <= 1.0 - TRACE

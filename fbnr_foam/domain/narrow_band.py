@@ -1,0 +1,223 @@
+"""The narrow band: the cells in which the bodies' surfaces may lie, and the sums that pass values through it.
+
+Each body has its own copy of the cells and points around it, which holds only that body's fractions. So two bodies
+can both have a surface in one cell of the mesh, and neither affects the other. One band covers all the subdomains
+of a rank, end to end, so the code that works on it needs to know nothing of them.
+"""
+
+import functools
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from fbnr_foam.base import threads
+from fbnr_foam.base.arrays import Floats, Labels, Mask, Ragged, among, floats, sums_by
+from fbnr_foam.base.indexing import entries, item
+from fbnr_foam.base.jit import kernel
+from fbnr_foam.domain.domain import Domain
+from fbnr_foam.domain.subdomain import Subdomain
+from fbnr_foam.geometry.tensor import NO_TENSOR, plus, put_tensor, tensor_at, turned_tensors
+from fbnr_foam.geometry.transform import moved, turned
+from fbnr_foam.mesh.cell_faces import CellFaces
+
+CHUNK = 1 << 15
+_TRANSFORMS = {"position": moved, "vector": turned, "tensor": turned_tensors}
+
+
+class BandCells(NamedTuple):
+    label: Labels
+    """In its subdomain, within which they ascend."""
+    body: Labels
+    volume: Floats
+    alpha: Floats
+    """The body's fraction of the cell."""
+    corners: Ragged
+    """Points of the band."""
+    faces: CellFaces
+
+
+class BandPoints(NamedTuple):
+    label: Labels
+    body: Labels
+    position: Floats
+    cells: Ragged
+    """Cells of the band. Its ghost cells are numbered after its own."""
+    alpha: Floats
+    """The mean of the body's fractions in the cells around."""
+    least: Floats
+    greatest: Floats
+    """Their extremes."""
+    free: Mask
+    """Whether they are neither all full nor all empty. Only then may the surface pass the point."""
+    on_boundary: Mask
+
+
+class Halo(NamedTuple):
+    """How the ghost cells of one subdomain get their values."""
+
+    wanted: dict[int, Labels]
+    """The cells of the band that each other subdomain needs from this one."""
+    pick: Labels
+    """Each ghost's place among the values that arrive, laid end to end."""
+    transform: Floats | None
+    """Each one's matrix, unless none is moved."""
+
+
+@dataclass(frozen=True)
+class NarrowBand:
+    domain: Domain
+    cells: BandCells
+    points: BandPoints
+    n_bodies: int
+    rows: list[slice]
+    """The cells of each of this rank's subdomains."""
+    halos: list[Halo]
+
+    @functools.cached_property
+    def most_sides(self) -> int:
+        """Of all the faces of one cell together."""
+        faces = self.cells.faces
+        return int((faces.corners.offsets[faces.stop] - faces.corners.offsets[faces.first]).max(initial=0))
+
+    def holds_phase_of(self, i: int) -> Mask:
+        """For each cell of this rank's subdomain i: whether its phase is in the band."""
+        found = np.zeros(self.domain.subdomains[i].n_cells, bool)
+        found[self.cells.label[self.rows[i]][self.cells.alpha[self.rows[i]] > 0.0]] = True
+        return found
+
+    def at_boundary(self) -> Mask:
+        """For each cell: whether it has a face where the domain ends."""
+        found = [among(subdomain.at_boundary, self.cells.label[rows]) >= 0 for _, subdomain, rows in self.in_turn()]
+        return np.concatenate(found)
+
+    def on_mesh_points(self, i: int, marked: Mask) -> Mask:
+        """For each point of this rank's subdomain i: whether a copy of it is marked."""
+        rows, corners = self.rows[i], self.cells.corners
+        own = corners.items[corners.offsets[rows.start] : corners.offsets[rows.stop]]
+        found = np.zeros(len(self.domain.subdomains[i].addressing.points), bool)
+        found[self.points.label[own[marked[own]]]] = True
+        return found
+
+    def in_turn(self) -> Iterator[tuple[int, Subdomain, slice]]:
+        """Each subdomain's place in the rank's lists, the subdomain, and its cells."""
+        for i, (subdomain, rows) in enumerate(self.domain.in_turn(self.rows)):
+            yield i, subdomain, rows
+
+    def with_ghosts(self, values: Floats, kind: str = "") -> Floats:
+        """Values of the cells, followed by those of the ghosts. A `position`, `vector` or `tensor` is transformed."""
+        if not self.domain.has_ghosts:
+            return values
+        outbox = {
+            (subdomain.number, other): values[cells]
+            for subdomain, halo in zip(self.domain.subdomains, self.halos, strict=True)
+            for other, cells in halo.wanted.items()
+        }
+        pieces = [values]
+        for halo, messages in zip(self.halos, self.domain.deliver(outbox), strict=True):
+            theirs = np.concatenate([values[:0], *messages])[halo.pick]
+            if kind and halo.transform is not None:
+                theirs = _TRANSFORMS[kind](halo.transform, theirs)
+            pieces.append(theirs)
+        return np.concatenate(pieces)
+
+    def sum_at_points(self, values: np.ndarray, kind: str = "") -> Floats:
+        """Over the cells around each point."""
+        return row_sums(self.points.cells, self.with_ghosts(floats(values), kind))
+
+    def mean_at_points(self, values: np.ndarray) -> Floats:
+        return self.sum_at_points(values) / self.points.cells.sizes()
+
+    def sum_of_corners(self, values: np.ndarray) -> Floats:
+        return row_sums(self.cells.corners, floats(values))
+
+    def mean_of_corners(self, values: np.ndarray) -> Floats:
+        return (self.sum_of_corners(values).T / self.cells.corners.sizes()).T
+
+    def ring_sum(self, values: np.ndarray, kind: str = "") -> Floats:
+        """Over the cells that touch each cell, which count once for each point that they share with it."""
+        return self.sum_of_corners(self.sum_at_points(values, kind))
+
+    def max_at_points(self, values: np.ndarray) -> Floats:
+        return row_maxima(self.points.cells, self.with_ghosts(floats(values)))
+
+    def max_of_corners(self, values: np.ndarray) -> Floats:
+        return row_maxima(self.cells.corners, floats(values))
+
+    def max_within(self, rings: int, values: np.ndarray) -> Floats:
+        """For each point, the greatest value at any point within some rings of cells."""
+        for _ in range(rings):
+            values = self.max_at_points(self.max_of_corners(values))
+        return values
+
+    def body_sums(self, values: Floats) -> Floats:
+        """Of a value for each cell, over all ranks."""
+        return self.domain.sum([sums_by(self.cells.body[rows], values[rows], self.n_bodies) for rows in self.rows])
+
+    def body_maxima(self, values: np.ndarray) -> Floats:
+        """Of a value for each point, which is not negative."""
+        found = np.zeros(self.n_bodies)
+        np.maximum.at(found, self.points.body, floats(values))
+        return self.domain.max([found])
+
+    def anywhere(self, values: np.ndarray) -> bool:
+        """Whether any rank has a value that is not zero."""
+        return any(self.domain.comm.allgather(bool(values.any())))
+
+
+def ratio(above: np.ndarray, below: np.ndarray) -> Floats:
+    """Zero where there is nothing to divide by."""
+    return np.divide(above, below, out=np.zeros(above.shape), where=below > 0.0)
+
+
+def row_sums(rows: Ragged, values: Floats) -> Floats:
+    """Of scalars, vectors or tensors."""
+    out = np.empty((len(rows.offsets) - 1, *values.shape[1:]))
+    add = {(): _sums, (3,): _vector_sums, (6,): _tensor_sums}[values.shape[1:]]
+    threads.in_chunks(lambda i, j: add(rows, values, i, j, out), len(out), CHUNK)
+    return out
+
+
+def row_maxima(rows: Ragged, values: Floats) -> Floats:
+    out = np.empty(len(rows.offsets) - 1)
+    threads.in_chunks(lambda i, j: _maxima(rows, values, i, j, out), len(out), CHUNK)
+    return out
+
+
+@kernel
+def _sums(rows: Ragged, values: Floats, start: int, stop: int, out: Floats) -> None:
+    for i in range(start, stop):
+        total = 0.0
+        for k in entries(rows, i):
+            total += values[item(rows, k)]
+        out[i] = total
+
+
+@kernel
+def _vector_sums(rows: Ragged, values: Floats, start: int, stop: int, out: Floats) -> None:
+    for i in range(start, stop):
+        x = y = z = 0.0
+        for k in entries(rows, i):
+            j = item(rows, k)
+            x, y, z = x + values[j, 0], y + values[j, 1], z + values[j, 2]
+        out[i, 0], out[i, 1], out[i, 2] = x, y, z
+
+
+@kernel
+def _tensor_sums(rows: Ragged, values: Floats, start: int, stop: int, out: Floats) -> None:
+    for i in range(start, stop):
+        total = NO_TENSOR
+        for k in entries(rows, i):
+            total = plus(total, 1.0, tensor_at(values, item(rows, k)))
+        put_tensor(out, i, total)
+
+
+@kernel
+def _maxima(rows: Ragged, values: Floats, start: int, stop: int, out: Floats) -> None:
+    for i in range(start, stop):
+        greatest = -math.inf
+        for k in entries(rows, i):
+            greatest = max(greatest, values[item(rows, k)])
+        out[i] = greatest

@@ -1,0 +1,1 @@
+"""What goes back into the cells: planes, sharp fractions, distance and curvature."""

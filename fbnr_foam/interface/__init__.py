@@ -1,1 +1,0 @@
-"""What follows from the fractions and the planes: bodies, distance and curvature."""

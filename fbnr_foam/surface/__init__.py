@@ -1,0 +1,1 @@
+"""From the fractions of a body to its surface."""

@@ -1,0 +1,33 @@
+"""The edges of a box of full cells, as setFields makes it. No smoothing may round them.
+
+Around a point on a flat side of a box, half of the cells are full. On an edge a quarter or three quarters are, and at a
+corner one in eight or seven in eight. The staircase that stands for a smooth shape has such edges too, but it has
+convex and concave ones in one cell, and other shares besides.
+"""
+
+import numpy as np
+
+from fbnr_foam.base.arrays import Mask
+from fbnr_foam.domain.narrow_band import NarrowBand
+
+PURE = 1e-6
+FLAT = 1e-3
+"""How far the mean at a point may be from the share that it has on a box."""
+CLEARANCE = 2
+"""The rings of cells around a crease that have no stair in them. The crevice between two spheres has none next to it."""
+
+
+def find_creases(band: NarrowBand, thin: Mask) -> tuple[Mask, Mask]:
+    """The points on creases, and those beside them. A layer that is too `thin` to have an inside is all crease."""
+    points, nowhere = band.points, np.zeros(len(thin), bool)
+    step = (points.least <= PURE) & (points.greatest >= 1.0 - PURE)
+    off_half = abs(points.alpha - 0.5)
+    edge = step & ((abs(off_half - 0.25) < FLAT) | (abs(off_half - 0.375) < FLAT))
+    flat = step & (off_half < FLAT)
+    if not band.anywhere(edge | (flat & thin)):
+        return nowhere, nowhere
+    convex, concave = (band.max_of_corners(edge & side) for side in (points.alpha < 0.5, points.alpha > 0.5))
+    is_mixed = abs(band.cells.alpha - 0.5) < 0.5 - PURE
+    stair = convex * concave + band.max_of_corners(points.free & ~edge & ~flat) + is_mixed
+    crease = (edge | (flat & thin)) & (band.max_within(CLEARANCE, band.max_at_points(stair)) == 0.0)
+    return crease, step & (band.max_within(1, crease) > 0.0)

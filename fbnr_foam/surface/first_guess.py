@@ -1,0 +1,71 @@
+"""Where a body's surface lies at first. This settles its topology; the fit then only moves it.
+
+A point is inside if the mean fraction around it is over a half, or if it lies on a crest of the phase. Crests of the
+other phase are outside in the same way. A surface on the mesh's edges must have a point within it, so the points
+of a crest that is thinner than a cell are moved into it.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fbnr_foam.base.arrays import Floats, Mask
+from fbnr_foam.bodies.crests import PEAK, find_crests
+from fbnr_foam.domain.narrow_band import NarrowBand, ratio, row_sums
+from fbnr_foam.surface.contour import TINY
+from fbnr_foam.surface.creases import FLAT, find_creases
+
+
+class Guess(NamedTuple):
+    """For each point."""
+
+    value: Floats
+    """Positive in the body. Near the surface it is roughly the distance, in cells."""
+    position: Floats
+    thin: Floats
+    """1 where the point has been moved into a thin piece of the body, -1 into one of the other phase, and else 0."""
+    crease: Mask
+    pinned: Mask
+    """Whether the surface runs through it for good: on a crease or beside one."""
+
+
+def first_guess(band: NarrowBand) -> Guess:
+    points, alpha = band.points, band.points.alpha
+    wet_crest = np.logical_or.reduce(find_crests(band)) & (alpha < 0.5 + FLAT)
+    dry_crest = np.logical_or.reduce(find_crests(band, of_other_phase=True)) & (alpha > 0.5 - FLAT)
+    # However faint a body is, it has a surface.
+    wet_crest |= (alpha < 0.5) & (alpha > PEAK * band.body_maxima(alpha)[points.body])
+    # With these values, the contour of a flat interface or film along the grid is in its place.
+    value = np.select([wet_crest, dry_crest], [0.5 * alpha, 0.5 * (alpha - 1.0)], alpha - 0.5)
+    crease, pinned = find_creases(band, wet_crest | dry_crest)
+    value[pinned] = np.where((alpha > 0.5 + FLAT) | dry_crest, -TINY, TINY)[pinned]
+
+    position, thin = points.position, np.zeros(len(alpha))
+    for side, crest in ((1.0, wet_crest), (-1.0, dry_crest)):
+        mean = 0.5 + side * (alpha - 0.5)
+        movable = crest & ~pinned & ~points.on_boundary
+        if band.anywhere(movable):
+            movable &= band.max_within(1, mean) < 0.5
+        if band.anywhere(movable):
+            fractions = 0.5 + side * (band.cells.alpha - 0.5)
+            position = position + (movable * (1.0 - 2.0 * mean))[:, None] * _way_to_crest(band, fractions)
+            thin[movable] = side
+    return Guess(value, position, thin, crease, pinned)
+
+
+def _way_to_crest(band: NarrowBand, fractions: Floats) -> Floats:
+    """From each point to the centroid of a phase within two rings of cells."""
+    position, flatness = band.points.position, band.domain.flatness
+    amount, centroid = fractions.clip(0.0) * band.cells.volume, band.mean_of_corners(position)
+    for ring in range(2):
+        amount, centroid = band.with_ghosts(amount), band.with_ghosts(centroid, "position")
+        total = row_sums(band.points.cells, amount)
+        moment = row_sums(band.points.cells, amount[:, None] * centroid)
+        if not ring:
+            amount = band.sum_of_corners(total)
+            centroid = ratio(band.sum_of_corners(moment), amount[:, None])
+    way = (ratio(moment, total[:, None]) - position) @ flatness.axes.T @ flatness.axes
+    if wedge := flatness.wedge:  # its sides open out from the axis
+        arm = position - wedge.origin
+        way += np.outer(ratio((arm @ flatness.across) * (way @ wedge.radial), arm @ wedge.radial), flatness.across)
+    return way
