@@ -211,7 +211,7 @@ def test_a_height_that_is_greatest_at_another_wall():
 
 def test_a_fit_to_nothing_has_no_gradient():
     nothing = Samples(np.zeros(0, np.int32), np.zeros(0), np.zeros((0, 3)), np.zeros((0, 3)), np.zeros((0, 3, 3)))
-    quadrics = fit_quadrics(nothing, np.eye(3), np.zeros(3, np.int32), np.zeros(3), np.eye(3))
+    quadrics = fit_quadrics(nothing, np.eye(3), np.zeros(3, np.int32), np.zeros(3), np.ones(3), np.eye(3))
     assert not quadrics.at(np.eye(3))[1].any()
 
 

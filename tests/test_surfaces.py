@@ -274,7 +274,9 @@ def test_a_2d_surface_also_has_ordered_lines(tmp_path):
     surface = pyvista.read(tmp_path / "postProcessing/fbnr/0/smoothSurface.water.vtp")
     lines = [surface.get_cell(i).points for i in range(surface.n_lines)]
     assert sorted(np.array_equal(line[0], line[-1]) for line in lines) == [False, True]
-    assert 2 * sum(np.linalg.norm(np.diff(line, axis=0), axis=1).sum() for line in lines) == pytest.approx(summary.area, rel=2e-3)
+    assert 2 * sum(np.linalg.norm(np.diff(line, axis=0), axis=1).sum() for line in lines) == pytest.approx(
+        summary.area, rel=2e-3
+    )
 
 
 @pytest.mark.parametrize("name", ["dam_binary", "refining_dam"])

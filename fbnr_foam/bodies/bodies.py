@@ -29,8 +29,6 @@ SOLID, LEAST_SOLID = 0.95, 4.0
 """A solid body is this full somewhere, and holds this many cells. Something smaller may be the end of a jet."""
 RIDGE = 0.15
 """A cell that is fuller than its corners by this much is the crest of a jet or sheet, and no flank."""
-ALONG_CREST = 0.75
-"""A crest joins where the mean has this share of the highest around. Any lower, it is the side of a small drop."""
 LEAST_PEAK = 0.05
 """What is nowhere fuller than this is a wisp. It goes with a body that it touches, if there is one."""
 LEAST_AMOUNT = 1.0
@@ -73,8 +71,7 @@ def find_bodies(domain: Domain, alphas: Sequence[Floats]) -> Bodies:
     if not touch:
         return bodies
     whole = find_narrow_band(domain, alphas, basin, labels(np.append(np.zeros(starts[-1]), -1)))
-    crests, mean = find_crests(whole), whole.points.alpha
-    joins = crests.film | (crests.free & (mean > ALONG_CREST * whole.max_within(1, mean)))
+    joins = find_crests(whole).joining
     for i, subdomain, _ in whole.in_turn():
         _raise_on_crests(subdomain.addressing, whole.on_mesh_points(i, joins), passes[i])
     return _merged(domain, basin, concatenated(peaks), passes, gaps)[0]

@@ -9,53 +9,86 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fbnr_foam.base.arrays import Floats, Mask
+from fbnr_foam.base.arrays import Floats, Mask, Ragged
+from fbnr_foam.base.indexing import entries, item
+from fbnr_foam.base.jit import kernel
 from fbnr_foam.domain.narrow_band import NarrowBand, ratio
+from fbnr_foam.geometry.matrix import add_outer, solution_of
 from fbnr_foam.geometry.tensor import contracted, outer_squares, trace
+from fbnr_foam.geometry.vector import ZERO, along, put, row, sub
 
 LEAST_THICKNESS = 0.03
 """Of a film on a wall, in cells. A free sheet needs twice as much, since it is shared among more cells."""
-PROMINENCE = 1.2
-"""How much greater the near mean is than the wide one. Within a sharp film or sheet it is 4/3 or more, beside it 1."""
-SHEET_LIKE = 0.8
-"""Of tr(N²)/tr(N)², where N sums the squares of the gradients around a point: 1 in a sheet, and 1/2 in a thread."""
-LEAST_THREAD = 0.3
-"""A crest that is no sheet needs this mean, or must be a peak. Anything fainter is the wake behind a smeared drop."""
-PEAK = 0.95
-"""A peak is the points that have this share of the highest mean."""
+PROMINENCE, FILM_PROMINENCE = 1.15, 1.25
+"""How much greater the near mean is than the wide one. Within a sharp film or sheet it is 4/3 or more, beside it 1.
+A wall has fewer cells around each point, so chance gives more there."""
+TAPER = 0.35
+"""A film keeps this share of its thickness from one cell to the next. The tail at a smeared contact line falls faster."""
+WAKE = (0.05, 0.4)
+SHEET_LIKE = (0.8, 0.45)
+"""A solver leaves a faint thread behind each drop, which is none of its shape. So the fainter a crest is, the more like
+a sheet it must be, between these means and these values of tr(N²)/tr(N)². N sums the squares of the gradients around a
+point, which gives 1 in a sheet, 1/2 in a thread and 1/3 in a speck."""
+LEAST_THREAD = 0.12
+"""A thread with this mean, or a radius of 0.4 cells, holds a body together even if it is too faint for a surface."""
+PEAK, RIDGE = 0.95, 0.85
+"""A peak has the first share of the highest mean within a ring, and the ridge of a sheet or a thread the second."""
+JUNCTION = 2
+"""In rings. So near to a rim or a pool, that raises the wide mean and hides the crest of a sheet that ends on it."""
 
 
 class Crests(NamedTuple):
     """For each point of a band."""
 
-    free: Mask
-    """On a sheet or a thread."""
-    peak: Mask
-    film: Mask
-    """On a wall, under a film."""
+    inside: Mask
+    """Whether it belongs within the surface."""
+    joining: Mask
+    """Whether the cells around it belong to one body."""
 
 
 def find_crests(band: NarrowBand, of_other_phase: bool = False) -> Crests:
     points = band.points
-    mean, least = (1.0 - points.alpha, 1.0 - points.greatest) if of_other_phase else (points.alpha, points.least)
+    mean, least, greatest = points.alpha, points.least, points.greatest
+    if of_other_phase:
+        mean, least, greatest = 1.0 - mean, 1.0 - greatest, 1.0 - least
     wide = band.mean_at_points(band.mean_of_corners(mean))
-    crest = points.free & (mean > LEAST_THICKNESS) & (mean > PROMINENCE * wide)
-    faint = crest & (mean < LEAST_THREAD)
-    peak = faint
-    if band.anywhere(faint):
-        peak = faint & (mean >= PEAK * band.max_within(1, mean))
-        crest &= ~faint | _is_sheet_like(band, mean)
-    film = points.on_boundary & points.free & (least > LEAST_THICKNESS)
+    film = points.on_boundary & points.free & (least > LEAST_THICKNESS) & (least > TAPER * greatest)
     if band.anywhere(film):
         # This mean reaches as far along the wall as the wide one, so a film may thicken there as fast as it likes.
-        on_wall = ratio(band.sum_of_corners(mean * points.on_boundary), band.sum_of_corners(points.on_boundary))
-        film &= band.mean_at_points(on_wall) > PROMINENCE * wide
-    return Crests(crest, peak, film)
+        film &= band.mean_at_points(band.mean_on_boundary(mean)) > FILM_PROMINENCE * wide
+    crest = points.free & (mean > LEAST_THICKNESS) & (mean > PROMINENCE * wide)
+    if not band.anywhere(crest):
+        return Crests(film, film)
+    height = ratio(mean, band.max_within(1, mean))
+    crest &= ~points.on_boundary | (height > RIDGE)  # a mean on the boundary is too rough for more
+    shaped = crest & (_sheet_likeness(band, mean) > np.interp(mean, WAKE, SHEET_LIKE, right=0.0))
+    ridge = (shaped | (crest & (mean > LEAST_THREAD))) & (height > RIDGE)
+    uphill = _uphill_of(band, mean, ridge)
+    return Crests(film | shaped | (crest & (height > PEAK)) | uphill, film | ridge | uphill)
 
 
-def _is_sheet_like(band: NarrowBand, mean: Floats) -> Mask:
-    position = band.points.position
-    slope = band.mean_of_corners(mean[:, None] * position)
-    slope -= band.mean_of_corners(mean)[:, None] * band.mean_of_corners(position)
+def _uphill_of(band: NarrowBand, mean: Floats, ridge: Mask) -> Mask:
+    reached = ridge
+    for _ in range(JUNCTION if band.anywhere(ridge) else 0):
+        reached = reached | (mean >= -band.max_within(1, np.where(reached, -mean, -np.inf)) - 1e-9)
+    return reached & ~ridge & band.points.free
+
+
+def _sheet_likeness(band: NarrowBand, mean: Floats) -> Floats:
+    slope = np.empty((len(band.cells.label), 3))
+    _gradients(band.cells.corners, band.points.position, mean, slope)
     squares: Any = band.sum_at_points(outer_squares(slope), "tensor").T
-    return np.greater(contracted(squares, squares), SHEET_LIKE * trace(squares) ** 2)
+    return ratio(np.asarray(contracted(squares, squares)), np.asarray(trace(squares)) ** 2)
+
+
+@kernel
+def _gradients(corners: Ragged, position: Floats, values: Floats, gradient: Floats) -> None:
+    """In each cell, by least squares over its corners."""
+    for c in range(len(gradient)):
+        centre, moments, right = ZERO, (ZERO, ZERO, ZERO), ZERO
+        for k in entries(corners, c):
+            centre = along(centre, 1.0 / len(entries(corners, c)), row(position, item(corners, k)))
+        for k in entries(corners, c):
+            arm = sub(row(position, item(corners, k)), centre)
+            moments, right = add_outer(moments, 1.0, arm), along(right, values[item(corners, k)], arm)
+        put(gradient, c, solution_of(moments, right))

@@ -136,6 +136,11 @@ class NarrowBand:
     def mean_of_corners(self, values: np.ndarray) -> Floats:
         return (self.sum_of_corners(values).T / self.cells.corners.sizes()).T
 
+    def mean_on_boundary(self, values: Floats) -> Floats:
+        """Of those corners of each cell that lie on the boundary, or zero."""
+        on_boundary = self.points.on_boundary
+        return ratio(self.sum_of_corners(values * on_boundary), self.sum_of_corners(on_boundary))
+
     def ring_sum(self, values: np.ndarray, kind: str = "") -> Floats:
         """Over the cells that touch each cell, which count once for each point that they share with it."""
         return self.sum_of_corners(self.sum_at_points(values, kind))
@@ -150,6 +155,12 @@ class NarrowBand:
         """For each point, the greatest value at any point within some rings of cells."""
         for _ in range(rings):
             values = self.max_at_points(self.max_of_corners(values))
+        return values
+
+    def max_around(self, rings: int, values: np.ndarray) -> Floats:
+        """Likewise for each cell."""
+        for _ in range(rings):
+            values = self.max_of_corners(self.max_at_points(values))
         return values
 
     def body_sums(self, values: Floats) -> Floats:

@@ -62,13 +62,13 @@ def measure_contact(
     )
     wanted = np.flatnonzero(place >= 0)
     wetted = [np.isin(polygons.patch, wanted) & (polygons.share > 0.0) & (ids[polygons.body] >= 0) for polygons in own]
-    tiles, faces, smears = sample_contact(surfaces, own, wetted, wanted)
-    everyone = domain.comm.gatherv(list(zip(own, wetted, tiles, faces, smears, strict=True)))
+    everyone = domain.comm.gatherv(list(zip(own, wetted, sample_contact(surfaces, own, wetted, wanted), strict=True)))
     if not everyone:
         return None
-    every_polygon, is_cap, every_tile, every_face, every_smear = zip(*everyone, strict=True)
-    polygons = concatenated(every_polygon)
-    caps, smear = polygons.take(np.flatnonzero(np.concatenate(is_cap))), np.concatenate(every_smear)
+    every_polygon, is_cap, surroundings = zip(*everyone, strict=True)
+    every_facet, every_face, *at_caps = zip(*surroundings, strict=True)
+    polygons, (smear, width) = concatenated(every_polygon), map(np.concatenate, at_caps)
+    caps = polygons.take(np.flatnonzero(np.concatenate(is_cap)))
     offsets = offsets_of(caps.sizes)
     vectors = area_vectors(offsets, caps.corners)
 
@@ -79,7 +79,9 @@ def measure_contact(
     fitted = _Fitted(start, end, *np.empty((3, 0)))
     if len(cap):
         middle, faces_near = 0.5 * (start + end), concatenated(every_face)
-        quadrics = fit_quadrics(concatenated(every_tile), middle, caps.body[cap], smear[cap], domain.flatness.axes)
+        quadrics = fit_quadrics(
+            concatenated(every_facet), middle, caps.body[cap], smear[cap], width[cap], domain.flatness.axes
+        )
         fitted = _fit_segments(
             domain, quadrics, faces_near, start, end, caps.patch[cap], caps.face_normal[cap], smear[cap]
         )

@@ -4,7 +4,7 @@ In a frame at a point of the line, with z along the interface's normal and r² =
 
     z = c0 + c1 x + c2 r² + c3 y + c4 (x² - y²) + c5 xy + c6 z²
 
-in the mean over each nearby tile, which is exact for a sphere. The data hardly tell c6, so it follows from the
+in the mean over each nearby facet, which is exact for a sphere. The data hardly tell c6, so it follows from the
 others in the way that is exact for a cylinder too. A 2D case has only the first three terms.
 """
 
@@ -12,11 +12,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fbnr_foam.base.arrays import Floats, Labels, floats, labels
+from fbnr_foam.base.arrays import Floats, Labels, concatenated, floats, labels
 from fbnr_foam.geometry.loops import unit_rows
 
-TILES = {2: (7, 14), 3: (40, 120)}
+FACETS = {2: (7, 14), 3: (40, 120)}
 """How many a fit takes, by dimensions: where the field is sharp, and where it is smeared. About 3 and 10 cells."""
+REACH = (2.4, 4.5)
+"""Likewise the least radius of a fit, in the cells' widths. On wall layers, that many facets would lie in one column."""
+AT_ONCE = 1 << 19
+"""Pairs of a point and a facet."""
 NOISY = (0.002, 0.005)
 """A ramp: of the misfit."""
 FACING = 0.3
@@ -56,22 +60,32 @@ class Quadrics(NamedTuple):
         return value, np.einsum("in,nij->nj", slope, self.frame)
 
 
-def _nearest(samples: Samples, points: Floats, group: Labels, count: int) -> tuple[np.ndarray, Floats]:
-    """The nearest samples of each point's group, and their distances; infinite where there are too few."""
-    from scipy.spatial import KDTree  # slow to import, and not needed without a line
+class _Search:
+    """Among the samples of each point's own group."""
 
-    apart = 4.0 * np.ptp(np.vstack([samples.centroid, points]), axis=0).max() + 1e-30
-    tree = KDTree(np.column_stack([samples.centroid, apart * samples.group]))
-    distance, near = tree.query(
-        np.column_stack([points, apart * group]), np.arange(1, count + 1), distance_upper_bound=0.9 * apart
-    )
-    return np.minimum(near, len(samples.area) - 1), floats(distance)
+    def __init__(self, samples: Samples, points: Floats) -> None:
+        from scipy.spatial import KDTree  # slow to import, and not needed without a line
+
+        self._apart = 4.0 * np.ptp(np.vstack([samples.centroid, points]), axis=0).max() + 1e-30
+        self._tree = KDTree(np.column_stack([samples.centroid, self._apart * samples.group]))
+
+    def nearest(self, points: Floats, group: Labels, count: int) -> tuple[np.ndarray, Floats]:
+        """The samples and their distances, which are infinite where there are too few."""
+        places, ranks = np.column_stack([points, self._apart * group]), np.arange(1, count + 1)
+        distance, near = self._tree.query(places, ranks, distance_upper_bound=0.9 * self._apart)
+        return np.minimum(near, self._tree.n - 1), floats(distance)
+
+    def count_within(self, points: Floats, group: Labels, radius: Floats) -> np.ndarray:
+        places = np.column_stack([points, self._apart * group])
+        return np.asarray(
+            self._tree.query_ball_point(places, np.minimum(radius, 0.9 * self._apart), return_length=True)
+        )
 
 
-def _fading(distance: Floats, count: np.ndarray) -> tuple[Floats, Floats]:
+def _fading(distance: Floats, count: np.ndarray, least: Floats | float = 0.0) -> tuple[Floats, Floats]:
     """Weights that fall to zero at each point's last sample, so that no tie decides anything; and that radius."""
     furthest = np.where(np.isfinite(distance), distance, 0.0).max(axis=1)
-    radius = np.minimum(distance[np.arange(len(distance)), count - 1], 1.5 * furthest) + 1e-150
+    radius = np.maximum(np.minimum(distance[np.arange(len(distance)), count - 1], 1.5 * furthest), least) + 1e-150
     return (1.0 - np.minimum(distance / radius[:, None], 1.0) ** 2) ** 2, radius
 
 
@@ -81,33 +95,43 @@ def _least_squares(terms: Floats, weight: Floats, values: Floats) -> Floats:
     return np.linalg.solve(weighted @ terms + 1e-9 * np.eye(terms.shape[2]), weighted @ values)
 
 
-def fit_quadrics(tiles: Samples, points: Floats, body: Labels, smear: Floats, axes: Floats) -> Quadrics:
+def fit_quadrics(facets: Samples, points: Floats, body: Labels, smear: Floats, width: Floats, axes: Floats) -> Quadrics:
     """The fit is wider where the field is smeared, and where a narrow one shows that it is noisy."""
-    if not len(tiles.area):  # one of no body, so that there is something to weigh by zero
-        tiles = Samples(labels([-1]), np.zeros(1), points[:1], np.zeros((1, 3)), np.zeros((1, 3, 3)))
-    narrow = _fit(tiles, points, body, smear, axes)
+    if not len(facets.area):  # one of no body, so that there is something to weigh by zero
+        facets = Samples(labels([-1]), np.zeros(1), points[:1], np.zeros((1, 3)), np.zeros((1, 3, 3)))
+    search = _Search(facets, points)
+
+    def fit(noise: Floats) -> Quadrics:
+        count = np.rint(np.interp(noise, (0.0, 1.0), FACETS[max(len(axes), 2)])).astype(int)
+        reach = width * np.interp(noise, (0.0, 1.0), REACH)
+        most = int(max(count.max(), search.count_within(points, body, reach).max()))
+        parts = []
+        for own in np.array_split(np.arange(len(points)), min(len(points) * most // AT_ONCE + 1, len(points))):
+            near, distance = search.nearest(points[own], body[own], most)
+            parts.append(_fit(facets, points[own], near, distance, *_fading(distance, count[own], reach[own]), axes))
+        return concatenated(parts)
+
+    narrow = fit(smear)
     noise = np.maximum(smear, np.interp(narrow.misfit, NOISY, (0.0, 1.0)))
-    return _fit(tiles, points, body, noise, axes) if (noise > smear).any() else narrow
+    return fit(noise) if (noise > smear).any() else narrow
 
 
-def _fit(tiles: Samples, points: Floats, body: Labels, smear: Floats, axes: Floats) -> Quadrics:
-    sharp, smeared = TILES[max(len(axes), 2)]
-    count = np.rint(sharp + smear * (smeared - sharp)).astype(int)
-    near, distance = _nearest(tiles, points, body, int(count.max()))
-    weight, radius = _fading(distance, count)
-    weight *= tiles.area[near]
+def _fit(
+    facets: Samples, points: Floats, near: np.ndarray, distance: Floats, weight: Floats, radius: Floats, axes: Floats
+) -> Quadrics:
+    weight *= facets.area[near]
     z = unit_rows(
-        np.einsum("nk,nki->ni", weight * np.exp(-((4.0 * distance / radius[:, None]) ** 2)), tiles.normal[near])
+        np.einsum("nk,nki->ni", weight * np.exp(-((4.0 * distance / radius[:, None]) ** 2)), facets.normal[near])
         @ axes.T
         @ axes
     )
-    weight *= np.einsum("nki,ni->nk", tiles.normal[near], z) > FACING
+    weight *= np.einsum("nki,ni->nk", facets.normal[near], z) > FACING
     across = np.cross(*axes) if len(axes) == 2 else np.eye(3)[np.argmin(abs(z), axis=1)]
     x = unit_rows(np.cross(z, across))
     frame = np.stack([x, np.cross(z, x), z], axis=1) @ axes.T @ axes / radius[:, None, None]
 
-    u, v, w = np.einsum("nij,nkj->ink", frame, tiles.centroid[near] - points[:, None])
-    spread = frame[:, None] @ tiles.spread[near] @ frame[:, None].mT
+    u, v, w = np.einsum("nij,nkj->ink", frame, facets.centroid[near] - points[:, None])
+    spread = frame[:, None] @ facets.spread[near] @ frame[:, None].mT
     uu, vv, ww = u * u + spread[..., 0, 0], v * v + spread[..., 1, 1], w * w + spread[..., 2, 2]
     solid = len(axes) == 3
     terms = np.stack([np.ones_like(u), u, uu + vv + ww, v, solid * (uu - vv), u * v + spread[..., 0, 1]], axis=2)
@@ -125,7 +149,7 @@ def _fit(tiles: Samples, points: Floats, body: Labels, smear: Floats, axes: Floa
 def wall_normals(faces: Samples, points: Floats, patch: Labels, own: Floats, dimensions: int) -> Floats:
     """At points of faces with the normals `own`: that of the smooth wall which the faces around stand for."""
     count = FACES[max(dimensions, 2)]
-    near, distance = _nearest(faces, points, patch, count)
+    near, distance = _Search(faces, points).nearest(points, patch, count)
     weight, radius = _fading(distance, np.full(len(points), count))
     weight *= np.einsum("nki,ni->nk", faces.normal[near], own) > SMOOTH_WALL
     arms = (faces.centroid[near] - points[:, None]) / radius[:, None, None]

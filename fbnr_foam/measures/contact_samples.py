@@ -1,18 +1,23 @@
 """What each subdomain has near the contact lines: pieces of the interface, and faces of the patches."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from fbnr_foam.base.arrays import Floats, Labels, Mask, among, concatenated, distinct, labels
+from fbnr_foam.domain.band import band_around
 from fbnr_foam.domain.subdomain import Subdomain
+from fbnr_foam.fields.curvature import sweep_paraboloids
 from fbnr_foam.fields.sharpen import FAINT, LEAST_CUT
 from fbnr_foam.geometry.cut import place_planes
 from fbnr_foam.geometry.loops import unit_rows
 from fbnr_foam.geometry.polygon import outlines, spreads
-from fbnr_foam.measures.contact_fit import Samples
+from fbnr_foam.measures.contact_fit import REACH, Samples
 from fbnr_foam.mesh.extract import extract_cells
 from fbnr_foam.mesh.faces import measure_faces
+from fbnr_foam.schemes.normals import fit_normals, positioned
+from fbnr_foam.schemes.stencil import make_rules
 from fbnr_foam.surface.creases import PURE
 from fbnr_foam.surface.polygons import BodyPolygons
 from fbnr_foam.surface.smoothing import tangent_planes
@@ -20,19 +25,30 @@ from fbnr_foam.surface.surfaces import Surfaces
 
 RINGS = {2: 14, 3: 9}
 """Of cells around a contact line, by dimensions: enough for the widest fit, which must not reach for other lines'."""
+AGREEMENT = 0.8
+"""The least cosine between a fitted normal and the surface's. Another body nearby may have spoilt the fit."""
+
+
+class Surroundings(NamedTuple):
+    """What one subdomain has near the contact lines."""
+
+    facets: Samples
+    faces: Samples
+    smear: Floats
+    width: Floats
+    """For each wetted polygon: how smeared the field is there, and how wide the cells are."""
 
 
 def sample_contact(
     surfaces: Surfaces, polygons: Sequence[BodyPolygons], wetted: Sequence[Mask], patches: np.ndarray
-) -> tuple[list[Samples], list[Samples], list[Floats]]:
-    """For each subdomain: facets, faces, and how smeared the field is at each of the `wetted` polygons."""
+) -> list[Surroundings]:
     band, cuts, cells = surfaces.band, surfaces.cuts, surfaces.band.cells
     on_line = []
     for rows, own, wet in zip(band.rows, polygons, wetted, strict=True):
         has_line = np.repeat(wet, own.sizes) & own.on_line
         on_line.append(among(distinct(np.repeat(own.cell, own.sizes)[has_line]), cells.label[rows]) >= 0)
-    rings = RINGS[max(len(band.domain.flatness.axes), 2)]
-    near = band.max_of_corners(band.max_within(rings, band.max_at_points(np.concatenate(on_line)))) > 0.0
+    width = band.mean_of_corners(surfaces.metric.size)
+    near = _near_lines(surfaces, np.concatenate(on_line), width)
 
     # The given fractions count where they are sharp, and the surface's where they are not.
     inside = cuts.volume / cells.volume
@@ -45,16 +61,48 @@ def sample_contact(
     flat = np.broadcast_to(0.0, (len(alpha), 3, 3))
     steps = Samples(cells.body, cuts.area, cuts.centroid, unit_rows(cuts.vector), flat)
 
-    facets, faces, smear_of_caps = [], [], []
+    chosen = [labels(rows.start + np.flatnonzero(has_plane[rows])) for rows in band.rows]
+    for own, fitted in zip(chosen, _fitted_normals(surfaces, chosen), strict=True):
+        is_better = (surfaces.smear[own] == 0.0) & ((fitted * normal[own]).sum(axis=1) > AGREEMENT)
+        normal[own[is_better]] = fitted[is_better]
+
+    found = []
     for i, subdomain, rows in band.in_turn():
-        own = labels(rows.start + np.flatnonzero(has_plane[rows]))
+        own = chosen[i]
         planes = _planes(subdomain, cells.label[own], cells.body[own], normal[own], alpha[own])
-        facets.append(concatenated([planes, Samples(*(column[rows][is_step[rows]] for column in steps))]))
-        faces.append(_faces(subdomain, distinct(cells.label[rows][near[rows]]), patches))
-        smear_of_caps.append(
-            np.append(surfaces.smear[rows], 0.0)[among(cells.label[rows], polygons[i].cell[wetted[i]])]
+        facets = concatenated([planes, Samples(*(column[rows][is_step[rows]] for column in steps))])
+        faces = _faces(subdomain, distinct(cells.label[rows][near[rows]]), patches)
+        behind = among(cells.label[rows], polygons[i].cell[wetted[i]])
+        found.append(
+            Surroundings(facets, faces, *(np.append(own[rows], 0.0)[behind] for own in (surfaces.smear, width)))
         )
-    return facets, faces, smear_of_caps
+    return found
+
+
+def _near_lines(surfaces: Surfaces, on_line: Mask, width: Floats) -> Mask:
+    """The cells of the narrow band that the widest fit may take, by their count or by their distance."""
+    from scipy.spatial import KDTree  # slow to import
+
+    band, domain = surfaces.band, surfaces.band.domain
+    near = band.max_around(RINGS[max(len(domain.flatness.axes), 2)] + 1, on_line) > 0.0
+    if len(surfaces.metric.of_cells):
+        centre = band.mean_of_corners(band.points.position)
+        lines = np.concatenate(domain.comm.allgather(np.column_stack([centre, width])[on_line]))
+        if len(lines):
+            distance, nearest = KDTree(lines[:, :3]).query(centre)
+            near |= distance < (REACH[1] + 2.0) * lines[nearest, 3]
+    return near
+
+
+def _fitted_normals(surfaces: Surfaces, chosen: Sequence[Labels]) -> list[Floats]:
+    """The paraboloid's, in some cells of the narrow band. In a sharp field they are of second order right up to the wall."""
+    domain, cells = surfaces.band.domain, [surfaces.band.cells.label[own] for own in chosen]
+    rules, bands, first = make_rules("auto", PURE, None, domain.flatness.axes), [], []
+    for subdomain, alpha, own in domain.in_turn(surfaces.mixture.alpha, cells):
+        bands.append(band_around(subdomain, alpha, distinct(own), with_faces=False))
+        first.append(positioned(bands[-1], fit_normals(bands[-1], rules, "lse", True, None).normal))
+    planes = sweep_paraboloids(domain, bands, rules, first)[0]
+    return [found.normal[distinct(own).searchsorted(own)] for found, own in zip(planes, cells, strict=True)]
 
 
 def _planes(subdomain: Subdomain, chosen: Labels, body: Labels, normal: Floats, alpha: Floats) -> Samples:

@@ -9,6 +9,7 @@ import numpy as np
 
 from fbnr_foam.base.arrays import Mask
 from fbnr_foam.domain.narrow_band import NarrowBand
+from fbnr_foam.surface.contour import Cuts
 
 PURE = 1e-6
 FLAT = 1e-3
@@ -31,3 +32,18 @@ def find_creases(band: NarrowBand, thin: Mask) -> tuple[Mask, Mask]:
     stair = convex * concave + band.max_of_corners(points.free & ~edge & ~flat) + is_mixed
     crease = (edge | (flat & thin)) & (band.max_within(CLEARANCE, band.max_at_points(stair)) == 0.0)
     return crease, step & (band.max_within(1, crease) > 0.0)
+
+
+def keep_true_creases(band: NarrowBand, cuts: Cuts, crease: Mask, pinned: Mask) -> tuple[Mask, Mask]:
+    """Unmark the points around any cell that the pinned surface gets wrong, as it does on a heap of a few full cells.
+
+    Returns the cells that then have a point on a crease, and those that have a pinned one.
+    """
+    cells = band.cells
+    if not band.anywhere(pinned):
+        return np.zeros(len(cells.label), bool), np.zeros(len(cells.label), bool)
+    wrong = (band.max_of_corners(crease) > 0.0) & (abs(cuts.volume / cells.volume - cells.alpha) > FLAT)
+    sound = band.max_within(CLEARANCE, band.max_at_points(wrong)) == 0.0
+    crease &= sound
+    pinned &= sound
+    return band.max_of_corners(crease) > 0.0, band.max_of_corners(pinned) > 0.0

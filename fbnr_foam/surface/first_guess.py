@@ -24,6 +24,9 @@ class Guess(NamedTuple):
     position: Floats
     thin: Floats
     """1 where the point has been moved into a thin piece of the body, -1 into one of the other phase, and else 0."""
+    crest: Mask
+    summit: Mask
+    """The highest points of a body that is faint throughout. They stay inside, so that it has a surface."""
     crease: Mask
     pinned: Mask
     """Whether the surface runs through it for good: on a crease or beside one."""
@@ -31,12 +34,12 @@ class Guess(NamedTuple):
 
 def first_guess(band: NarrowBand) -> Guess:
     points, alpha = band.points, band.points.alpha
-    wet_crest = np.logical_or.reduce(find_crests(band)) & (alpha < 0.5 + FLAT)
-    dry_crest = np.logical_or.reduce(find_crests(band, of_other_phase=True)) & (alpha > 0.5 - FLAT)
-    # However faint a body is, it has a surface.
-    wet_crest |= (alpha < 0.5) & (alpha > PEAK * band.body_maxima(alpha)[points.body])
+    wet_crest = find_crests(band).inside & (alpha < 0.5 + FLAT)
+    dry_crest = find_crests(band, of_other_phase=True).inside & (alpha > 0.5 - FLAT)
+    summit = (alpha < 0.5) & (alpha > PEAK * band.body_maxima(alpha)[points.body])
+    wet_crest |= summit
     # With these values, the contour of a flat interface or film along the grid is in its place.
-    value = np.select([wet_crest, dry_crest], [0.5 * alpha, 0.5 * (alpha - 1.0)], alpha - 0.5)
+    value = np.select([wet_crest, dry_crest], [0.5 * alpha, 0.5 * (alpha - 1.0)], _up_to_walls(band) - 0.5)
     crease, pinned = find_creases(band, wet_crest | dry_crest)
     value[pinned] = np.where((alpha > 0.5 + FLAT) | dry_crest, -TINY, TINY)[pinned]
 
@@ -48,9 +51,18 @@ def first_guess(band: NarrowBand) -> Guess:
             movable &= band.max_within(1, mean) < 0.5
         if band.anywhere(movable):
             fractions = 0.5 + side * (band.cells.alpha - 0.5)
-            position = position + (movable * (1.0 - 2.0 * mean))[:, None] * _way_to_crest(band, fractions)
+            position = position + (movable * (1.0 - mean))[:, None] * _way_to_crest(band, fractions)
             thin[movable] = side
-    return Guess(value, position, thin, crease, pinned)
+    return Guess(value, position, thin, wet_crest | dry_crest, summit, crease, pinned)
+
+
+def _up_to_walls(band: NarrowBand) -> Floats:
+    """The means at the points. One on the boundary is that of half a cell further in, so it is extrapolated."""
+    points, on_wall = band.points, band.points.on_boundary & band.points.free
+    if not band.anywhere(on_wall):
+        return points.alpha
+    rise = band.mean_at_points(band.mean_on_boundary(points.alpha) - band.mean_of_corners(points.alpha))
+    return (points.alpha + 2.0 * on_wall * rise).clip(0.0, 1.0)
 
 
 def _way_to_crest(band: NarrowBand, fractions: Floats) -> Floats:

@@ -5,7 +5,6 @@ does. So a push by the volume that is lacking puts back the shape alone.
 """
 
 import dataclasses
-from typing import NamedTuple
 
 import numpy as np
 
@@ -13,10 +12,11 @@ from fbnr_foam.base.arrays import Floats, Labels, labels
 from fbnr_foam.base.jit import kernel
 from fbnr_foam.domain.narrow_band import NarrowBand
 from fbnr_foam.surface.contour import TINY, LevelSet, cut_cells, no_cuts
+from fbnr_foam.surface.creases import keep_true_creases
 from fbnr_foam.surface.first_guess import Guess, first_guess
 from fbnr_foam.surface.local_volume import gather_tails, push
 from fbnr_foam.surface.metric import find_metric
-from fbnr_foam.surface.rounding import find_small_drops, unstretched
+from fbnr_foam.surface.neighbourhood import WIDE, find_neighbourhoods
 from fbnr_foam.surface.smoothing import (
     Facets,
     distances_from,
@@ -26,22 +26,15 @@ from fbnr_foam.surface.smoothing import (
     trusted_facets,
 )
 
-
-class Step(NamedTuple):
-    smoothing: float
-    """The share that is taken of the way to the smoothed surface."""
-    most_smoothing: float
-    """In cells."""
-    pushing: float
-
-
-STEPS = (Step(1.0, np.inf, 1.0), Step(0.0, 0.0, 1.6), Step(0.5, 0.03, 1.0))
-"""The first step smooths the first guess. The second gives back the shape that this took; a push reaches only part of
-the way on a short wave, so it is overdone. The third takes off the ripples that pushes leave, which are never high."""
+GAINS = (1.6, 1.6, 1.0)
+"""Of the pushes. One goes only part of the way on a short wave, so the first two are overdone; the last settles the
+long waves. Only the first comes with smoothing, except where the neighbourhood is wide."""
 MOST_PUSH = 0.5
 """In cells. A tiny surface would ask for more than it needs, since its area grows as it moves."""
-ROUNDING = 0.6
+ROUNDING = 0.4
 """On small, smeared drops, smoothing also draws the surface in by this share of its sagitta."""
+CLEAR = 0.25
+"""In cells: how near the surface may come to a point that has only pure cells, or no facet, around it."""
 PRECISION = 2e-7
 """Of a body's whole volume."""
 FREE_TRIALS, MAX_TRIALS = 24, 40
@@ -52,16 +45,14 @@ class Fit:
     """The surfaces while they move. They start at the first guess."""
 
     def __init__(self, band: NarrowBand) -> None:
-        self.metric, self._guess, self.cuts = find_metric(band), first_guess(band), no_cuts(band)
-        self.band = dataclasses.replace(band, points=band.points._replace(position=self._guess.position))
-        self._creased, self.on_box, self._moved = (
-            band.max_of_corners(marked) > 0.0 if marked.any() else np.zeros(len(band.cells.label), bool)
-            for marked in (self._guess.crease, self._guess.pinned, self._guess.thin != 0.0)
-        )
+        self.metric, self.guess, self.cuts = find_metric(band), first_guess(band), no_cuts(band)
+        self.band = dataclasses.replace(band, points=band.points._replace(position=self.guess.position))
+        self._moved = band.max_of_corners(self.guess.thin != 0.0) > 0.0
         self._all = np.arange(len(band.cells.label), dtype=np.int32)
-        self._bound = self._kept = ~band.points.free
-        self._side = self._guess.value
-        self._move_to(self._guess.value * self.metric.size, self._all)
+        self._bound = self._margin = np.maximum(CLEAR * ~band.points.free, TINY * self.guess.summit)
+        self._side = self.guess.value
+        self._move_to(self.guess.value * self.metric.size, self._all)
+        self._creased, self.on_box = keep_true_creases(band, self.cuts, self.guess.crease, self.guess.pinned)
 
     def facets(self) -> Facets:
         """Those on a crease are left out, since no smooth surface runs through them."""
@@ -70,18 +61,24 @@ class Fit:
     def relax(self) -> Floats:
         """Returns the volume that each cell should hold, with that of the tails gathered near the surface."""
         band, size = self.band, self.metric.size
-        wanted = gather_tails(band, band.cells.alpha * band.cells.volume, self.cuts)
-        small, rounding = find_small_drops(band, self.cuts), np.zeros(len(size))
-        if band.anywhere(small):
-            wanted, rounding = unstretched(band, wanted, self.cuts, small), ROUNDING * band.mean_at_points(small)
-        for step in STEPS:
-            value = self.level_set.value
-            outwards = push(band, wanted - self.cuts.volume, metric_areas(self.cuts, self.metric))
-            move = step.pushing * np.clip(outwards, -MOST_PUSH * size, MOST_PUSH * size)
-            if step.smoothing:
-                way = step.smoothing * self._way_to_smooth(rounding)
-                move += np.clip(way, -step.most_smoothing * size, step.most_smoothing * size)
-            self._move_to(value + move, self._all)
+        wanted = gather_tails(band, self.cuts, self.level_set.side > 0.0)
+        rings, small = find_neighbourhoods(band, self.cuts)
+        wide, rounding = band.mean_at_points(rings / WIDE).clip(0.0, 1.0), ROUNDING * band.mean_at_points(small)
+        # At a wall the first guess is furthest off, and a push sees only one side.
+        at_wall = band.max_at_points(band.at_boundary() & (self.cuts.area > 0.0))
+        again = np.maximum(wide, band.max_within(1, at_wall)) if band.anywhere(at_wall) else wide
+        for step, gain in enumerate(GAINS):
+            area, lacking = metric_areas(self.cuts, self.metric), wanted - self.cuts.volume
+            way = np.zeros(len(size))
+            if step == 0:
+                way = self._way_to_smooth(rounding)
+            elif band.anywhere(again):
+                way = again * self._way_to_smooth(rounding)
+                lacking -= (
+                    small * area * band.mean_of_corners(way)
+                )  # by now the values are distances, so this is what it takes
+            outwards = np.clip(push(band, lacking, area, rings), -MOST_PUSH * size, MOST_PUSH * size)
+            self._move_to(self.level_set.value + way + (gain + wide * (1.0 - gain)) * outwards, self._all)
         return wanted
 
     def _way_to_smooth(self, rounding: Floats) -> Floats:
@@ -89,7 +86,8 @@ class Fit:
         band, facets = self.band, self.facets()
         near = facets_at_points(band, self.metric, facets)
         found = distances_from(band, self.metric, tangent_planes(band, self.metric, facets, near))
-        self._kept = self._bound | (near.area == 0.0) | ((self._guess.thin != 0.0) & (found.agreement == 0.0))
+        amid_sheet = (self.guess.thin != 0.0) & (found.agreement == 0.0)
+        self._margin = np.maximum(self._bound, np.maximum(CLEAR * (near.area == 0.0), TINY * amid_sheet))
         self._side = self.level_set.side
         way = found.distance - rounding * found.sagitta - self.level_set.value
         return np.where(np.isnan(way), 0.0, way)
@@ -125,20 +123,20 @@ class Fit:
 
     def _move_to(self, value: Floats, changed: Labels, side: Floats | None = None) -> None:
         bounded = LevelSet(np.empty(len(value)), value)
-        _bound(self._guess, self.metric.size, self._kept, self._side, bounded)
+        _bound(self.guess, self.metric.size, self._margin, self._side, bounded)
         self.level_set = bounded if side is None else LevelSet(side, value)
         cut_cells(self.band, self.level_set, changed, self._moved, self.cuts)
 
 
 @kernel
-def _bound(guess: Guess, size: Floats, kept: np.ndarray, side: Floats, level_set: LevelSet) -> None:
-    """A point that lies on the surface to within round-off is inside."""
+def _bound(guess: Guess, size: Floats, margin: Floats, side: Floats, level_set: LevelSet) -> None:
+    """A point with a `margin` stays so far on its `side`. Any other that lies on the surface to within round-off is inside."""
     for p in range(len(size)):
         value, tiny = level_set.value[p], TINY * size[p]
         if guess.pinned[p]:
             value = guess.value[p] * size[p]
-        elif kept[p]:
-            value = max(value, tiny) if side[p] > 0.0 else min(value, -tiny)
+        elif margin[p]:
+            value = max(value, margin[p] * size[p]) if side[p] > 0.0 else min(value, -margin[p] * size[p])
         elif abs(value) < tiny:
             value = tiny
         level_set.value[p] = value

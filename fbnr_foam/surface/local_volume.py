@@ -4,60 +4,89 @@ A solver smears across the interface. So what is lacking is gathered from the wh
 from a ring or two of cells along the surface.
 """
 
+import math
+
 import numpy as np
 
-from fbnr_foam.base.arrays import Floats
-from fbnr_foam.domain.narrow_band import NarrowBand, ratio
+from fbnr_foam.base import threads
+from fbnr_foam.base.arrays import Floats, Mask, Ragged
+from fbnr_foam.base.indexing import entries, item
+from fbnr_foam.base.jit import kernel
+from fbnr_foam.domain.narrow_band import CHUNK, NarrowBand, ratio
 from fbnr_foam.surface.contour import Cuts
 
-REACH = 3
-"""The layers of cells on either side of the surface that belong to its profile, whatever they hold."""
-FALL = 0.9
-"""Further out, a cell belongs to it if it holds less than this share of what the layer before holds. A haze does not."""
+MOST_LAYERS = 32
+"""Of cells in a tail."""
+NEGLIGIBLE = 1e-3
+"""A share of a cell. Tails are gathered until no more than this is on its way in any cell."""
+
+LEVEL = 1e-9
+"""Fractions that differ by less than this are level, so that round-off moves nothing."""
 
 
-def gather_tails(band: NarrowBand, wanted: Floats, cuts: Cuts) -> Floats:
-    """`wanted` is the volume that each cell should have inside the surface.
+def gather_tails(band: NarrowBand, cuts: Cuts, wet: Mask) -> Floats:
+    """The volume that each cell should have inside the surface, with the profile's tails moved to the cells near it.
 
-    Returns it with the tails of the profile moved, layer by layer, into the cells that the surface cuts or touches.
-    Cells beyond the profile are left wanting what they have.
+    A tail flows up the gradient of its own phase, from cells to points and back, which is along the normal. A haze has
+    no gradient that leads to the surface, so it stays behind, and its cells are left wanting what they have.
     """
-    near = band.ring_sum(cuts.area) > 0.0
-    lacking = wanted - cuts.volume
-    left = ~near & (lacking != 0.0)
-    faintness, layer, layers = abs(lacking) / band.cells.volume, near, []
-    while band.anywhere(left):
-        touches = band.ring_sum(layer)
-        beyond = left & (touches > 0.0)
-        if len(layers) + 1 >= REACH and band.anywhere(beyond):
-            beyond &= faintness * touches < FALL * band.ring_sum(faintness * layer)
-        if not band.anywhere(beyond):
+    cells, points = band.cells, band.points
+    near, lacking = band.ring_sum(cuts.area) > 0.0, cells.alpha * cells.volume - cuts.volume
+    moving, arrived = ~near * lacking, near * lacking
+    if not band.anywhere(abs(moving) > NEGLIGIBLE * cells.volume):
+        return cuts.volume + arrived
+    of_points = np.where(wet, 1.0 - points.alpha, points.alpha)
+    of_cells = band.mean_of_corners(of_points)
+    with_ghosts = band.with_ghosts(of_cells)
+    out_of_cells = ratio(1.0 * ~near, _rises(cells.corners, -of_cells, -of_points, np.ones(len(of_points))))
+    out_of_points = ratio(
+        np.ones(len(of_points)), _rises(points.cells, -of_points, -with_ghosts, np.ones(len(with_ghosts)))
+    )
+    for _ in range(MOST_LAYERS):
+        at_points = _rises(points.cells, of_points, with_ghosts, band.with_ghosts(out_of_cells * moving))
+        moving = _rises(cells.corners, of_cells, of_points, out_of_points * at_points)
+        arrived += near * moving
+        if not band.anywhere(~near * abs(moving) > NEGLIGIBLE * cells.volume):
             break
-        layers.append((layer, ratio(1.0 * beyond, touches)))
-        layer, left = beyond, left & ~beyond
-    for inner, share in reversed(layers):
-        lacking += inner * band.ring_sum(share * lacking)
-    return cuts.volume + near * lacking
+    return cuts.volume + arrived
 
 
-def spread(band: NarrowBand, volume: Floats, area: Floats, rings: int) -> Floats:
-    """Each cell hands its volume to the facets that it touches, in proportion to their areas, so many times over."""
-    share = ratio(np.ones(len(area)), band.ring_sum(area))
-    for _ in range(rings):
-        volume = area * band.ring_sum(share * volume)
-    return volume
+def _rises(rows: Ragged, height: Floats, item_height: Floats, amount: Floats) -> Floats:
+    """For each row, the sum over its items of their amounts times how far they lie below it."""
+    out = np.empty(len(height))
+    threads.in_chunks(lambda i, j: _sum_rises(rows, height, item_height, amount, i, j, out), len(out), CHUNK)
+    return out
 
 
-def push(band: NarrowBand, lacking: Floats, area: Floats) -> Floats:
+@kernel
+def _sum_rises(
+    rows: Ragged, height: Floats, item_height: Floats, amount: Floats, start: int, stop: int, out: Floats
+) -> None:
+    for i in range(start, stop):
+        total = 0.0
+        for k in entries(rows, i):
+            j = item(rows, k)
+            total += amount[j] * max(height[i] - item_height[j] - LEVEL, 0.0)
+        out[i] = total
+
+
+def push(band: NarrowBand, lacking: Floats, area: Floats, rings: Floats) -> Floats:
     """How far the surface should move outwards at each point: the volume that it lacks there, over its area.
 
-    Both are first spread over a ring, which evens out what the flatness of the facets leaves in single cells. A cell
-    that is not cut may touch only a sliver of a facet, so its volume is handed on once more.
+    Each cell hands what it lacks to the facets that it touches, in proportion to their areas. That evens out what
+    the flatness of the facets leaves in single cells. It is done again for each of the cell's further `rings`.
     """
     share, is_cut = ratio(np.ones(len(area)), band.ring_sum(area)), area > 0.0
+    taken = ratio(area, band.ring_sum(share * area))
 
     def handed_on(volume: Floats) -> Floats:
-        return area * band.ring_sum(share * volume)
+        """Volumes that are in proportion to the areas stay as they are."""
+        return taken * band.ring_sum(share * volume)
 
+    # A cell that is not cut may touch only a sliver of a facet, which must not be left with all of its volume.
     lacking = is_cut * lacking + handed_on(~is_cut * lacking)
-    return ratio(band.sum_at_points(handed_on(lacking)), band.sum_at_points(handed_on(area)))
+    weight = area
+    for ring in range(math.ceil(band.domain.max([rings.max(initial=0.0)]))):
+        part = (rings - ring).clip(0.0, 1.0)
+        lacking, weight = (own - part * own + handed_on(part * own) for own in (lacking, weight))
+    return ratio(band.sum_at_points(handed_on(lacking)), band.sum_at_points(handed_on(weight)))

@@ -43,6 +43,4 @@ def smear_of_cells(band: NarrowBand, cuts: Cuts, stacked: Floats) -> Floats:
 def find_smear(band: NarrowBand, cuts: Cuts) -> Floats:
     """Like `smear_of_cells`, but the greatest within reach."""
     smear = smear_of_cells(band, cuts, stacked_volumes(band))
-    for _ in range(REACH if band.anywhere(smear) else 0):
-        smear = band.max_of_corners(band.max_at_points(smear))
-    return smear
+    return band.max_around(REACH, smear) if band.anywhere(smear) else smear

@@ -17,7 +17,7 @@ from fbnr_foam.bodies.dispersed import Mixture
 from fbnr_foam.domain.domain import Domain
 from fbnr_foam.domain.find_narrow_band import find_narrow_band
 from fbnr_foam.domain.narrow_band import NarrowBand, ratio
-from fbnr_foam.surface.area import smooth_areas
+from fbnr_foam.surface.area import fading, smooth_areas
 from fbnr_foam.surface.contour import Cuts, LevelSet
 from fbnr_foam.surface.fit import Fit
 from fbnr_foam.surface.metric import Metric
@@ -88,6 +88,7 @@ def find_surfaces(domain: Domain, mixture: Mixture, covers: "list[Cover] | None"
     facets = fit.facets()
     near = facets_at_points(band, fit.metric, facets)
     area = np.where(fit.on_box, fit.cuts.area, smooth_areas(band, fit.level_set, fit.cuts, near.vector))
+    area *= fading(band, fit.guess)
     if covers is not None:
         area *= np.concatenate([covers[i].share[band.cells.label[rows]] for i, _, rows in band.in_turn()])
     return Surfaces(
