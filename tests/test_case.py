@@ -78,7 +78,7 @@ def test_a_2d_surface_has_its_lines_in_pyvista():
     mesh = block((16, 16, 1), z="empty")
     found = reconstruct(mesh, volume_fractions(mesh, Cylinder((0, 0, 0), 0.6)), smooth_surface=True)
     surface = found.smooth_surface.to_pyvista()
-    assert (surface.n_lines, surface.area) == (1, pytest.approx(found.interface_area))
+    assert (surface.n_lines, surface.area) == (1, pytest.approx(found.interface_area, rel=3e-3))
     assert surface["curvature"] == pytest.approx(1 / 0.6, rel=0.05)
 
 

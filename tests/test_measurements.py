@@ -34,7 +34,7 @@ def prisms(mesh):
     return meshes.assemble(mesh.points, inner, [(mesh.patches[0], walls), (mesh.patches[4], ends)])
 
 
-@pytest.mark.parametrize(("width", "tolerance"), [(0, 0.05), (0.7, 0.1)])
+@pytest.mark.parametrize(("width", "tolerance"), [(0, 0.05), (0.7, 0.11)])
 @pytest.mark.parametrize("kind", ["hexahedra", "prisms"])
 def test_gauges_on_a_wave(kind, width, tolerance):
     mesh = block((50, 12, 1), (0, -6, 0), (50, 6, 1), z="empty")

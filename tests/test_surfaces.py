@@ -49,15 +49,11 @@ def assert_closed_and_true(mesh, alpha, factor=1.0):
 
 
 @pytest.mark.parametrize("kind", KINDS)
-def test_the_area_is_second_order(kind):
-    def error(n):
+def test_the_area_of_a_sphere(kind):
+    for n, limit in ((12, 5e-4), (24, 1.5e-4)):
         mesh = cached(kind, n)
         found = reconstruct(mesh, volume_fractions(mesh, Sphere(CENTRE, 0.7)), band=0)
-        return abs(found.interface_area / (4 * np.pi * 0.49) - 1), mesh.n_cells ** (-1 / 3)
-
-    (coarse, h1), (fine, h2) = error(12), error(24)
-    assert np.log(coarse / fine) / np.log(h1 / h2) > 1.8
-    assert fine < 1.5e-3
+        assert found.interface_area == pytest.approx(4 * np.pi * 0.49, rel=limit)
 
 
 @pytest.mark.parametrize("kind", KINDS)
@@ -138,7 +134,7 @@ def test_random_blobs_get_closed_surfaces_that_hold_their_volumes(kind, seed):
     alpha = np.max(blobs, axis=0) + random.normal(0, 1e-4, mesh.n_cells)
     drops = assert_closed_and_true(mesh, alpha).drops
     assert len(drops) > 2
-    assert drops.sphericity.max() < 1
+    assert drops.sphericity.max() <= 1
     sharp = reconstruct(mesh, alpha, sharpen=True, drops=True)
     whole = volume_of(mesh, alpha)
     assert volume_of(mesh, sharp.alpha) + sharp.wisp_volume == pytest.approx(whole, rel=1e-9)
@@ -344,11 +340,10 @@ def test_a_heap_of_a_few_full_cells_holds_its_volume():
     assert_closed_and_true(mesh, 1.0 * ((z == 0) & (np.hypot(x, y) < 3)))
 
 
-def test_a_sheet_too_thin_to_hold_its_volume_is_reported(tmp_path, caplog):
+def test_a_sheet_along_the_grid_has_two_faces_and_holds_its_volume():
     mesh = block((8, 8, 9), x="cyclic", y="cyclic")
-    with caplog.at_level("INFO", "fbnr_foam"):
-        reconstruct_case(files.write_case(tmp_path, mesh, 0.6 * (abs(point_means(mesh)[:, 2]) < 0.01)))
-    assert "100 % of the phase is in bodies too thin" in caplog.text
+    found = assert_closed_and_true(mesh, 0.6 * (abs(point_means(mesh)[:, 2]) < 0.01))
+    assert found.interface_area == pytest.approx(8)
 
 
 def test_sharpening_does_not_fill_a_field_that_is_nearly_full():

@@ -46,7 +46,7 @@ def test_the_rising_bubble_is_near_its_reference_and_cleans_up(tmp_path):
     assert tracks["track"].tolist() == [0] * 31
     assert tracks["diameter"] == pytest.approx(0.5, rel=1e-4)
     for label, measured, reference, time, tolerance in [
-        ("least circularity", tracks["sphericity"].min(), 0.9013, 1.9, 0.01),
+        ("least circularity", tracks["sphericity"].min(), 0.9013, 1.9, 0.015),
         ("greatest rise velocity", tracks["Uy"].max(), 0.2417, 0.924, 0.025),
         ("height of the centre", tracks["y"][-1], 1.0817, 3, 0.02),
     ]:

@@ -20,12 +20,17 @@ MAX_LABEL = 2**31 - 1
 
 def floats(values: ArrayLike) -> Floats:
     """`values` in the one memory layout that kernels take; a copy only if they are not in it."""
-    return np.require(np.asarray(values), np.float64, ("C", "A", "W"))
+    return _plain(values, np.float64)
 
 
 def labels(values: ArrayLike) -> Labels:
     """Like `floats`, for labels known to fit 32 bits."""
-    return np.require(np.asarray(values), np.int32, ("C", "A", "W"))
+    return _plain(values, np.int32)
+
+
+def _plain(values: ArrayLike, kind: type) -> np.ndarray:
+    array: np.ndarray = np.asarray(values, kind, order="C")
+    return array if array.flags.behaved else array.copy()
 
 
 def offsets_of(sizes: ArrayLike) -> Labels:

@@ -69,4 +69,6 @@ def beside(work: Callable[[], R], meanwhile: Callable[[], object]) -> R:
 
 def in_chunks(work: Callable[[int, int], R], size: int, chunk: int) -> list[R]:
     """`work(start, stop)` for consecutive pieces of `range(size)`, on the threads."""
+    if 0 < size <= chunk:
+        return [work(0, size)]
     return each(lambda start: work(start, min(start + chunk, size)), range(0, size, chunk))

@@ -16,7 +16,7 @@ from fbnr_foam.base.indexing import entries, item, label
 from fbnr_foam.base.jit import kernel
 from fbnr_foam.bodies.averages import around
 from fbnr_foam.bodies.basins import CORE, Passes, Peaks, find_basins, find_passes
-from fbnr_foam.bodies.crests import find_crests
+from fbnr_foam.bodies.crests import joining_points
 from fbnr_foam.bodies.periodic import Joint, placements
 from fbnr_foam.domain.domain import Domain
 from fbnr_foam.domain.find_narrow_band import find_narrow_band
@@ -71,7 +71,7 @@ def find_bodies(domain: Domain, alphas: Sequence[Floats]) -> Bodies:
     if not touch:
         return bodies
     whole = find_narrow_band(domain, alphas, basin, labels(np.append(np.zeros(starts[-1]), -1)))
-    joins = find_crests(whole).joining
+    joins = joining_points(whole)
     for i, subdomain, _ in whole.in_turn():
         _raise_on_crests(subdomain.addressing, whole.on_mesh_points(i, joins), passes[i])
     return _merged(domain, basin, concatenated(peaks), passes, gaps)[0]

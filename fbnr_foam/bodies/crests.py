@@ -22,8 +22,9 @@ LEAST_THICKNESS = 0.03
 PROMINENCE, FILM_PROMINENCE = 1.15, 1.25
 """How much greater the near mean is than the wide one. Within a sharp film or sheet it is 4/3 or more, beside it 1.
 A wall has fewer cells around each point, so chance gives more there."""
-TAPER = 0.35
-"""A film keeps this share of its thickness from one cell to the next. The tail at a smeared contact line falls faster."""
+TAPER, SHARP_FILM = 0.35, 1.333
+"""A film keeps this share of its thickness from one cell to the next. The tail at a smeared contact line falls faster.
+A film that has the second prominence has nothing over it, and so is no tail."""
 WAKE = (0.05, 0.4)
 SHEET_LIKE = (0.8, 0.45)
 """A solver leaves a faint thread behind each drop, which is none of its shape. So the fainter a crest is, the more like
@@ -37,7 +38,7 @@ JUNCTION = 2
 """In rings. So near to a rim or a pool, that raises the wide mean and hides the crest of a sheet that ends on it."""
 
 
-class Crests(NamedTuple):
+class _Crests(NamedTuple):
     """For each point of a band."""
 
     inside: Mask
@@ -46,25 +47,39 @@ class Crests(NamedTuple):
     """Whether the cells around it belong to one body."""
 
 
-def find_crests(band: NarrowBand, of_other_phase: bool = False) -> Crests:
+def joining_points(band: NarrowBand) -> Mask:
     points = band.points
-    mean, least, greatest = points.alpha, points.least, points.greatest
-    if of_other_phase:
-        mean, least, greatest = 1.0 - mean, 1.0 - greatest, 1.0 - least
-    wide = band.mean_at_points(band.mean_of_corners(mean))
-    film = points.on_boundary & points.free & (least > LEAST_THICKNESS) & (least > TAPER * greatest)
+    return _crests(band, points.alpha, _wide_mean(band), points.least, points.greatest).joining
+
+
+def find_crests(band: NarrowBand) -> tuple[Mask, Mask]:
+    """The points that belong within the surface for being on a crest, and those that belong outside it."""
+    points, wide = band.points, _wide_mean(band)
+    wet = _crests(band, points.alpha, wide, points.least, points.greatest)
+    return wet.inside, _crests(band, 1.0 - points.alpha, 1.0 - wide, 1.0 - points.greatest, 1.0 - points.least).inside
+
+
+def _wide_mean(band: NarrowBand) -> Floats:
+    return band.mean_at_points(band.mean_of_corners(band.points.alpha))
+
+
+def _crests(band: NarrowBand, mean: Floats, wide: Floats, least: Floats, greatest: Floats) -> _Crests:
+    points = band.points
+    film = even_film = points.on_boundary & points.free & (least > LEAST_THICKNESS)
     if band.anywhere(film):
         # This mean reaches as far along the wall as the wide one, so a film may thicken there as fast as it likes.
-        film &= band.mean_at_points(band.mean_on_boundary(mean)) > FILM_PROMINENCE * wide
+        prominence = ratio(band.mean_at_points(band.mean_on_boundary(mean)), wide)
+        film = film & (prominence > FILM_PROMINENCE)
+        even_film = film & ((least > TAPER * greatest) | (prominence > SHARP_FILM))
     crest = points.free & (mean > LEAST_THICKNESS) & (mean > PROMINENCE * wide)
     if not band.anywhere(crest):
-        return Crests(film, film)
+        return _Crests(even_film, film)
     height = ratio(mean, band.max_within(1, mean))
     crest &= ~points.on_boundary | (height > RIDGE)  # a mean on the boundary is too rough for more
     shaped = crest & (_sheet_likeness(band, mean) > np.interp(mean, WAKE, SHEET_LIKE, right=0.0))
     ridge = (shaped | (crest & (mean > LEAST_THREAD))) & (height > RIDGE)
     uphill = _uphill_of(band, mean, ridge)
-    return Crests(film | shaped | (crest & (height > PEAK)) | uphill, film | ridge | uphill)
+    return _Crests(even_film | shaped | (crest & (height > PEAK)) | uphill, film | ridge | uphill)
 
 
 def _uphill_of(band: NarrowBand, mean: Floats, ridge: Mask) -> Mask:

@@ -98,7 +98,10 @@ def _cores(domain: Domain, alphas: Sequence[Floats]) -> list[Labels]:
     if not domain.sum(list(map(len, cells))):
         return cells
     cells = grow(domain, cells, 1)  # a noisy haze has pure cells in it
-    lows, highs = zip(*domain.each(lambda *own: corner_range(*own, CONTRAST), alphas, cells), strict=True)
+    extremes = [
+        corner_range(subdomain, alpha, own, CONTRAST) for subdomain, alpha, own in domain.in_turn(alphas, cells)
+    ]
+    lows, highs = [low for low, _ in extremes], [high for _, high in extremes]
     for layer in range(LAYERS):
         if layer:
             lows = [found.least for found in domain.each(around, _on_cells(domain, cells, lows, 0.0), cells)]

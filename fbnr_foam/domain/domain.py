@@ -123,7 +123,7 @@ class Domain:
         for patch in subdomain.patches:
             if patch.type not in SEAMLESS:
                 area = subdomain.boundary.measure(subdomain.addressing.points, patch)[0]
-                faces.append(patch.start + np.flatnonzero(~self.flatness.is_side(area)))
+                faces.append(labels(patch.start + np.flatnonzero(~self.flatness.is_side(area))))
         return labels(np.concatenate(faces))
 
     def _share_boundary_points(self, links: dict[int, list[Link]]) -> None:

@@ -14,6 +14,7 @@ from fbnr_foam.domain.communicator import Mail
 from fbnr_foam.domain.domain import Domain
 from fbnr_foam.domain.narrow_band import CHUNK, BandCells, BandPoints, Halo, NarrowBand
 from fbnr_foam.domain.subdomain import Subdomain
+from fbnr_foam.geometry.cells import BOX, HEXAHEDRON
 from fbnr_foam.mesh.cell_faces import CellFaces, cell_faces
 
 TRACE = 0.01
@@ -56,9 +57,9 @@ def find_narrow_band(domain: Domain, alphas: Sequence[Floats], basins: Sequence[
         _part(subdomain, field, cell, body, wanted[subdomain.number], messages)
         for subdomain, field, (cell, body), messages in domain.in_turn(fields, own, domain.deliver(outbox))
     ]
-    cells, points, halos = map(list, zip(*parts, strict=True))
-    joined = (cells[0], points[0]) if len(parts) == 1 else _end_to_end(cells, points, halos)
-    return NarrowBand(domain, *joined, n_bodies, list(map(slice, starts, starts[1:])), halos)
+    halos = [halo for _, _, halo in parts]
+    own_cells, own_points = parts[0][:2] if len(parts) == 1 else _end_to_end(*map(list, zip(*parts, strict=True)))
+    return NarrowBand(domain, own_cells, own_points, n_bodies, list(map(slice, starts, starts[1:])), halos)
 
 
 def _pairs(n_indices: int, room: int) -> _Pairs:
@@ -107,15 +108,20 @@ def _part(
         pairs.body[:count].copy(),
         addressing.points.take(point, axis=0),
         around,
-        *np.empty((3, count)),
+        alpha=np.empty(count),
+        least=np.empty(count),
+        greatest=np.empty(count),
         free=np.empty(count, bool),
         on_boundary=subdomain.on_boundary[point],
+        twin=labels(np.where(pairs.earlier[:count], np.arange(1, count + 1) - pairs.earlier[:count], 0)),
     )
     _connect(addressing.point_cells, all_cells, all_bodies, np.zeros(subdomain.n_all, np.int32), points)
     points = points._replace(cells=Ragged(around.offsets, around.items[: around.offsets[-1]]))
     threads.in_chunks(lambda i, j: _describe(addressing.point_cells, field, i, j, points), count, CHUNK)
     alpha = np.where(field.body[field.basin[cell]] == body, field.alpha[cell], 0.0)
-    return BandCells(cell, body, addressing.volume[cell], alpha, corners, cell_faces(addressing, cell)), points, halo
+    kind, faces = addressing.kind[cell], cell_faces(addressing, cell)
+    cells = BandCells(cell, body, addressing.volume[cell], alpha, corners, faces, (kind == BOX) | (kind == HEXAHEDRON))
+    return cells, points, halo
 
 
 def _stacked(parts: Sequence[Ragged], shifts: Sequence[int | Labels]) -> Ragged:

@@ -34,7 +34,7 @@ def grow(domain: Domain, seeds: Sequence[Labels], layers: int) -> list[Labels]:
     grown = list(seeds)
     for _ in range(layers):
         before = sum(map(len, grown))
-        inside = domain.ghost_values([lambda cells, mine=mine: among(mine, cells) >= 0 for mine in grown])  # type: ignore[misc]
+        inside = domain.ghost_values([lambda cells, mine=mine: among(mine, cells) >= 0 for mine in grown])
         grown = domain.each(_next_layer, grown, inside)
         if not any(domain.comm.allgather(sum(map(len, grown)) > before)):
             break

@@ -14,8 +14,8 @@ from typing import NamedTuple
 import numpy as np
 
 from fbnr_foam.base import threads
-from fbnr_foam.base.arrays import Floats, Labels, Mask, Ragged, among, floats, sums_by
-from fbnr_foam.base.indexing import entries, item
+from fbnr_foam.base.arrays import Floats, Labels, Mask, Ragged, among, floats, labels, sums_by
+from fbnr_foam.base.indexing import entries, item, label
 from fbnr_foam.base.jit import kernel
 from fbnr_foam.domain.domain import Domain
 from fbnr_foam.domain.subdomain import Subdomain
@@ -37,6 +37,7 @@ class BandCells(NamedTuple):
     corners: Ragged
     """Points of the band."""
     faces: CellFaces
+    is_hexahedron: Mask
 
 
 class BandPoints(NamedTuple):
@@ -53,6 +54,8 @@ class BandPoints(NamedTuple):
     free: Mask
     """Whether they are neither all full nor all empty. Only then may the surface pass the point."""
     on_boundary: Mask
+    twin: Labels
+    """How many places back another body has its copy of the same point, or zero."""
 
 
 class Halo(NamedTuple):
@@ -82,12 +85,34 @@ class NarrowBand:
         faces = self.cells.faces
         return int((faces.corners.offsets[faces.stop] - faces.corners.offsets[faces.first]).max(initial=0))
 
+    @functools.cached_property
+    def _n_corners(self) -> Floats:
+        return floats(self.cells.corners.sizes())
+
+    @functools.cached_property
+    def _n_around(self) -> Floats:
+        return floats(self.points.cells.sizes())
+
+    @functools.cached_property
+    def distant_cells(self) -> tuple[Labels, Labels]:
+        """The pairs of a point and a cell around it that does not have it as a corner.
+
+        That is a ghost, or a cell that has another copy of the point, where a subdomain touches itself.
+        """
+        around, corners, n = self.points.cells, self.cells.corners, np.int64(len(self.cells.label))
+        point = np.repeat(np.arange(len(self.points.label), dtype=np.int32), around.sizes())
+        distant = around.items >= n
+        if np.count_nonzero(~distant) > len(corners.items):
+            distant |= ~np.isin(point * n + around.items, corners.items * n + np.repeat(np.arange(n), corners.sizes()))
+        return point[distant], around.items[distant]
+
     def holds_phase_of(self, i: int) -> Mask:
         """For each cell of this rank's subdomain i: whether its phase is in the band."""
         found = np.zeros(self.domain.subdomains[i].n_cells, bool)
         found[self.cells.label[self.rows[i]][self.cells.alpha[self.rows[i]] > 0.0]] = True
         return found
 
+    @functools.cached_property
     def at_boundary(self) -> Mask:
         """For each cell: whether it has a face where the domain ends."""
         found = [among(subdomain.at_boundary, self.cells.label[rows]) >= 0 for _, subdomain, rows in self.in_turn()]
@@ -128,13 +153,13 @@ class NarrowBand:
         return row_sums(self.points.cells, self.with_ghosts(floats(values), kind))
 
     def mean_at_points(self, values: np.ndarray) -> Floats:
-        return self.sum_at_points(values) / self.points.cells.sizes()
+        return self.sum_at_points(values) / self._n_around
 
     def sum_of_corners(self, values: np.ndarray) -> Floats:
         return row_sums(self.cells.corners, floats(values))
 
     def mean_of_corners(self, values: np.ndarray) -> Floats:
-        return (self.sum_of_corners(values).T / self.cells.corners.sizes()).T
+        return (self.sum_of_corners(values).T / self._n_corners).T
 
     def mean_on_boundary(self, values: Floats) -> Floats:
         """Of those corners of each cell that lie on the boundary, or zero."""
@@ -150,6 +175,10 @@ class NarrowBand:
 
     def max_of_corners(self, values: np.ndarray) -> Floats:
         return row_maxima(self.cells.corners, floats(values))
+
+    def with_a_corner(self, marked: Mask) -> Mask:
+        """The cells that have one of some points."""
+        return self.max_of_corners(marked) > 0.0 if marked.any() else np.zeros(len(self.cells.label), bool)
 
     def max_within(self, rings: int, values: np.ndarray) -> Floats:
         """For each point, the greatest value at any point within some rings of cells."""
@@ -178,6 +207,27 @@ class NarrowBand:
         return any(self.domain.comm.allgather(bool(values.any())))
 
 
+class Chosen:
+    """Some cells of a band, with sums that visit no others. Their values are in arrays of their own length."""
+
+    def __init__(self, band: NarrowBand, mask: Mask) -> None:
+        self._band, self.rows = band, labels(np.flatnonzero(mask))
+
+    def sum_at_points(self, values: Floats) -> Floats:
+        band, sums = self._band, np.zeros(len(self._band.points.label))
+        _add_to_corners(band.cells.corners, self.rows, values, sums)
+        if band.domain.has_ghosts:
+            point, cell = band.distant_cells
+            everywhere = band.with_ghosts(sums_by(self.rows, values, len(band.cells.label)))
+            sums += sums_by(point, everywhere[cell], len(sums))
+        return sums
+
+    def sum_of_corners(self, values: Floats) -> Floats:
+        sums = np.empty(len(self.rows))
+        _chosen_sums(self._band.cells.corners, self.rows, values, sums)
+        return sums
+
+
 def ratio(above: np.ndarray, below: np.ndarray) -> Floats:
     """Zero where there is nothing to divide by."""
     return np.divide(above, below, out=np.zeros(above.shape), where=below > 0.0)
@@ -204,6 +254,23 @@ def _sums(rows: Ragged, values: Floats, start: int, stop: int, out: Floats) -> N
         for k in entries(rows, i):
             total += values[item(rows, k)]
         out[i] = total
+
+
+@kernel
+def _chosen_sums(rows: Ragged, chosen: Labels, values: Floats, out: Floats) -> None:
+    for i in range(len(chosen)):
+        total = 0.0
+        for k in entries(rows, label(chosen, i)):
+            total += values[item(rows, k)]
+        out[i] = total
+
+
+@kernel
+def _add_to_corners(corners: Ragged, chosen: Labels, values: Floats, out: Floats) -> None:
+    for i in range(len(chosen)):
+        value = values[i]
+        for k in entries(corners, label(chosen, i)):
+            out[item(corners, k)] += value
 
 
 @kernel

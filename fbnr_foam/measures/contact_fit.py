@@ -17,8 +17,8 @@ from fbnr_foam.geometry.loops import unit_rows
 
 FACETS = {2: (7, 14), 3: (40, 120)}
 """How many a fit takes, by dimensions: where the field is sharp, and where it is smeared. About 3 and 10 cells."""
-REACH = (2.4, 4.5)
-"""Likewise the least radius of a fit, in the cells' widths. On wall layers, that many facets would lie in one column."""
+REACH = (1.2, 4.5)
+"""Likewise the least radius of a fit, in the cells' widths. On wall layers, those facets would lie in one column."""
 AT_ONCE = 1 << 19
 """Pairs of a point and a facet."""
 NOISY = (0.002, 0.005)
@@ -99,11 +99,10 @@ def fit_quadrics(facets: Samples, points: Floats, body: Labels, smear: Floats, w
     """The fit is wider where the field is smeared, and where a narrow one shows that it is noisy."""
     if not len(facets.area):  # one of no body, so that there is something to weigh by zero
         facets = Samples(labels([-1]), np.zeros(1), points[:1], np.zeros((1, 3)), np.zeros((1, 3, 3)))
-    search = _Search(facets, points)
+    search, reach = _Search(facets, points), width * np.interp(smear, (0.0, 1.0), REACH)
 
     def fit(noise: Floats) -> Quadrics:
         count = np.rint(np.interp(noise, (0.0, 1.0), FACETS[max(len(axes), 2)])).astype(int)
-        reach = width * np.interp(noise, (0.0, 1.0), REACH)
         most = int(max(count.max(), search.count_within(points, body, reach).max()))
         parts = []
         for own in np.array_split(np.arange(len(points)), min(len(points) * most // AT_ONCE + 1, len(points))):

@@ -44,9 +44,9 @@ def sample_contact(
 ) -> list[Surroundings]:
     band, cuts, cells = surfaces.band, surfaces.cuts, surfaces.band.cells
     on_line = []
-    for rows, own, wet in zip(band.rows, polygons, wetted, strict=True):
-        has_line = np.repeat(wet, own.sizes) & own.on_line
-        on_line.append(among(distinct(np.repeat(own.cell, own.sizes)[has_line]), cells.label[rows]) >= 0)
+    for rows, caps, wet in zip(band.rows, polygons, wetted, strict=True):
+        has_line = np.repeat(wet, caps.sizes) & caps.on_line
+        on_line.append(among(distinct(np.repeat(caps.cell, caps.sizes)[has_line]), cells.label[rows]) >= 0)
     width = band.mean_of_corners(surfaces.metric.size)
     near = _near_lines(surfaces, np.concatenate(on_line), width)
 
@@ -64,6 +64,8 @@ def sample_contact(
     chosen = [labels(rows.start + np.flatnonzero(has_plane[rows])) for rows in band.rows]
     for own, fitted in zip(chosen, _fitted_normals(surfaces, chosen), strict=True):
         is_better = (surfaces.smear[own] == 0.0) & ((fitted * normal[own]).sum(axis=1) > AGREEMENT)
+        if len(surfaces.metric.of_cells):  # the paraboloid's stencil is too lopsided on long or flat cells
+            is_better &= ~surfaces.metric.of_cells[own].any(axis=1)
         normal[own[is_better]] = fitted[is_better]
 
     found = []
@@ -95,14 +97,17 @@ def _near_lines(surfaces: Surfaces, on_line: Mask, width: Floats) -> Mask:
 
 
 def _fitted_normals(surfaces: Surfaces, chosen: Sequence[Labels]) -> list[Floats]:
-    """The paraboloid's, in some cells of the narrow band. In a sharp field they are of second order right up to the wall."""
+    """The paraboloid's in some cells of the band, or zero. In a sharp field they are of second order up to the wall."""
     domain, cells = surfaces.band.domain, [surfaces.band.cells.label[own] for own in chosen]
     rules, bands, first = make_rules("auto", PURE, None, domain.flatness.axes), [], []
     for subdomain, alpha, own in domain.in_turn(surfaces.mixture.alpha, cells):
         bands.append(band_around(subdomain, alpha, distinct(own), with_faces=False))
         first.append(positioned(bands[-1], fit_normals(bands[-1], rules, "lse", True, None).normal))
-    planes = sweep_paraboloids(domain, bands, rules, first)[0]
-    return [found.normal[distinct(own).searchsorted(own)] for found, own in zip(planes, cells, strict=True)]
+    fits = sweep_paraboloids(domain, bands, rules, first)[1]
+    return [
+        np.where(fit.sound[:, None], fit.normal, 0.0)[distinct(own).searchsorted(own)]
+        for fit, own in zip(fits, cells, strict=True)
+    ]
 
 
 def _planes(subdomain: Subdomain, chosen: Labels, body: Labels, normal: Floats, alpha: Floats) -> Samples:

@@ -14,8 +14,9 @@ from fbnr_foam.base.jit import inline, kernel
 from fbnr_foam.bodies.crests import LEAST_THICKNESS
 from fbnr_foam.domain.narrow_band import BandCells, NarrowBand
 from fbnr_foam.geometry.vector import ZERO, Vector, add, along, cross, dot, norm, row, scale, sub, unit
-from fbnr_foam.surface.contour import (
-    Cuts,
+from fbnr_foam.surface.contour import Cuts
+from fbnr_foam.surface.first_guess import Guess
+from fbnr_foam.surface.segments import (
     LevelSet,
     Scratch,
     ends_of,
@@ -26,7 +27,6 @@ from fbnr_foam.surface.contour import (
     scratch_for,
     wet_share,
 )
-from fbnr_foam.surface.first_guess import Guess
 
 LEAST_COSINE = 0.95
 """Where a facet is further than this from the smooth normal, as on a thin rim, it is that normal which is unsure."""
@@ -58,7 +58,7 @@ def fading(band: NarrowBand, guess: Guess) -> Floats | float:
 def _normal_at(cells: BandCells, c: int, normals: Floats, scratch: Scratch, crossing: int) -> Vector:
     wet, dry = label(scratch.edge[crossing], 0), label(scratch.edge[crossing], 1)
     at_wet, at_dry = row(normals, point_of(cells, c, wet)), row(normals, point_of(cells, c, dry))
-    return unit(along(at_wet, wet_share(scratch.corner[wet, 4], scratch.corner[dry, 4]), sub(at_dry, at_wet)))
+    return unit(along(at_wet, wet_share(scratch.value[wet], scratch.value[dry]), sub(at_dry, at_wet)))
 
 
 @kernel
@@ -77,7 +77,7 @@ def _project(
         while start < count:
             stop = polygon_stop(scratch, start, count)
             hub, whole, vector, rims, at_hub = hub_of(scratch, start, stop), 0.0, ZERO, 0.0, ZERO
-            # The cosine falls with the square of the way from the hub, so its mean lies half way to that on the outline.
+            # The cosine falls with the square of the way from the hub, so its mean is half way to the outline's.
             for k in range(start, stop):
                 a, b = ends_of(scratch, k)
                 triangle = scale(0.5, cross(sub(a, hub), sub(b, hub)))

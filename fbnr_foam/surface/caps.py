@@ -11,7 +11,7 @@ from fbnr_foam.domain.narrow_band import NarrowBand
 from fbnr_foam.domain.subdomain import Subdomain
 from fbnr_foam.geometry.loops import loop_sums
 from fbnr_foam.geometry.vector import ZERO, add, along, put, row, scale, sub
-from fbnr_foam.surface.contour import LevelSet, wet_share
+from fbnr_foam.surface.segments import LevelSet, wet_share
 
 
 class Caps(NamedTuple):
@@ -67,7 +67,7 @@ def _to_band(loops: Ragged, corners: Ragged, cell: Labels, point: Labels) -> Non
 
 @inline
 def _start(loop: Labels, side: Floats) -> tuple[int, bool]:
-    """A dry corner if there is one, and whether the runs of wet corners are joined; see `contour`."""
+    """A dry corner if there is one, and whether the runs of wet corners are joined; see `segments`."""
     dry, mean = 0, 0.0
     for k in range(len(loop)):
         dry = k if side[loop[k]] <= 0.0 else dry

@@ -15,7 +15,7 @@ PURE = 1e-6
 FLAT = 1e-3
 """How far the mean at a point may be from the share that it has on a box."""
 CLEARANCE = 2
-"""The rings of cells around a crease that have no stair in them. The crevice between two spheres has none next to it."""
+"""The rings of cells around a crease that must have no stair. One would not do in the crevice between two spheres."""
 
 
 def find_creases(band: NarrowBand, thin: Mask) -> tuple[Mask, Mask]:
@@ -40,10 +40,9 @@ def keep_true_creases(band: NarrowBand, cuts: Cuts, crease: Mask, pinned: Mask) 
     Returns the cells that then have a point on a crease, and those that have a pinned one.
     """
     cells = band.cells
-    if not band.anywhere(pinned):
-        return np.zeros(len(cells.label), bool), np.zeros(len(cells.label), bool)
-    wrong = (band.max_of_corners(crease) > 0.0) & (abs(cuts.volume / cells.volume - cells.alpha) > FLAT)
-    sound = band.max_within(CLEARANCE, band.max_at_points(wrong)) == 0.0
-    crease &= sound
-    pinned &= sound
-    return band.max_of_corners(crease) > 0.0, band.max_of_corners(pinned) > 0.0
+    if band.anywhere(pinned):
+        wrong = band.with_a_corner(crease) & (abs(cuts.volume / cells.volume - cells.alpha) > FLAT)
+        sound = band.max_within(CLEARANCE, band.max_at_points(wrong)) == 0.0
+        crease &= sound
+        pinned &= sound
+    return band.with_a_corner(crease), band.with_a_corner(pinned)

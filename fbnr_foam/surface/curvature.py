@@ -22,7 +22,7 @@ def surface_curvature(surfaces: Surfaces) -> Floats:
     band, cuts, flux = surfaces.band, surfaces.cuts, _flux(surfaces)
     if wedge := band.domain.flatness.wedge:
         flux += wedge.curvature(cuts.centroid, cuts.vector)
-    at_boundary = band.at_boundary()
+    at_boundary = band.at_boundary
     weight = np.select([at_boundary, band.ring_sum(at_boundary) > 0.0], [AT_BOUNDARY, NEAR_BOUNDARY], 1.0)
     flux, area = weight * flux, weight * cuts.area
     area_around = band.ring_sum(area)

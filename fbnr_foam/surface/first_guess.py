@@ -34,8 +34,8 @@ class Guess(NamedTuple):
 
 def first_guess(band: NarrowBand) -> Guess:
     points, alpha = band.points, band.points.alpha
-    wet_crest = find_crests(band).inside & (alpha < 0.5 + FLAT)
-    dry_crest = find_crests(band, of_other_phase=True).inside & (alpha > 0.5 - FLAT)
+    wet_crest, dry_crest = find_crests(band)
+    wet_crest, dry_crest = wet_crest & (alpha < 0.5 + FLAT), dry_crest & (alpha > 0.5 - FLAT)
     summit = (alpha < 0.5) & (alpha > PEAK * band.body_maxima(alpha)[points.body])
     wet_crest |= summit
     # With these values, the contour of a flat interface or film along the grid is in its place.
@@ -58,11 +58,15 @@ def first_guess(band: NarrowBand) -> Guess:
 
 def _up_to_walls(band: NarrowBand) -> Floats:
     """The means at the points. One on the boundary is that of half a cell further in, so it is extrapolated."""
-    points, on_wall = band.points, band.points.on_boundary & band.points.free
-    if not band.anywhere(on_wall):
+    points, on_boundary = band.points, band.points.on_boundary
+    if not band.anywhere(on_boundary & points.free):
         return points.alpha
-    rise = band.mean_at_points(band.mean_on_boundary(points.alpha) - band.mean_of_corners(points.alpha))
-    return (points.alpha + 2.0 * on_wall * rise).clip(0.0, 1.0)
+    # Only the cells count in which a contact line crosses the one wall that they touch.
+    wet, dry = (band.with_a_corner(on_boundary & (side * (points.alpha - 0.5) > -FLAT)) for side in (1.0, -1.0))
+    counts = wet & dry & (band.sum_of_corners(on_boundary) <= 4)
+    rise = band.mean_on_boundary(points.alpha) - band.mean_of_corners(points.alpha)
+    rise = ratio(band.sum_at_points(counts * rise), band.sum_at_points(counts))
+    return (points.alpha + 2.0 * on_boundary * rise).clip(0.0, 1.0)
 
 
 def _way_to_crest(band: NarrowBand, fractions: Floats) -> Floats:

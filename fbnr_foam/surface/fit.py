@@ -10,13 +10,14 @@ import numpy as np
 
 from fbnr_foam.base.arrays import Floats, Labels, labels
 from fbnr_foam.base.jit import kernel
-from fbnr_foam.domain.narrow_band import NarrowBand
-from fbnr_foam.surface.contour import TINY, LevelSet, cut_cells, no_cuts
+from fbnr_foam.domain.narrow_band import BandPoints, NarrowBand
+from fbnr_foam.surface.contour import TINY, cut_cells, no_cuts
 from fbnr_foam.surface.creases import keep_true_creases
 from fbnr_foam.surface.first_guess import Guess, first_guess
 from fbnr_foam.surface.local_volume import gather_tails, push
 from fbnr_foam.surface.metric import find_metric
 from fbnr_foam.surface.neighbourhood import WIDE, find_neighbourhoods
+from fbnr_foam.surface.segments import LevelSet
 from fbnr_foam.surface.smoothing import (
     Facets,
     distances_from,
@@ -35,6 +36,8 @@ ROUNDING = 0.4
 """On small, smeared drops, smoothing also draws the surface in by this share of its sagitta."""
 CLEAR = 0.25
 """In cells: how near the surface may come to a point that has only pure cells, or no facet, around it."""
+THINNEST = 0.01
+"""In cells: half the least thickness that a sheet is pressed to."""
 PRECISION = 2e-7
 """Of a body's whole volume."""
 FREE_TRIALS, MAX_TRIALS = 24, 40
@@ -47,7 +50,7 @@ class Fit:
     def __init__(self, band: NarrowBand) -> None:
         self.metric, self.guess, self.cuts = find_metric(band), first_guess(band), no_cuts(band)
         self.band = dataclasses.replace(band, points=band.points._replace(position=self.guess.position))
-        self._moved = band.max_of_corners(self.guess.thin != 0.0) > 0.0
+        self._moved = band.with_a_corner(self.guess.thin != 0.0)
         self._all = np.arange(len(band.cells.label), dtype=np.int32)
         self._bound = self._margin = np.maximum(CLEAR * ~band.points.free, TINY * self.guess.summit)
         self._side = self.guess.value
@@ -65,7 +68,7 @@ class Fit:
         rings, small = find_neighbourhoods(band, self.cuts)
         wide, rounding = band.mean_at_points(rings / WIDE).clip(0.0, 1.0), ROUNDING * band.mean_at_points(small)
         # At a wall the first guess is furthest off, and a push sees only one side.
-        at_wall = band.max_at_points(band.at_boundary() & (self.cuts.area > 0.0))
+        at_wall = band.max_at_points(band.at_boundary & (self.cuts.area > 0.0))
         again = np.maximum(wide, band.max_within(1, at_wall)) if band.anywhere(at_wall) else wide
         for step, gain in enumerate(GAINS):
             area, lacking = metric_areas(self.cuts, self.metric), wanted - self.cuts.volume
@@ -87,7 +90,7 @@ class Fit:
         near = facets_at_points(band, self.metric, facets)
         found = distances_from(band, self.metric, tangent_planes(band, self.metric, facets, near))
         amid_sheet = (self.guess.thin != 0.0) & (found.agreement == 0.0)
-        self._margin = np.maximum(self._bound, np.maximum(CLEAR * (near.area == 0.0), TINY * amid_sheet))
+        self._margin = np.maximum(self._bound, np.maximum(CLEAR * (near.area == 0.0), THINNEST * amid_sheet))
         self._side = self.level_set.side
         way = found.distance - rounding * found.sagitta - self.level_set.value
         return np.where(np.isnan(way), 0.0, way)
@@ -123,14 +126,28 @@ class Fit:
 
     def _move_to(self, value: Floats, changed: Labels, side: Floats | None = None) -> None:
         bounded = LevelSet(np.empty(len(value)), value)
+        _keep_apart(self.band.points, value)
         _bound(self.guess, self.metric.size, self._margin, self._side, bounded)
         self.level_set = bounded if side is None else LevelSet(side, value)
         cut_cells(self.band, self.level_set, changed, self._moved, self.cuts)
 
 
 @kernel
+def _keep_apart(points: BandPoints, value: Floats) -> None:
+    """Two bodies do not overlap as long as their values at each point add up to less than zero."""
+    for p in range(len(value)):
+        q = p
+        while points.twin[q]:
+            q -= points.twin[q]
+            inner, outer = (p, q) if value[p] > value[q] else (q, p)
+            if points.free[inner] and value[p] + value[q] > 0.0:
+                value[inner] -= max(value[outer], 0.0) if points.free[outer] else 0.0
+                value[outer] = -(1.0 + THINNEST) * value[inner]
+
+
+@kernel
 def _bound(guess: Guess, size: Floats, margin: Floats, side: Floats, level_set: LevelSet) -> None:
-    """A point with a `margin` stays so far on its `side`. Any other that lies on the surface to within round-off is inside."""
+    """A point with a `margin` stays so far on its `side`. Any other that lies on the surface is inside."""
     for p in range(len(size)):
         value, tiny = level_set.value[p], TINY * size[p]
         if guess.pinned[p]:

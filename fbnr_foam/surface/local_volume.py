@@ -12,7 +12,7 @@ from fbnr_foam.base import threads
 from fbnr_foam.base.arrays import Floats, Mask, Ragged
 from fbnr_foam.base.indexing import entries, item
 from fbnr_foam.base.jit import kernel
-from fbnr_foam.domain.narrow_band import CHUNK, NarrowBand, ratio
+from fbnr_foam.domain.narrow_band import CHUNK, Chosen, NarrowBand, ratio
 from fbnr_foam.surface.contour import Cuts
 
 MOST_LAYERS = 32
@@ -76,17 +76,21 @@ def push(band: NarrowBand, lacking: Floats, area: Floats, rings: Floats) -> Floa
     Each cell hands what it lacks to the facets that it touches, in proportion to their areas. That evens out what
     the flatness of the facets leaves in single cells. It is done again for each of the cell's further `rings`.
     """
-    share, is_cut = ratio(np.ones(len(area)), band.ring_sum(area)), area > 0.0
-    taken = ratio(area, band.ring_sum(share * area))
+    cut, beside = Chosen(band, area > 0.0), Chosen(band, (area == 0.0) & (lacking != 0.0))
+    area, rings = area[cut.rows], rings[cut.rows]
+    area_around = cut.sum_at_points(area)
+    share = 1.0 / cut.sum_of_corners(area_around)
+    # Scaled so that volumes which are in proportion to the areas stay as they are.
+    taken = area / cut.sum_of_corners(cut.sum_at_points(share * area))
 
     def handed_on(volume: Floats) -> Floats:
-        """Volumes that are in proportion to the areas stay as they are."""
-        return taken * band.ring_sum(share * volume)
+        return taken * cut.sum_of_corners(cut.sum_at_points(share * volume))
 
     # A cell that is not cut may touch only a sliver of a facet, which must not be left with all of its volume.
-    lacking = is_cut * lacking + handed_on(~is_cut * lacking)
+    from_beside = beside.sum_at_points(ratio(lacking[beside.rows], beside.sum_of_corners(area_around)))
+    volume = lacking[cut.rows] + taken * cut.sum_of_corners(from_beside)
     weight = area
     for ring in range(math.ceil(band.domain.max([rings.max(initial=0.0)]))):
         part = (rings - ring).clip(0.0, 1.0)
-        lacking, weight = (own - part * own + handed_on(part * own) for own in (lacking, weight))
-    return ratio(band.sum_at_points(handed_on(lacking)), band.sum_at_points(handed_on(weight)))
+        volume, weight = (own - part * own + handed_on(part * own) for own in (volume, weight))
+    return ratio(cut.sum_at_points(handed_on(volume)), cut.sum_at_points(handed_on(weight)))

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from fbnr_foam.base.arrays import Floats, Mask
+from fbnr_foam.base.arrays import Floats, Mask, floats
 from fbnr_foam.domain.narrow_band import NarrowBand, ratio
 from fbnr_foam.geometry.tensor import determinant, outer_squares, trace
 from fbnr_foam.surface.contour import Cuts
@@ -26,14 +26,16 @@ WIDE = 4.0
 """From so many rings on, a push brings back too little detail to do without smoothing. A staircase gets so many."""
 NORMALS_WITHIN = 5
 """The rings over which normals are compared."""
-EVERY_WAY = (0.6, 0.7)
+EVERY_WAY = (0.7, 0.8)
 """A ramp, of 27 det(N)/tr(N)³ with N the sum of n nᵀ. That is 1 around a tiny sphere, about 0.4 on the rim of a lentil,
 and 0 on a wave, on a thread and in 2D."""
+TO_TIPS = 2
+"""The rings by which that is extended, since the tips of such a drop look like threads."""
 
 
 def find_neighbourhoods(band: NarrowBand, cuts: Cuts) -> tuple[Floats, Floats]:
-    """For each cell: the rings that it needs beyond the first, and from 0 to 1 whether it is in a small, smeared drop."""
-    rings, smear = WIDE * _staircase(band, cuts), smear_of_cells(band, cuts, stacked_volumes(band))
+    """For each cell: the rings that it needs beyond the first, and from 0 to 1 whether it is in a small drop."""
+    rings, smear = WIDE * floats(_staircase(band, cuts)), smear_of_cells(band, cuts, stacked_volumes(band))
     if not band.anywhere(smear):
         return rings, smear
     small = smear * _facing_every_way(band, cuts) if len(band.domain.flatness.axes) == 3 else np.zeros(len(smear))
@@ -59,4 +61,4 @@ def _facing_every_way(band: NarrowBand, cuts: Cuts) -> Floats:
     for _ in range(NORMALS_WITHIN):
         squares = band.ring_sum(squares, "tensor")
     spread = ratio(27.0 * np.asarray(determinant(squares.T)), np.asarray(trace(squares.T)) ** 3)
-    return np.interp(spread, EVERY_WAY, (0.0, 1.0))
+    return band.max_around(TO_TIPS, (cuts.area > 0.0) * np.interp(spread, EVERY_WAY, (0.0, 1.0)))

@@ -21,6 +21,8 @@ from fbnr_foam.surface.metric import Metric, length
 
 BORROWED = 1e-3
 """The weight of its neighbours' facets for a cell. It is so small that it counts only if the cell has none."""
+ONE_SIDED = 0.5
+"""At the boundary, the ring's normal is that of further in, and has only this share beside the cell's own."""
 
 
 class Facets(NamedTuple):
@@ -68,9 +70,11 @@ def facets_at_points(band: NarrowBand, metric: Metric, facets: Facets) -> Facets
 
 def tangent_planes(band: NarrowBand, metric: Metric, facets: Facets, at_points: Facets) -> Facets:
     """For each cell within a ring of the surface: its own facet's centroid, and the normal of the ring."""
-    corners, found = band.cells.corners, _no_facets(len(facets.area))
+    corners, one_sided, found = band.cells.corners, band.at_boundary, _no_facets(len(facets.area))
     threads.in_chunks(
-        lambda i, j: _tangents(corners, metric.of_cells, facets, at_points, i, j, found), len(found.area), CHUNK
+        lambda i, j: _tangents(corners, one_sided, metric.of_cells, facets, at_points, i, j, found),
+        len(found.area),
+        CHUNK,
     )
     return found
 
@@ -134,13 +138,20 @@ def _add_up(around: Ragged, metric: Floats, facets: Facets, start: int, stop: in
 
 @kernel
 def _tangents(
-    corners: Ragged, metric: Floats, own: Facets, at_points: Facets, start: int, stop: int, planes: Facets
+    corners: Ragged,
+    one_sided: Mask,
+    metric: Floats,
+    own: Facets,
+    at_points: Facets,
+    start: int,
+    stop: int,
+    planes: Facets,
 ) -> None:
     for c in range(start, stop):
         area, vector, moment = _together(corners, c, at_points)
         weight, normal, centroid = 0.0, ZERO, ZERO
         if area > 0.0:
-            trust = max(agreement(length(metric, c, vector), area), BORROWED)
+            trust = max(agreement(length(metric, c, vector), area), BORROWED) * (ONE_SIDED if one_sided[c] else 1.0)
             weight = own.area[c] + BORROWED * area * trust
             normal = along(scale(trust / area, vector), (1.0 - trust) / weight, row(own.vector, c))
             normal = scale(1.0 / max(length(metric, c, normal), 1e-300), normal)
