@@ -56,17 +56,6 @@ def each(work: Callable[[T], R], items: Sequence[T]) -> list[R]:
         raise
 
 
-def beside(work: Callable[[], R], meanwhile: Callable[[], object]) -> R:
-    """The result of `work`, done at the same time as `meanwhile`. Each fills the other's serial stretches."""
-    if count() == 1:
-        meanwhile()
-        return work()
-    with ThreadPoolExecutor(1, initializer=_count.set, initargs=(count(),)) as helper:
-        future = helper.submit(work)
-        meanwhile()
-        return future.result()
-
-
 def in_chunks(work: Callable[[int, int], R], size: int, chunk: int) -> list[R]:
     """`work(start, stop)` for consecutive pieces of `range(size)`, on the threads."""
     if 0 < size <= chunk:

@@ -36,7 +36,7 @@ _OPTIONS: dict[str, tuple[str, str | dict[str, Any], str]] = {
     ),
     "parallel": ("parallel", _SWITCH, "share the subdomains, and then the times, among the ranks of mpirun"),
     "alpha": ("alpha", "NAME", "the field, or several with commas (default: every phase fraction)"),
-    "scheme": ("scheme", "|".join(SCHEMES), "(default: fbnr)"),
+    "scheme": ("scheme", "|".join(SCHEMES), "(default: auto, which is fbnr wherever the field is sharp)"),
     "stencil": ("stencil", "|".join(STENCILS), "(default: auto)"),
     "start": ("start", "|".join(STARTS), "the gradient that the fit starts from (default: lse)"),
     "bulkWeight": ("bulk_weight", "W", "of full and empty neighbours (default: 1e9 on the face stencil, else 1)"),
@@ -76,7 +76,7 @@ _OPTIONS: dict[str, tuple[str, str | dict[str, Any], str]] = {
         "of halfSpace, sphere, oblate, prolate, ellipsoid, perturbed3, perturbed6, perturbed9",
     ),
     "meshes": ("meshes", "LIST", "of cubes, distorted, tetrahedra, polyhedra, gmsh"),
-    "schemes": ("schemes", "LIST", f"of {', '.join(SCHEMES)}"),
+    "schemes": ("schemes", "LIST", f"of {', '.join(SCHEMES[1:])}"),
     "stencils": ("stencils", "LIST", f"of {', '.join(STENCILS)}"),
     "sizes": ("sizes", "N", "count the bodies in N classes of diameter"),
 }
@@ -114,7 +114,7 @@ _COMMANDS = {
             ("-sizes 20 -maxDiameter 0.01 -track", "a spray, without its pool"),
             ("-gauges '(0.1 0 0) (0.5 0 0)'", "the water level at two places"),
             ("-contact walls", "wetted areas and contact angles"),
-            ("-sharpen -scheme paraboloid -fields curvature", "the best normals, and curvature"),
+            ("-fields levelSet,curvature", "the distance to the smooth surface, and its curvature"),
         ),
     ),
     "report": _Command(

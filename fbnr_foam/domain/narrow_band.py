@@ -21,6 +21,7 @@ from fbnr_foam.domain.domain import Domain
 from fbnr_foam.domain.subdomain import Subdomain
 from fbnr_foam.geometry.tensor import NO_TENSOR, plus, put_tensor, tensor_at, turned_tensors
 from fbnr_foam.geometry.transform import moved, turned
+from fbnr_foam.geometry.vector import ZERO, add, put, row
 from fbnr_foam.mesh.cell_faces import CellFaces
 
 CHUNK = 1 << 15
@@ -214,17 +215,21 @@ class Chosen:
         self._band, self.rows = band, labels(np.flatnonzero(mask))
 
     def sum_at_points(self, values: Floats) -> Floats:
-        band, sums = self._band, np.zeros(len(self._band.points.label))
-        _add_to_corners(band.cells.corners, self.rows, values, sums)
+        """Of scalars or of vectors."""
+        band, values = self._band, floats(values)
+        sums = np.zeros((len(band.points.label), *values.shape[1:]))
+        (_add_to_corners if values.ndim == 1 else _add_vectors_to_corners)(band.cells.corners, self.rows, values, sums)
         if band.domain.has_ghosts:
-            point, cell = band.distant_cells
-            everywhere = band.with_ghosts(sums_by(self.rows, values, len(band.cells.label)))
-            sums += sums_by(point, everywhere[cell], len(sums))
+            everywhere, (point, cell) = np.zeros((len(band.cells.label), *values.shape[1:])), band.distant_cells
+            everywhere[self.rows] = values
+            np.add.at(sums, point, band.with_ghosts(everywhere, "" if values.ndim == 1 else "vector")[cell])
         return sums
 
     def sum_of_corners(self, values: Floats) -> Floats:
-        sums = np.empty(len(self.rows))
-        _chosen_sums(self._band.cells.corners, self.rows, values, sums)
+        sums = np.empty((len(self.rows), *values.shape[1:]))
+        (_chosen_sums if values.ndim == 1 else _chosen_vector_sums)(
+            self._band.cells.corners, self.rows, floats(values), sums
+        )
         return sums
 
 
@@ -236,8 +241,8 @@ def ratio(above: np.ndarray, below: np.ndarray) -> Floats:
 def row_sums(rows: Ragged, values: Floats) -> Floats:
     """Of scalars, vectors or tensors."""
     out = np.empty((len(rows.offsets) - 1, *values.shape[1:]))
-    add = {(): _sums, (3,): _vector_sums, (6,): _tensor_sums}[values.shape[1:]]
-    threads.in_chunks(lambda i, j: add(rows, values, i, j, out), len(out), CHUNK)
+    add_up = {(): _sums, (3,): _vector_sums, (6,): _tensor_sums}[values.shape[1:]]
+    threads.in_chunks(lambda i, j: add_up(rows, values, i, j, out), len(out), CHUNK)
     return out
 
 
@@ -274,13 +279,29 @@ def _add_to_corners(corners: Ragged, chosen: Labels, values: Floats, out: Floats
 
 
 @kernel
+def _chosen_vector_sums(rows: Ragged, chosen: Labels, values: Floats, out: Floats) -> None:
+    for i in range(len(chosen)):
+        total = ZERO
+        for k in entries(rows, label(chosen, i)):
+            total = add(total, row(values, item(rows, k)))
+        put(out, i, total)
+
+
+@kernel
+def _add_vectors_to_corners(corners: Ragged, chosen: Labels, values: Floats, out: Floats) -> None:
+    for i in range(len(chosen)):
+        value = row(values, i)
+        for k in entries(corners, label(chosen, i)):
+            put(out, item(corners, k), add(row(out, item(corners, k)), value))
+
+
+@kernel
 def _vector_sums(rows: Ragged, values: Floats, start: int, stop: int, out: Floats) -> None:
     for i in range(start, stop):
-        x = y = z = 0.0
+        total = ZERO
         for k in entries(rows, i):
-            j = item(rows, k)
-            x, y, z = x + values[j, 0], y + values[j, 1], z + values[j, 2]
-        out[i, 0], out[i, 1], out[i, 2] = x, y, z
+            total = add(total, row(values, item(rows, k)))
+        put(out, i, total)
 
 
 @kernel

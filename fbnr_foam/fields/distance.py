@@ -26,9 +26,7 @@ def signed_distance(
         bands = domain.each(lambda subdomain: domain.keep(np.arange(subdomain.n_cells, dtype=np.int32)))
     else:
         bands = grow(domain, seeds, layers or 0)
-    own = [plic.facets() for plic in plics]
-    if domain.n_subdomains > 1 or domain.cyclics:
-        own = _within_reach(domain, own, bands, layers)
+    own = within_reach(domain, [plic.facets() for plic in plics], bands, layers)
 
     def measure(
         subdomain: Subdomain, plic: Plic, band: Labels, facets: FlatPolygons, alpha: Floats
@@ -57,10 +55,12 @@ def _widened(box: Floats, on_interface: Floats, chain: float) -> Floats:
     return box + 1.000001 * min(chain, known) * np.array([[-1.0], [1.0]])
 
 
-def _within_reach(
+def within_reach(
     domain: Domain, own: Sequence[FlatPolygons], bands: Sequence[Labels], layers: int | None
 ) -> list[FlatPolygons]:
     """For each subdomain, the polygons, periodic copies included, that could be the nearest to a cell of its band."""
+    if domain.n_subdomains == 1 and not domain.cyclics:
+        return list(own)
 
     def survey(subdomain: Subdomain, band: Labels, facets: FlatPolygons) -> tuple[Floats | None, float, Floats]:
         centre, radius = centres(subdomain.addressing, band)

@@ -53,9 +53,14 @@ class ShortList(NamedTuple):
 
 
 def nearest_distance(facets: FlatPolygons, points: Floats) -> Floats:
-    n = len(facets.normal)
+    return nearest_polygons(facets, points)[0]
+
+
+def nearest_polygons(facets: FlatPolygons, points: Floats) -> tuple[Floats, Labels]:
+    """The distance to the nearest one, and which that is."""
+    n, nearest = len(facets.normal), np.zeros(len(points), np.int32)
     if n == 0 or len(points) == 0:
-        return np.full(len(points), np.inf)
+        return np.full(len(points), np.inf), nearest
     centre, radius, distance = np.empty((n, 3)), np.empty(n), np.empty(len(points))
     _discs(facets, centre, radius)
     tree = point_tree(centre, 8)
@@ -65,10 +70,12 @@ def nearest_distance(facets: FlatPolygons, points: Floats) -> Floats:
     def search(start: int, stop: int) -> None:
         bound, stack = np.empty(n + 33, np.float32), np.empty(MAX_DEPTH, np.int32)
         short = ShortList(np.empty(n, np.int32), np.empty((7, n + 32), np.float32), bound, bound.view(np.int32), stack)
-        _search(facets, tree, discs, point_tree(points[start:stop], 64), short, distance[start:stop])
+        _search(
+            facets, tree, discs, point_tree(points[start:stop], 64), short, distance[start:stop], nearest[start:stop]
+        )
 
     threads.in_chunks(search, len(points), 1 << 14)
-    return distance
+    return distance, nearest
 
 
 @kernel
@@ -199,7 +206,13 @@ def _bound(disc: Singles, bound: Singles, count: int, point: Vector) -> None:
 
 @kernel
 def _search(
-    facets: FlatPolygons, tree: PointTree, discs: Floats, clusters: PointTree, short: ShortList, distance: Floats
+    facets: FlatPolygons,
+    tree: PointTree,
+    discs: Floats,
+    clusters: PointTree,
+    short: ShortList,
+    distance: Floats,
+    nearest: Labels,
 ) -> None:
     for i in range(len(clusters.node)):
         if clusters.node[i, CHILD]:
@@ -214,7 +227,7 @@ def _search(
         while tag < count:
             tag = 2 * tag + 1
         for q in range(first, stop):
-            x, best = row(clusters.points, q), math.inf
+            x, best, found = row(clusters.points, q), math.inf, 0
             _bound(short.disc, short.bound, count, scale(shrink, sub(x, middle)))
             short.bound[count] = 1e6
             while True:
@@ -223,6 +236,8 @@ def _search(
                     lowest = min(lowest, np.int32(short.bits[k] & ~tag | k))
                 if lowest & ~tag > short.bits[count]:
                     break
-                best = min(best, _to_polygon(facets, label(short.polygon, int(lowest & tag)), x))
+                polygon = label(short.polygon, int(lowest & tag))
+                square = _to_polygon(facets, polygon, x)
+                best, found = (square, polygon) if square < best else (best, found)
                 short.bits[lowest & tag], short.bound[count] = MAX_LABEL, best * shrink * shrink
-            distance[clusters.order[q]] = math.sqrt(best)
+            distance[clusters.order[q]], nearest[clusters.order[q]] = math.sqrt(best), found

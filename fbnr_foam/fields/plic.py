@@ -6,10 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from fbnr_foam.base.arrays import Floats, Labels, concatenated, offsets_of
-from fbnr_foam.domain.band import Band
+from fbnr_foam.domain.subdomain import Subdomain
 from fbnr_foam.fields.jumps import Jumps
 from fbnr_foam.fields.nearest import FlatPolygons
+from fbnr_foam.geometry.cut import place_planes
 from fbnr_foam.geometry.polygon import Polygons, outlines
+from fbnr_foam.mesh.extract import extract_cells
 from fbnr_foam.schemes.normals import Planes
 
 
@@ -22,9 +24,11 @@ class Plic(NamedTuple):
     jumps: Jumps
 
     @classmethod
-    def of(cls, band: Band, planes: Planes, jumps: Jumps) -> "Plic":
-        polygons = outlines(band.cells, band.rows, planes.normal, planes.s)
-        return cls(band.members[band.rows], band.cells.centre.take(band.rows, axis=0), planes, polygons, jumps)
+    def placed(cls, subdomain: Subdomain, chosen: Labels, normal: Floats, alpha: Floats, jumps: Jumps) -> "Plic":
+        """The planes with these normals that hold the fractions of some cells."""
+        cells, rows = extract_cells(subdomain.addressing, chosen), np.arange(len(chosen), dtype=np.int32)
+        planes = Planes(normal, *place_planes(cells, rows, normal, alpha[chosen].clip(0.0, 1.0)))
+        return cls(chosen, cells.centre, planes, outlines(cells, rows, normal, planes.s), jumps)
 
     @classmethod
     def joined(cls, parts: Sequence["Plic"]) -> "Plic":

@@ -13,9 +13,6 @@ from fbnr_foam.base.arrays import (
     Ragged,
     among,
     concatenated,
-    distinct,
-    floats,
-    labels,
     offsets_of,
     sums_by,
 )
@@ -170,7 +167,7 @@ def read_gauges(
     for i, (_, alpha, (line, cell, length)) in enumerate(domain.in_turn(alphas, lines.chords)):
         amount = alpha[cell] * length * surfaces.share(i, cell)
         plain.append(sums_by(line, amount, count))
-        enclosed.append(sums_by(line, _inside(surfaces, i, cell) * length, count))
+        enclosed.append(sums_by(line, surfaces.share_inside(i, cell) * length, count))
         held.append(_Crossings(line, ids[surfaces.bodies.body[surfaces.bodies.basin[i][cell]]], amount, amount))
     depth = domain.sum(plain)
     if surfaces.covers is None:
@@ -187,17 +184,6 @@ def _crossings(lines: _Lines, polygons: BodyPolygons, ids: Labels) -> _Crossings
     )
     counts = (polygons.share[polygon] > 0.0) & (polygons.kind[polygon] != OVERSET)
     return _Crossings(gauge[counts], ids[polygons.body[polygon[counts]]], height[counts], sign[counts])
-
-
-def _inside(surfaces: Surfaces, i: int, cells: Labels) -> Floats:
-    """The share of each of some cells that lies within the surfaces."""
-    band, rows, ascending = surfaces.band, surfaces.band.rows[i], distinct(labels(cells))
-    place = among(ascending, band.cells.label[rows])
-    near = np.flatnonzero(place >= 0)
-    inside = floats(surfaces.mixture.alpha[i][ascending] > 0.5)
-    inside[place[near[band.cells.alpha[rows][near] > 0.0]]] = 0.0
-    inside += sums_by(place[near], surfaces.cuts.volume[rows][near] / band.cells.volume[rows][near], len(ascending))
-    return inside[ascending.searchsorted(cells)]
 
 
 def _last_exits(crossings: _Crossings, held: _Crossings, count: int) -> Floats:

@@ -22,7 +22,7 @@ from fbnr_foam.pipeline.options import FIELDS, Options
 from fbnr_foam.pipeline.provenance import line_for
 from fbnr_foam.pipeline.results import SubdomainResult
 
-_LENGTH_POWER = {"Distance": 1, "Centre": 1, "Area": 2, "Curvature": -1}
+_LENGTH_POWER = {"Distance": 1, "Centre": 1, "Area": 2, "Curvature": -1, "LevelSet": 1}
 
 
 def field_name(quantity: str, alpha: str) -> str:
@@ -31,7 +31,12 @@ def field_name(quantity: str, alpha: str) -> str:
 
 def field_names(alpha: str, options: Options) -> dict[str, str]:
     """The file of each quantity that the options ask for."""
-    quantities = [*(["Alpha"] if options.sharpen else []), *map(str.title, options.fields), "Distance", "Normal"]
+    quantities = [
+        *(["Alpha"] if options.sharpen else []),
+        *(name[0].upper() + name[1:] for name in options.fields),
+        "Distance",
+        "Normal",
+    ]
     return {quantity: field_name(quantity, alpha) for quantity in quantities}
 
 
@@ -48,6 +53,9 @@ def _field(result: SubdomainResult, quantity: str) -> Sparse:
         return Sparse.of(floats(result.body))  # type: ignore[arg-type]
     if quantity == "Distance":
         return result.distance
+    if quantity == "LevelSet":
+        assert result.level_set is not None
+        return result.level_set
     values: Any = {
         "Normal": result.planes.normal,
         "Centre": result.planes.centroid,

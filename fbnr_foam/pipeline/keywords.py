@@ -13,7 +13,7 @@ Names = str | Sequence[str]
 class ArrayKeywords(TypedDict, total=False):
     """Any may be None, which leaves what fbnrDict says, or the default."""
 
-    scheme: Literal["fbnr", "paraboloid", "lse", "lseStar", "gaussGreen"] | None
+    scheme: Literal["auto", "fbnr", "paraboloid", "lse", "lseStar", "gaussGreen"] | None
     stencil: Literal["auto", "face", "edge", "vertex"] | None
     start: Literal["lse", "lseStar", "gaussGreen"] | None
     bulk_weight: float | None

@@ -107,7 +107,7 @@ def _smooth_surface(
 
     wanted = (masses.id[polygons.body] >= 0) & (polygons.share > 0.5)
     polygons = polygons.take(np.flatnonzero(wanted if with_caps else wanted & (polygons.kind == INTERFACE)))
-    in_band = surface_curvature(surfaces)
+    in_band = surface_curvature(surfaces, surfaces.band.sum_at_points(surfaces.cuts.vector, "vector"))
     # An extra zero stands for the caps, whose row is -1.
     curvature = domain.fetch(
         [np.append(in_band[rows], 0.0) for rows in surfaces.band.rows], polygons.subdomain, polygons.row

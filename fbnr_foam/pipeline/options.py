@@ -9,17 +9,17 @@ from typing import Any
 from fbnr_foam.base.checks import SWITCHES, number, one_of, points, switch, whole_number, words
 from fbnr_foam.base.errors import FbnrError
 
-SCHEMES = ("fbnr", "paraboloid", "lse", "lseStar", "gaussGreen")
+SCHEMES = ("auto", "fbnr", "paraboloid", "lse", "lseStar", "gaussGreen")
 STENCILS = ("auto", "face", "edge", "vertex")
 STARTS = ("lse", "lseStar", "gaussGreen")
-FIELDS = ("centre", "area", "curvature", "residual", "iterations", "status", "body")
+FIELDS = ("centre", "area", "curvature", "residual", "iterations", "status", "body", "levelSet")
 SURFACE_FORMATS = ("vtp", "stl", "obj")
 
 
 @dataclass(frozen=True)
 class Options:
     alpha: tuple[str, ...] = ()
-    scheme: str = "fbnr"
+    scheme: str = "auto"
     stencil: str = "auto"
     start: str = "lse"
     bulk_weight: float | None = None

@@ -80,6 +80,8 @@ class Reconstruction:
     """The `elevation` and `depth` of each."""
     contact: dict[str, np.ndarray] | None = None
     """The columns of the contact table."""
+    level_set: Floats | None = None
+    """For every cell of the mesh, if `fields` names levelSet: the signed distance to the smooth surface."""
 
     def __repr__(self) -> str:
         facts = [f"{len(self.cells)} interface cells of {len(self.alpha)}", f"area {self.interface_area:.6g}"]
@@ -158,6 +160,7 @@ def _arrays_of(domain: Domain, result: SubdomainResult, start: int) -> dict[str,
         "iterations": fit.iterations,
         "status": fit.status,
         "distance": result.distance.dense(),
+        "level_set": result.level_set and result.level_set.dense(),
         "alpha": result.own_alpha,
         "body": result.body,
         "subdomain": processor,

@@ -39,6 +39,7 @@ class SubdomainResult:
     curvature_known: Mask | None = None
     plic: Plic = field(init=False)
     distance: Sparse = field(init=False)
+    level_set: Sparse | None = None
     body: Labels | None = None
     """The id of each cell's drop, or -1."""
 

@@ -16,7 +16,7 @@ from fbnr_foam.pipeline.keywords import Keywords, spelt_out
 from fbnr_foam.pipeline.ledger import Ledger, Traces
 from fbnr_foam.pipeline.schedule import Schedule, Waits
 from fbnr_foam.pipeline.settings import PathLike, Settings, settings_for, with_up
-from fbnr_foam.pipeline.summary import Summary, summarise
+from fbnr_foam.pipeline.summary import Summary, say_where, summarise
 from fbnr_foam.pipeline.survey import Item, Selection
 from fbnr_foam.pipeline.team import Setback, Solved, Team
 from fbnr_foam.pipeline.waiting import POLL
@@ -94,6 +94,8 @@ class _Run:
         self.settings, self.comm, self.schedule, self.initial_fields = settings, comm, schedule, initial_fields
         self.summaries: list[Summary] = []
         self._summarised: set[tuple[float, str]] = set()
+        self._written: dict[str, bool] = {}
+        """The phase fractions that have got results, and whether fields are among those."""
         self._teams: dict[int, tuple[int, Team]] = {}
         self._has_looked = False
         """Whether this rank's schedule knows the times that are planned."""
@@ -111,6 +113,9 @@ class _Run:
                 unclosed = [] if self.comm.rank else ledger.close(self.schedule.times)
             if items:  # or else a watch would report them at every look
                 faults += self.comm.allgather(unclosed)[0]
+        if self._written:
+            say_where(self.settings, self._written)
+            self._written.clear()
         return list(dict.fromkeys(faults))
 
     def _work_through(self, items: list[Item], ledger: Ledger) -> list[str]:
@@ -175,9 +180,10 @@ class _Run:
         for outcome in outcomes:
             item = outcome.item
             if isinstance(outcome, Solved):
+                self._written[item.name] = self._written.get(item.name, False) or outcome.has_fields
                 if (float(item.time), item.name) not in self._summarised:
                     self._summarised.add((float(item.time), item.name))
-                    summaries.append(summarise(item, outcome.totals, bool(outcome.frame.notes)))
+                    summaries.append(summarise(item, outcome.totals, bool(outcome.frame.notes), self.settings.options))
             elif outcome.fault:
                 self.schedule.give_up(item)
                 log.info("%s: failed", item.title)

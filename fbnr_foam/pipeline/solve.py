@@ -4,13 +4,11 @@ Each step adds to one `SubdomainResult` for each of this rank's subdomains. Opti
 need when they run, since start-up is a large share of a small case's time.
 """
 
-import functools
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from fbnr_foam.base import threads
 from fbnr_foam.base.arrays import Floats, Labels, among, concatenated, labels
 from fbnr_foam.base.errors import FbnrError
 from fbnr_foam.bodies.dispersed import resolve_mixtures
@@ -18,12 +16,13 @@ from fbnr_foam.domain.band import Band, band_around, interface_cells
 from fbnr_foam.domain.domain import Domain
 from fbnr_foam.domain.subdomain import Subdomain
 from fbnr_foam.fields.distance import signed_distance
+from fbnr_foam.fields.from_surface import CURVATURE, NORMAL, follow_surfaces
 from fbnr_foam.fields.jumps import find_jumps
 from fbnr_foam.fields.plic import Plic
 from fbnr_foam.pipeline.options import STARTS, Options
 from fbnr_foam.pipeline.results import SubdomainResult, Totals
-from fbnr_foam.schemes.normals import Fit, Planes, fit_normals, positioned
-from fbnr_foam.schemes.status import CONVERGED, DIFFUSE, ILL_POSED, WIDENED
+from fbnr_foam.schemes.normals import Fit, fit_normals, positioned
+from fbnr_foam.schemes.status import CONVERGED, DIFFUSE, FROM_SURFACE, ILL_POSED, WIDENED
 from fbnr_foam.schemes.stencil import Rules, make_rules
 from fbnr_foam.surface.surfaces import Surfaces, find_surfaces
 
@@ -82,17 +81,11 @@ def solve(
     ]
     if domain.is_overset:
         _cover(domain, results, cell_types)
-    find = functools.partial(_find_surfaces, domain, results)
-    make_planes = functools.partial(_make_planes, domain, results, options)
-    # Neither needs the other, and no ranks need them in order. But a large interface needs the memory for one.
-    alone = domain.n_subdomains == 1 and not options.sharpen
-    if alone and len(interface_cells(given[0], options.tolerance)) < 2 * BATCH:
-        surfaces = threads.beside(find, make_planes)
-    else:
-        surfaces = find()
-        if options.sharpen:
-            _sharpen(domain, results, surfaces)
-        make_planes()
+    surfaces = _find_surfaces(domain, results)
+    if options.sharpen:
+        _sharpen(domain, results, surfaces)
+    _make_planes(domain, results, surfaces, options)
+    _measure_distance(domain, results, surfaces, options)
     totals = _add_up(domain, results, surfaces, options)
     if options.needs_ids:
         measure.measure_drops(domain, results, surfaces, options, gauges, totals)
@@ -114,14 +107,6 @@ def _find_surfaces(domain: Domain, results: list[SubdomainResult]) -> Surfaces:
     return find_surfaces(domain, resolve_mixtures(domain, [result.given for result in results]), covers)
 
 
-def _make_planes(domain: Domain, results: list[SubdomainResult], options: Options) -> None:
-    if options.scheme == "paraboloid" or options.surface or "curvature" in options.fields:
-        _fit_paraboloids(domain, results, options)
-    else:
-        _fit_planes(domain, results, options)
-    _measure_distance(domain, results, options)
-
-
 def _sharpen(domain: Domain, results: list[SubdomainResult], surfaces: Surfaces) -> None:
     from fbnr_foam.fields.sharpen import sharpen
 
@@ -132,48 +117,87 @@ def _sharpen(domain: Domain, results: list[SubdomainResult], surfaces: Surfaces)
         result.without_planes = np.union1d(result.without_planes, np.setdiff1d(surfaces.mixture.cells[i], cut))
 
 
-def _first_fit(result: SubdomainResult, cells: Labels, rules: Rules, options: Options) -> tuple[Band, Fit, Planes]:
+def _make_planes(domain: Domain, results: list[SubdomainResult], surfaces: Surfaces, options: Options) -> None:
+    cells = [_cells_with_planes(result, options) for result in results]
+    with_curvature = options.scheme == "paraboloid" or options.surface or "curvature" in options.fields
+    followed = None
+    if options.scheme == "auto" or (options.sharpen and with_curvature):
+        followed = follow_surfaces(surfaces, cells, with_curvature)
+    # With another scheme, the surface gives only the curvature.
+    taken = [own.cells for own in followed] if followed and options.scheme == "auto" else [own[:0] for own in cells]
+    fitted = [among(others, own) < 0 for own, others in zip(cells, taken, strict=True)]
+    to_fit = [own[mask] for own, mask in zip(cells, fitted, strict=True)]
+    fits = (_fit_paraboloids if with_curvature else _fit_planes)(domain, results, to_fit, options)
+    for i, (subdomain, result) in enumerate(domain.in_turn(results)):
+        count, (fit, curvature, known) = len(cells[i]), fits[i]
+        result.fit = Fit(
+            np.empty((count, 3)), np.ones(count), np.zeros(count, np.int32), np.full(count, FROM_SURFACE, np.int32)
+        )
+        for column, values in zip(result.fit, fit, strict=True):
+            column[fitted[i]] = values
+        if len(taken[i]):
+            result.fit.normal[~fitted[i]] = followed[i].values[:, NORMAL]
+        if with_curvature:
+            result.curvature, result.curvature_known = np.zeros(count), np.ones(count, bool)
+            result.curvature[fitted[i]], result.curvature_known[fitted[i]] = curvature, known
+            if followed:
+                place = cells[i].searchsorted(followed[i].cells)
+                result.curvature[place], result.curvature_known[place] = followed[i].values[:, CURVATURE], True
+        jumps = find_jumps(subdomain, result.alpha, options.tolerance)
+        result.plic = Plic.joined(
+            [
+                Plic.placed(subdomain, cells[i][batch], result.fit.normal[batch], result.alpha, jumps)
+                for batch in _batches(count)
+            ]
+        )
+
+
+def _batches(count: int) -> list[slice]:
+    return [slice(start, start + BATCH) for start in range(0, max(count, 1), BATCH)]
+
+
+def _first_fit(result: SubdomainResult, cells: Labels, rules: Rules, options: Options) -> tuple[Band, Fit]:
     band = band_around(result.subdomain, result.alpha, cells, with_faces=options.stencil == "face")
-    fit = fit_band(result.subdomain, band, rules, options)
-    return band, fit, positioned(band, fit.normal)
+    return band, fit_band(result.subdomain, band, rules, options)
 
 
-def _cells_to_fit(result: SubdomainResult, options: Options) -> Labels:
+def _cells_with_planes(result: SubdomainResult, options: Options) -> Labels:
     cells = interface_cells(result.own_alpha, options.tolerance)
     return cells[among(result.without_planes, cells) < 0]
 
 
-def _fit_planes(domain: Domain, results: list[SubdomainResult], options: Options) -> None:
+def _fit_planes(domain: Domain, results: list[SubdomainResult], cells: list[Labels], options: Options) -> list:
     rules = rules_for(domain, options)
-    for subdomain, result in domain.in_turn(results):
-        cells, fits, plics = _cells_to_fit(result, options), [], []
-        jumps = find_jumps(subdomain, result.alpha, options.tolerance)
-        for start in range(0, max(len(cells), 1), BATCH):
-            band, fit, planes = _first_fit(result, cells[start : start + BATCH], rules, options)
-            fits.append(fit)
-            plics.append(Plic.of(band, planes, jumps))
-        result.fit, result.plic = concatenated(fits), Plic.joined(plics)
+    return [
+        (concatenated([_first_fit(result, own[batch], rules, options)[1] for batch in _batches(len(own))]), None, None)
+        for _, result, own in domain.in_turn(results, cells)
+    ]
 
 
-def _fit_paraboloids(domain: Domain, results: list[SubdomainResult], options: Options) -> None:
+def _fit_paraboloids(domain: Domain, results: list[SubdomainResult], cells: list[Labels], options: Options) -> list:
     from fbnr_foam.fields.curvature import refine
 
     rules = rules_for(domain, options)
-    first = domain.each(lambda _, result: _first_fit(result, _cells_to_fit(result, options), rules, options), results)
-    bands, fits, planes = zip(*first, strict=True)
-    for subdomain, result, band, fit, plain, refined in domain.in_turn(
-        results, bands, fits, planes, refine(domain, bands, rules, planes)
-    ):
+    bands, fits = zip(*domain.each(lambda _, *own: _first_fit(*own, rules, options), results, cells), strict=True)
+    found = []
+    planes = [positioned(band, fit.normal) for band, fit in zip(bands, fits, strict=True)]
+    for fit, refined in zip(fits, refine(domain, bands, rules, planes), strict=True):
         fit.status[~refined.sound] += ILL_POSED
-        result.fit, result.curvature, result.curvature_known = fit, refined.curvature, refined.known
-        jumps = find_jumps(subdomain, result.alpha, options.tolerance)
-        result.plic = Plic.of(band, refined.planes if options.scheme == "paraboloid" else plain, jumps)
+        normal = refined.planes.normal if options.scheme == "paraboloid" else fit.normal
+        found.append((fit._replace(normal=normal), refined.curvature, refined.known))
+    return found
 
 
-def _measure_distance(domain: Domain, results: list[SubdomainResult], options: Options) -> None:
+def _measure_distance(domain: Domain, results: list[SubdomainResult], surfaces: Surfaces, options: Options) -> None:
     plics, alphas = [result.plic for result in results], [result.alpha for result in results]
     for result, distance in zip(results, signed_distance(domain, plics, alphas, options.band), strict=True):
         result.distance = distance
+    if "levelSet" in options.fields:
+        from fbnr_foam.fields.level_set import find_level_set
+
+        bands = [result.distance.cells for result in results]
+        for result, level_set in zip(results, find_level_set(surfaces, bands), strict=True):
+            result.level_set = level_set
 
 
 def _add_up(domain: Domain, results: list[SubdomainResult], surfaces: Surfaces, options: Options) -> Totals:
@@ -189,7 +213,11 @@ def _add_up(domain: Domain, results: list[SubdomainResult], surfaces: Surfaces, 
                 area=area.sum(),
                 unknown_area=0.0 if known is None else area[~known].sum(),
                 cells=len(area),
-                unsettled=int(np.count_nonzero(~np.isin(result.fit.status % ILL_POSED, (CONVERGED, WIDENED, DIFFUSE)))),
+                unsettled=int(
+                    np.count_nonzero(
+                        ~np.isin(result.fit.status % ILL_POSED, (CONVERGED, WIDENED, DIFFUSE, FROM_SURFACE))
+                    )
+                ),
             )
         )
     total, factor = _Sums(*domain.sum(sums).tolist()), domain.turn_factor
@@ -229,7 +257,7 @@ def rules_for(domain: Domain, options: Options) -> Rules:
 
 
 def fit_band(subdomain: Subdomain, band: Band, rules: Rules, options: Options, path: Floats | None = None) -> Fit:
-    iterate = options.scheme in ("fbnr", "paraboloid")
+    iterate = options.scheme not in STARTS
     start, given = options.start if iterate else options.scheme, None
     if start == "gaussGreen":
         from fbnr_foam.schemes.gauss_green import gauss_green

@@ -2,13 +2,20 @@
 
 import logging
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 
+from fbnr_foam.pipeline.fields import field_names
+from fbnr_foam.pipeline.options import Options
+from fbnr_foam.pipeline.post_processing import PostProcessing
 from fbnr_foam.pipeline.results import Totals
+from fbnr_foam.pipeline.settings import Settings
 from fbnr_foam.pipeline.survey import Item
 
 log = logging.getLogger("fbnr_foam")
 
+STACKED = 0.05
+"""On a sharp field, the polygons add up to the area within this share."""
 NOTABLE = 0.01
 """The share of the phase from which on the summary says that it is unresolved."""
 
@@ -26,7 +33,7 @@ class Summary:
     polygon_area: float = math.nan
 
 
-def summarise(item: Item, totals: Totals, wedge: bool) -> Summary:
+def summarise(item: Item, totals: Totals, wedge: bool, options: Options) -> Summary:
     volume, area, n_cells = totals.volume, totals.area, totals.n_cells
     facts = [f"{n_cells} interface cells" if n_cells else "no interface cells, so the normals are zero"]
     if area:
@@ -56,6 +63,11 @@ def summarise(item: Item, totals: Totals, wedge: bool) -> Summary:
             "    %.3g %% of the phase is in bodies too thin for their surfaces to hold their volumes",
             100 * totals.missed_volume,
         )
+    if "area" in options.fields and totals.polygon_area > (1.0 + STACKED) * area > 0.0:
+        log.info(
+            "    The field is smeared, so plicArea adds up to %.0f %% more than the area; -sharpen leaves one sheet",
+            100 * (totals.polygon_area / area - 1.0),
+        )
     if totals.unknown_curvature:
         log.info(
             "    The curvature is unknown, and given as 0, on %.3g %% of the polygons' area",
@@ -70,3 +82,13 @@ def summarise(item: Item, totals: Totals, wedge: bool) -> Summary:
         n_cells=n_cells,
         polygon_area=totals.polygon_area,
     )
+
+
+def say_where(settings: Settings, has_fields: Mapping[str, bool]) -> None:
+    """Close a run with the places of its results. The keys are the phase fractions that it has worked on."""
+    options = settings.options
+    names = [own for name in has_fields if has_fields[name] for own in reversed(field_names(name, options).values())]
+    if names:
+        log.info("The fields %s and %s are in the time folders.", ", ".join(names[:-1]), names[-1])
+    has_surfaces = options.surface or options.surface_formats or options.contact
+    log.info("The tables%s are in %s.", " and surfaces" if has_surfaces else "", PostProcessing(settings, "").folder)

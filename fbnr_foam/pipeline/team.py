@@ -32,6 +32,7 @@ class Solved(NamedTuple):
     totals: Totals
     frame: Frame
     has_row: bool
+    has_fields: bool
 
 
 class Setback(NamedTuple):
@@ -93,4 +94,4 @@ class Team:
         if outputs.fields:
             self._write_fields = functools.partial(write_fields, domain, job, results, styles, options)
         totals = dataclasses.replace(totals, smooth_surface=None, contact=None)
-        return Solved(item, job, totals, Frame.of(domain), outputs.reports)
+        return Solved(item, job, totals, Frame.of(domain), outputs.reports, outputs.fields)

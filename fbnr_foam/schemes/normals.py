@@ -31,9 +31,6 @@ class Fit(NamedTuple):
     """The root mean square of the neighbours' differences in fraction."""
     iterations: Labels
     status: Labels
-    least: Floats
-    greatest: Floats
-    """The extreme fractions among the cell and those that touch it."""
 
 
 class Planes(NamedTuple):
@@ -61,8 +58,6 @@ def fit_normals(
         np.empty(n),
         np.empty(n, np.int32),
         np.empty(n, np.int32),
-        np.empty(n),
-        np.empty(n),
     )
     trace = np.empty((2, 0, 3)) if path is None else np.zeros((2, MAX_ITERATIONS + 1, 3))
 
@@ -93,7 +88,6 @@ def _fit(
         c = label(band.rows, i)
         alpha = band.alpha[c]
         count, total, low, high = load(band, i, rules, iterate, stencil)
-        fit.least[i], fit.greatest[i] = min(low, alpha), max(high, alpha)
         seen = total if iterate else count  # a start may use every neighbour; a scheme keeps to its stencil
         boxes = load_lanes(band.cells, stencil, count)
         frame = round_frame(band, c, rules, stencil, seen)
@@ -111,7 +105,7 @@ def _fit(
         if m == ZERO:
             m = unit(times(frame.dual, rules.axes[rules.dimensions - 1]))
 
-        faint = fit.greatest[i] - fit.least[i] < FAINT
+        faint = max(high, alpha) - min(low, alpha) < FAINT
         if iterate and status == CONVERGED and faint and is_surrounded(band, i, stencil, total, frame):
             status = DIFFUSE
         if status == DIFFUSE:

@@ -10,6 +10,8 @@ WIDENED = 5
 """Converged on the vertex stencil, because the chosen one has a false minimum."""
 DIFFUSE = 6
 """No plane can fit, as in a wisp: the normal is the starting gradient's."""
+FROM_SURFACE = 7
+"""A solver has smeared or roughened the fractions: the normal is that of the body's surface."""
 
 ILL_POSED = 10
 """Added where a paraboloid was asked for and none could be fitted."""

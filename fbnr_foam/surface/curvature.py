@@ -17,9 +17,12 @@ NEAR_BOUNDARY = 0.15
 """That of its neighbours. On tetrahedra many of them have such normals too."""
 
 
-def surface_curvature(surfaces: Surfaces) -> Floats:
-    """For each cell of the band that is cut: the sum of the principal curvatures."""
-    band, cuts, flux = surfaces.band, surfaces.cuts, _flux(surfaces)
+def surface_curvature(surfaces: Surfaces, normals: Floats) -> Floats:
+    """For each cell of the band within a ring of the surface: the sum of the principal curvatures.
+
+    `normals` are those at the points, of any length.
+    """
+    band, cuts, flux = surfaces.band, surfaces.cuts, _flux(surfaces, unit_rows(normals))
     if wedge := band.domain.flatness.wedge:
         flux += wedge.curvature(cuts.centroid, cuts.vector)
     at_boundary = band.at_boundary
@@ -32,9 +35,8 @@ def surface_curvature(surfaces: Surfaces) -> Floats:
     return curvature
 
 
-def _flux(surfaces: Surfaces) -> Floats:
+def _flux(surfaces: Surfaces, at_points: Floats) -> Floats:
     band, cuts = surfaces.band, surfaces.cuts
-    at_points = unit_rows(band.sum_at_points(cuts.vector, "vector"))
     cell, offsets, corners, ends = trace_outlines(band, surfaces.level_set, labels(np.flatnonzero(cuts.area > 0.0)))
     wet, dry = surfaces.level_set.value[ends].T
     share = ratio(wet, wet - dry).clip(0.0, 1.0)[:, None]

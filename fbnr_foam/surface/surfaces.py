@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from fbnr_foam.base.arrays import Floats, Labels, Mask
+from fbnr_foam.base.arrays import Floats, Labels, Mask, among, distinct, floats, labels, sums_by
 from fbnr_foam.bodies.bodies import Bodies, find_bodies
 from fbnr_foam.bodies.dispersed import Mixture
 from fbnr_foam.domain.domain import Domain
@@ -55,6 +55,16 @@ class Surfaces:
     def smear(self) -> Floats:
         """For each cell of the band: from 0 where the field is sharp to 1 where it is smeared."""
         return find_smear(self.band, self.cuts)
+
+    def share_inside(self, i: int, cells: Labels) -> Floats:
+        """How much of each of some cells of this rank's subdomain i lies within the surfaces."""
+        band, rows, ascending = self.band, self.band.rows[i], distinct(labels(cells))
+        place = among(ascending, band.cells.label[rows])
+        near = np.flatnonzero(place >= 0)
+        inside = floats(self.mixture.alpha[i][ascending] > 0.5)
+        inside[place[near[band.cells.alpha[rows][near] > 0.0]]] = 0.0
+        inside += sums_by(place[near], self.cuts.volume[rows][near] / band.cells.volume[rows][near], len(ascending))
+        return inside[ascending.searchsorted(cells)]
 
     def share(self, i: int, cells: Labels) -> Floats:
         """How much of some cells of this rank's subdomain i counts."""

@@ -72,7 +72,7 @@ def study(folder: Path, quick: bool = False, **chosen: str | None) -> Results:
 
     shapes = choice("shapes", list(SHAPES), ("halfSpace", "sphere", "oblate", "perturbed6") if quick else list(SHAPES))
     kinds = choice("meshes", list(KINDS), ("cubes", "tetrahedra", "polyhedra"))
-    methods = _methods(choice("schemes", SCHEMES, SCHEMES), choice("stencils", STENCILS, STENCILS[1:]), quick)
+    methods = _methods(choice("schemes", SCHEMES[1:], SCHEMES[1:]), choice("stencils", STENCILS, STENCILS[1:]), quick)
     sizes = [whole_number(word, "-sizes", 2, MAX_N) for word in words(chosen.get("sizes") or (), "sizes")]
     usual, tetrahedra = (_QUICK, _QUICK_TETRAHEDRA) if quick else (_FULL, _FULL_TETRAHEDRA)
     grids = [(kind, n) for kind in kinds for n in sizes or usual.get(kind, tetrahedra)]
