@@ -8,19 +8,19 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from fbnr_foam.api.case import Case
+    from fbnr_foam.api.in_memory import reconstruct
+    from fbnr_foam.api.initialise import init_case
+    from fbnr_foam.api.load import read_field, read_mesh
+    from fbnr_foam.api.reconstruction import Reconstruction
     from fbnr_foam.base.errors import FbnrError
     from fbnr_foam.foam.write_mesh import write_mesh
     from fbnr_foam.measures.drops import Drops
     from fbnr_foam.measures.smooth_surface import SmoothSurface
     from fbnr_foam.mesh.generate import make_mesh
     from fbnr_foam.mesh.polymesh import Mesh, Patch
-    from fbnr_foam.pipeline.case import Case
-    from fbnr_foam.pipeline.in_memory import reconstruct
-    from fbnr_foam.pipeline.initialise import init_case
-    from fbnr_foam.pipeline.load import read_field, read_mesh
-    from fbnr_foam.pipeline.reconstruction import Reconstruction
-    from fbnr_foam.pipeline.run import reconstruct_case
-    from fbnr_foam.pipeline.summary import Summary
+    from fbnr_foam.run.run import reconstruct_case
+    from fbnr_foam.run.summary import Summary
     from fbnr_foam.shapes.analytic import Cylinder, Ellipsoid, PerturbedSphere, Plane, Sphere, Union
     from fbnr_foam.shapes.fractions import volume_fractions
     from fbnr_foam.verification.verify import Verdict, verify_case
@@ -59,13 +59,13 @@ _HOMES = {
     "measures.smooth_surface": ("SmoothSurface",),
     "mesh.generate": ("make_mesh",),
     "mesh.polymesh": ("Mesh", "Patch"),
-    "pipeline.case": ("Case",),
-    "pipeline.in_memory": ("reconstruct",),
-    "pipeline.reconstruction": ("Reconstruction",),
-    "pipeline.initialise": ("init_case",),
-    "pipeline.load": ("read_field", "read_mesh"),
-    "pipeline.run": ("reconstruct_case",),
-    "pipeline.summary": ("Summary",),
+    "api.case": ("Case",),
+    "api.in_memory": ("reconstruct",),
+    "api.reconstruction": ("Reconstruction",),
+    "api.initialise": ("init_case",),
+    "api.load": ("read_field", "read_mesh"),
+    "run.run": ("reconstruct_case",),
+    "run.summary": ("Summary",),
     "shapes.analytic": ("Cylinder", "Ellipsoid", "PerturbedSphere", "Plane", "Sphere", "Union"),
     "shapes.fractions": ("volume_fractions",),
     "verification.verify": ("Verdict", "verify_case"),

@@ -11,6 +11,7 @@ import pytest
 from support import openfoam
 
 import fbnr_foam
+from fbnr_foam.options.declarations import OPTIONS, camel_case
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -55,6 +56,12 @@ def test_a_shell_example(block, solver_output):
     environment["PATH"] = f"{sysconfig.get_path('scripts')}:{environment['PATH']}"
     done = subprocess.run(["sh", "-ec", script], cwd=case, env=environment, capture_output=True, text=True, check=False)
     assert done.returncode == 0, done.stderr
+
+
+@pytest.mark.parametrize("key", map(camel_case, OPTIONS))
+def test_the_template_and_the_manual_have_every_option(key):
+    assert re.search(rf"^(// )?{key} ", (ROOT / "system_templates/fbnrDict").read_text(), re.M)
+    assert re.search(rf"`-{key}\b", (ROOT / "docs/usage.md").read_text())
 
 
 def test_the_signatures_are_true():

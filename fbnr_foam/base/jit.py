@@ -23,8 +23,6 @@ from typing import Any, TypeVar, cast
 
 import llvmlite.binding
 import numba
-from numba.core.caching import FunctionCache
-from numba.core.codegen import get_host_cpu_features
 from numba.extending import register_jitable
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -38,7 +36,7 @@ def kernel(function: F) -> F:
     """Compile a function that Python calls, and no kernel does. Give it the same argument types at every call."""
     compiled = numba.njit(nogil=True, **_OPTIONS)(function)
     if compiled is not function:  # it is the same under NUMBA_DISABLE_JIT=1
-        compiled._cache = _cache_for(function) or compiled._cache
+        _enable_cache(compiled, function.__module__)
     return cast(F, compiled)
 
 
@@ -57,32 +55,6 @@ def fused(function: F) -> F:
     return cast(F, register_jitable(forceinline=False, fastmath={"contract"}, **_OPTIONS)(function))
 
 
-class _Cache(FunctionCache):
-    """A cache whose failures cost a compilation and nothing more."""
-
-    def load_overload(self, sig: Any, target_context: Any) -> Any:
-        # The base class first imports all of Numba's compiler, which takes longer than a small case does.
-        # Code built without the runtime needs none of it.
-        try:
-            found = self._load_overload(sig, target_context)
-        except Exception:
-            found = None
-            with contextlib.suppress(OSError):
-                self.flush()
-        if found is None:
-            _announce_compilation()
-        return found
-
-    def save_overload(self, sig: Any, data: Any) -> None:
-        with contextlib.suppress(Exception):
-            # Numba keeps a kernel's bitcode for other kernels to link to, and parses it at every load. None of
-            # ours calls another, so the names of the entry points will do, and loading takes half the time.
-            names = data.fndesc.llvm_func_name, data.fndesc.llvm_cpython_wrapper_name
-            stubs = "".join(f'define void @"{name}"() {{ ret void }}\n' for name in names)
-            data.library._shared_module = llvmlite.binding.parse_assembly(stubs)
-            super().save_overload(sig, data)
-
-
 @functools.cache
 def _announce_compilation() -> None:
     root = cache_root()
@@ -90,16 +62,26 @@ def _announce_compilation() -> None:
     logging.getLogger("fbnr_foam").info("Compiling the kernels that this needs, %s", kept)
 
 
-def _cache_for(function: Callable[..., Any]) -> _Cache | None:
+@functools.cache
+def _announce_public_cache() -> None:
+    logging.getLogger("fbnr_foam").info("Numba %s is untested, so starting takes longer", numba.__version__)
+
+
+def _enable_cache(compiled: Any, module: str) -> None:
     root = cache_root()
-    if root is None or not function.__module__.startswith("fbnr_foam."):
-        return None
+    if root is None or not module.startswith("fbnr_foam."):
+        return
     before = numba.config.CACHE_DIR
-    numba.config.CACHE_DIR = str(root / _digest(function.__module__.removeprefix("fbnr_foam.")))
+    numba.config.CACHE_DIR = str(root / _digest(module.removeprefix("fbnr_foam.")))
     try:
-        return _Cache(function)
-    except (OSError, RuntimeError):
-        return None
+        with contextlib.suppress(OSError, RuntimeError):  # the folder cannot be written
+            try:
+                from fbnr_foam.base.kernel_cache import attach
+
+                attach(compiled, _announce_compilation)
+            except (ImportError, AttributeError):
+                _announce_public_cache()
+                compiled.enable_caching()
     finally:
         numba.config.CACHE_DIR = before
 
@@ -142,7 +124,9 @@ def _cpu() -> str:
     """What Numba compiles for."""
     name, features = numba.config.CPU_NAME, numba.config.CPU_FEATURES
     name = llvmlite.binding.get_host_cpu_name() if name is None else name
-    return f"{llvmlite.binding.get_process_triple()} {name} {get_host_cpu_features() if features is None else features}"
+    with contextlib.suppress(RuntimeError):  # LLVM cannot tell on every system
+        features = llvmlite.binding.get_host_cpu_features().flatten() if features is None else features
+    return f"{llvmlite.binding.get_process_triple()} {name} {features} {numba.config.ENABLE_AVX}"
 
 
 @functools.cache

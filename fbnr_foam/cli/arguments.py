@@ -9,12 +9,23 @@ import sys
 from collections.abc import Sequence
 from typing import Any, NamedTuple, NoReturn
 
-from fbnr_foam.pipeline.options import FIELDS, SCHEMES, STARTS, STENCILS, SURFACE_FORMATS
+from fbnr_foam.options.declarations import (
+    BODIES,
+    CASE,
+    CORES,
+    LEVELS,
+    OPTIONS,
+    OUTPUT,
+    PLANES,
+    SCHEMES,
+    STENCILS,
+    Option,
+    camel_case,
+)
 
 _SWITCH: dict[str, Any] = {"action": "store_true"}
-_SETTING: dict[str, Any] = {"action": "store_const", "const": True}  # left out, it leaves fbnrDict's value
 
-# name: (the attribute that it sets, its value's name or how it is stored, help)
+# The flags that fbnrDict has no key for. name: (the attribute that it sets, its value's name or how it is stored, help)
 _OPTIONS: dict[str, tuple[str, str | dict[str, Any], str]] = {
     "case": ("case", {"metavar": "DIR", "default": "."}, "the case (default: the current folder)"),
     "region": ("region", "NAME", "the mesh region"),
@@ -22,11 +33,11 @@ _OPTIONS: dict[str, tuple[str, str | dict[str, Any], str]] = {
     "time": ("time", "RANGES", "times and ranges, such as '0.1,0.5:' (default: all)"),
     "latestTime": ("latest_time", _SWITCH, "the last time"),
     "noZero": ("no_zero", _SWITCH, "leave out time 0"),
-    "newTimes": ("new_times", _SWITCH, "only times whose results are missing or older than their input"),
+    "newTimes": ("new_times", _SWITCH, "only times whose results are missing or out of date"),
     "noInitialFields": (
         "initial_fields",
         {"action": "store_false"},
-        "give the time that you set up reports, but no fields",
+        "give the time that you set up its tables, but no fields",
     ),
     "watch": ("watch", _SWITCH, "follow a running case until Ctrl-C"),
     "wait": (
@@ -35,33 +46,6 @@ _OPTIONS: dict[str, tuple[str, str | dict[str, Any], str]] = {
         "for files that are being written (default: 20 with -watch, or -newTimes if decomposed)",
     ),
     "parallel": ("parallel", _SWITCH, "share the subdomains, and then the times, among the ranks of mpirun"),
-    "alpha": ("alpha", "NAME", "the field, or several with commas (default: every phase fraction)"),
-    "scheme": ("scheme", "|".join(SCHEMES), "(default: auto, which is fbnr wherever the field is sharp)"),
-    "stencil": ("stencil", "|".join(STENCILS), "(default: auto)"),
-    "start": ("start", "|".join(STARTS), "the gradient that the fit starts from (default: lse)"),
-    "bulkWeight": ("bulk_weight", "W", "of full and empty neighbours (default: 1e9 on the face stencil, else 1)"),
-    "tolerance": ("tolerance", "T", "interface cells have T < alpha < 1 - T (default: 1e-6)"),
-    "sharpen": ("sharpen", _SETTING, "make a single sheet of a smeared interface"),
-    "fields": ("fields", "LIST", f"more fields to write, with commas: {', '.join(FIELDS)}, or all"),
-    "band": ("band", "N|all", "the layers of cells that get a signed distance (default: 2)"),
-    "surface": ("surface", _SETTING, "write the polygons for ParaView"),
-    "smoothSurface": (
-        "smooth_surface",
-        {"metavar": "LIST", "nargs": "?", "const": "vtp"},
-        f"write one closed surface for each body, in any of {', '.join(SURFACE_FORMATS)} (default: vtp)",
-    ),
-    "cap": ("cap", _SETTING, "close that surface along the domain's boundaries"),
-    "sample": ("sample", "LIST", "cell fields to put on the surfaces, such as U,p"),
-    "drops": ("drops", _SETTING, "write a table of the bodies of the phase"),
-    "bubbles": ("bubbles", _SETTING, "and of the other phase"),
-    "minDiameter": ("min_diameter", "D", "leave smaller bodies out of the tables, counts and d32"),
-    "maxDiameter": ("max_diameter", "D", "and larger ones, such as the pool"),
-    "track": ("track", _SETTING, "follow the drops through time, and record merges and splits"),
-    "gauges": ("gauges", "POINTS", "the elevation and depth on lines through points, such as '(0 0 0) (1 0 0)'"),
-    "up": ("up", "VECTOR", "the direction of those lines (default: against constant/g)"),
-    "movingGauges": ("moving_gauges", _SETTING, "let the gauges move with a rigid tank"),
-    "contact": ("contact", "PATCHES", "wetted areas, contact lines and angles: names, groups, patterns or walls"),
-    "threads": ("threads", "N", "(default: one for each core)"),
     "cell": ("cell", {"metavar": "N", "type": int, "required": True}, "the cell's label"),
     "processor": ("processor", {"metavar": "N", "type": int}, "its subdomain, in a decomposed case"),
     "output": ("output", "PATH", "where to write"),
@@ -78,15 +62,23 @@ _OPTIONS: dict[str, tuple[str, str | dict[str, Any], str]] = {
     "meshes": ("meshes", "LIST", "of cubes, distorted, tetrahedra, polyhedra, gmsh"),
     "schemes": ("schemes", "LIST", f"of {', '.join(SCHEMES[1:])}"),
     "stencils": ("stencils", "LIST", f"of {', '.join(STENCILS)}"),
-    "sizes": ("sizes", "N", "count the bodies in N classes of diameter"),
 }
-_WHERE = {"which case": "case region dict alpha"}
+
+
+def _stored_as(option: Option) -> dict[str, Any]:
+    """A flag that is left out gives None, which leaves the value of fbnrDict."""
+    if not option.value:
+        return {"action": "store_const", "const": True}
+    return {"metavar": option.value} | ({"nargs": "?", "const": option.alone} if option.alone else {})
+
+
+def _declared(*headings: str) -> dict[str, str]:
+    return {own: " ".join(camel_case(name) for name in OPTIONS if OPTIONS[name].heading == own) for own in headings}
+
+
+_OPTIONS |= {camel_case(name): (name, _stored_as(option), option.help) for name, option in OPTIONS.items()}
+_WHERE = {CASE: "case region dict alpha"}
 _WHEN = {"which times": "time latestTime noZero"}
-_HOW = {"how the planes are fitted": "scheme stencil start bulkWeight tolerance sharpen"}
-_MEASURE = {
-    "drops and bubbles": "drops bubbles minDiameter maxDiameter sizes track",
-    "levels and walls": "gauges up movingGauges contact",
-}
 
 
 class _Command(NamedTuple):
@@ -103,10 +95,8 @@ _COMMANDS = {
         _WHERE
         | _WHEN
         | {"following a solver": "newTimes noInitialFields watch wait"}
-        | {"fields and surfaces": "fields band smoothSurface cap surface sample"}
-        | _MEASURE
-        | _HOW
-        | {"cores": "threads parallel"},
+        | _declared(OUTPUT, BODIES, LEVELS, PLANES)
+        | {CORES: "threads parallel"},
         (
             ("", "the area, normals and distances at every time"),
             ("-smoothSurface -sample U", "surfaces for ParaView"),
@@ -119,7 +109,7 @@ _COMMANDS = {
     ),
     "report": _Command(
         "make one web page of the interface and its measurements over time",
-        _WHERE | _WHEN | {"the page": "output sample cap"} | _MEASURE | {"cores": "threads"},
+        _WHERE | _WHEN | {"the page": "output sample cap"} | _declared(BODIES, LEVELS, CORES),
         (("", "with what earlier runs have measured"), ("-track -sample p -output spray.html", "with more")),
     ),
     "clean": _Command(
@@ -142,7 +132,7 @@ _COMMANDS = {
     ),
     "verify": _Command(
         "measure the planes against that shape; fails past the limits in fbnrDict",
-        _WHERE | _WHEN | _HOW | {"cores": "threads"},
+        _WHERE | _WHEN | _declared(PLANES, CORES),
         (("-scheme paraboloid", "the errors of that scheme"),),
     ),
     "study": _Command(
@@ -152,7 +142,7 @@ _COMMANDS = {
     ),
     "inspect": _Command(
         "show one cell's stencil, iterations and error map",
-        {"which cell": "cell processor output"} | _WHERE | _WHEN | _HOW,
+        {"which cell": "cell processor output"} | _WHERE | _WHEN | _declared(PLANES),
         (("-cell 1234 -time 0.4", ""),),
     ),
     "mesh": _Command(
@@ -167,12 +157,9 @@ _FIRST_STEPS = (
     ("reconstruct -help", "the options of a command"),
 )
 _OTHER_HELP: dict[tuple[str, str], tuple[str | dict[str, Any], str]] = {
-    ("reconstruct", "threads"): ("N", "(default: one for each core; one with -parallel)"),
-    ("report", "drops"): (_SETTING, "count the bodies of the phase"),
     ("study", "sizes"): ("LIST", "cells along each side"),
     ("report", "output"): ("FILE", "(default: postProcessing/fbnr/report.html)"),
     ("report", "sample"): ("LIST", "cell fields to colour the interface by (default: U)"),
-    ("report", "cap"): (_SETTING, "close the interface along the domain's boundaries"),
     ("init", "time"): ("TIME", "the time to write (default: 0)"),
     ("init", "alpha"): ("NAME", "the field to write"),
     ("clean", "alpha"): ("NAME", "only the results of this field, or of several with commas"),

@@ -9,7 +9,7 @@ from typing import Any
 from fbnr_foam.base import threads
 from fbnr_foam.base.errors import FbnrError
 from fbnr_foam.cli.launcher import called_by_parallel_solver, mpi_rank
-from fbnr_foam.pipeline.options import Options
+from fbnr_foam.options.options import Options
 
 log = logging.getLogger("fbnr_foam")
 
@@ -21,27 +21,27 @@ def reconstruct(**arguments: Any) -> None:
             return
         with contextlib.suppress(OSError, AttributeError):
             os.sched_setaffinity(0, range(os.cpu_count() or 1))
-    from fbnr_foam.pipeline.run import reconstruct_case
+    from fbnr_foam.run.run import reconstruct_case
 
     reconstruct_case(**arguments)
 
 
 def report(case: str, region: str | None, dictionary: str | None, output: str | None, **arguments: Any) -> None:
-    from fbnr_foam.pipeline.report import write_report
-    from fbnr_foam.pipeline.survey import Selection
+    from fbnr_foam.api.report import write_report
+    from fbnr_foam.run.survey import Selection
 
     selection = Selection(*map(arguments.pop, ("time", "latest_time", "no_zero")))
     write_report(case, region, dictionary, selection, Path(output) if output else None, arguments)
 
 
 def clean(**arguments: Any) -> None:
-    from fbnr_foam.pipeline.clean import clean_case
+    from fbnr_foam.store.clean import clean_case
 
     clean_case(**arguments)
 
 
 def init(time: str | None, **arguments: Any) -> None:
-    from fbnr_foam.pipeline.initialise import init_case
+    from fbnr_foam.api.initialise import init_case
 
     init_case(time=time or 0, **arguments)
 
@@ -71,8 +71,8 @@ def inspect(
     output: str | None,
     **arguments: Any,
 ) -> None:
-    from fbnr_foam.pipeline.settings import settings_for
-    from fbnr_foam.pipeline.survey import Selection
+    from fbnr_foam.options.settings import settings_for
+    from fbnr_foam.run.survey import Selection
     from fbnr_foam.verification.inspection import inspect_cell
 
     selection = Selection(*map(arguments.pop, ("time", "latest_time", "no_zero")))
@@ -82,9 +82,9 @@ def inspect(
 
 
 def mesh(case: str, dictionary: str | None, ascii: bool, **arguments: Any) -> None:
+    from fbnr_foam.api.initialise import make_case
     from fbnr_foam.base.atomic import make_folder
-    from fbnr_foam.pipeline.initialise import make_case
-    from fbnr_foam.pipeline.settings import settings_for
+    from fbnr_foam.options.settings import settings_for
 
     make_folder(Path(case))
     make_case(settings_for(case, None, dictionary, {}), arguments, binary=not ascii)
@@ -92,7 +92,7 @@ def mesh(case: str, dictionary: str | None, ascii: bool, **arguments: Any) -> No
 
 def hook(action: str, case: str, region: str | None) -> None:
     if action == "install":
-        from fbnr_foam.pipeline.hook_setup import install_hook
+        from fbnr_foam.api.hook_setup import install_hook
 
         install_hook(case, region)
     else:
@@ -102,10 +102,10 @@ def hook(action: str, case: str, region: str | None) -> None:
 
 
 def tutorial(name: str | None, folder: str | None) -> None:
-    from fbnr_foam.verification.tutorials import copy_tutorial, tutorial_names
+    from fbnr_foam.verification.tutorials import copy_tutorial, tutorials
 
     if name is None:
-        log.info("%s", "\n".join(tutorial_names()))
+        log.info("%s", "\n".join(f"{name:<28}{about}" for name, about in tutorials().items()))
     else:
         copy_tutorial(name, Path(folder or name))
         log.info("Made the case. Run it with %s", os.path.join(folder or name, "Allrun"))

@@ -169,6 +169,10 @@ class Domain:
         """`work(subdomain, *its items)` for each subdomain in turn."""
         return [work(*items) for items in self.in_turn(*per_subdomain)]
 
+    def over(self, step: Callable[..., T], *per_subdomain: Sequence[Any]) -> list[T]:
+        """Like `each`, for a step whose items already know their subdomain."""
+        return [step(*items) for _, *items in self.in_turn(*per_subdomain)]
+
     def keep(self, value: T) -> T:
         """Put a field-sized result where it takes no memory until it is used."""
         return self._passing.keep(value)

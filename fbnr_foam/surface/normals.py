@@ -18,7 +18,7 @@ NOISE = (1.7, 3.0)
 """An average is taken if it changes the normals by less than so many times what the first doubling did: where the field
 is sharp, and where it is smeared. At one and a half times that, it is not taken at all."""
 PARALLEL = (0.85, 0.91)
-"""A ramp, of the length of the mean normal. Where the surface turns by more than that allows, the rings are too many."""
+"""A ramp, of the length of the mean normal. Where the surface turns more than that, the rings are too many."""
 
 
 class _Averager:

@@ -14,16 +14,16 @@ from fbnr_foam.domain.communicator import Communicator
 from fbnr_foam.fields.sharpen import sharpen
 from fbnr_foam.geometry.cut import cut, place
 from fbnr_foam.geometry.vector import dot, row
-from fbnr_foam.pipeline.job import suffix_of
-from fbnr_foam.pipeline.options import STARTS
-from fbnr_foam.pipeline.post_processing import PostProcessing
-from fbnr_foam.pipeline.reader import Reader
-from fbnr_foam.pipeline.settings import Settings
-from fbnr_foam.pipeline.solve import fit_band, rules_for
-from fbnr_foam.pipeline.survey import Selection, Survey
+from fbnr_foam.options.declarations import STARTS
+from fbnr_foam.options.settings import Settings
+from fbnr_foam.run.reader import Reader
+from fbnr_foam.run.survey import Selection, Survey
 from fbnr_foam.schemes.fbnr import MAX_ITERATIONS
 from fbnr_foam.schemes.status import WIDENED
 from fbnr_foam.schemes.stencil import Rules, Stencil, is_bulk, load, make_stencil
+from fbnr_foam.solve.planes import fit_band, rules_for
+from fbnr_foam.store.job import suffix_of
+from fbnr_foam.store.post_processing import PostProcessing
 from fbnr_foam.surface.surfaces import find_surfaces
 from fbnr_foam.verification import plots
 

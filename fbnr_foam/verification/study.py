@@ -9,14 +9,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from fbnr_foam.api.in_memory import reconstruct
 from fbnr_foam.base import atomic
 from fbnr_foam.base.checks import one_of, whole_number, words
 from fbnr_foam.domain.domain import domain_of
 from fbnr_foam.mesh.extract import extract_cells
 from fbnr_foam.mesh.generate import KINDS, MAX_N, make_mesh
+from fbnr_foam.options.declarations import SCHEMES, STENCILS
 from fbnr_foam.output.table import write_table
-from fbnr_foam.pipeline.in_memory import reconstruct
-from fbnr_foam.pipeline.options import SCHEMES, STENCILS
 from fbnr_foam.shapes.analytic import Ellipsoid, PerturbedSphere, Plane, Shape, Sphere
 from fbnr_foam.shapes.fractions import volume_fractions
 from fbnr_foam.verification import plots

@@ -15,12 +15,14 @@ _SOURCES = ("Allrun", "Allclean", "compare.awk", "system/*", "constant/*", "0.or
 """All else in a tutorial's folder is what running it there has left."""
 
 
-def tutorial_names() -> list[str]:
-    return sorted(path.parent.name for path in shipped("tutorials").glob("*/Allrun"))
+def tutorials() -> dict[str, str]:
+    """What each one is, from the comment that opens its Allrun."""
+    scripts = sorted(shipped("tutorials").glob("*/Allrun"))
+    return {path.parent.name: path.read_text().splitlines()[1].removeprefix("# ") for path in scripts}
 
 
 def copy_tutorial(name: str, folder: Path) -> None:
-    source = shipped("tutorials") / one_of(name, tutorial_names(), "unknown tutorial")
+    source = shipped("tutorials") / one_of(name, tutorials(), "unknown tutorial")
     if names_in(folder):
         raise FbnrError(f"{folder}: exists and is not empty")
     with writing(folder):

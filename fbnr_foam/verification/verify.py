@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from fbnr_foam.api.initialise import empty_direction
 from fbnr_foam.base import threads
 from fbnr_foam.base.arrays import Floats, Labels
 from fbnr_foam.base.checks import number
@@ -17,16 +18,15 @@ from fbnr_foam.domain.subdomain import Subdomain
 from fbnr_foam.foam.layout import Layout
 from fbnr_foam.foam.read_field import SCALAR, VECTOR
 from fbnr_foam.mesh.extract import extract_cells
-from fbnr_foam.pipeline.fields import field_name
-from fbnr_foam.pipeline.initialise import empty_direction
-from fbnr_foam.pipeline.job import Job, stamps_of
-from fbnr_foam.pipeline.reader import Reader
-from fbnr_foam.pipeline.sections import ShapeSection
-from fbnr_foam.pipeline.settings import PathLike, Settings, known_entries, settings_for
-from fbnr_foam.pipeline.solve import solve
-from fbnr_foam.pipeline.survey import Selection, Survey
+from fbnr_foam.options.sections import ShapeSection
+from fbnr_foam.options.settings import PathLike, Settings, known_entries, settings_for
+from fbnr_foam.run.reader import Reader
+from fbnr_foam.run.survey import Selection, Survey
 from fbnr_foam.shapes.analytic import Shape, parts_of
 from fbnr_foam.shapes.polyhedra import Box, Polyhedron
+from fbnr_foam.solve.steps import solve
+from fbnr_foam.store.fields import field_name
+from fbnr_foam.store.job import Job, stamps_of
 from fbnr_foam.verification.comparison import DESCRIPTIONS, OUTLIER_ANGLE, compare, summarise
 
 log = logging.getLogger("fbnr_foam")

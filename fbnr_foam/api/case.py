@@ -1,0 +1,137 @@
+"""A case on disk, as an object that gives arrays and writes nothing."""
+
+import os
+from pathlib import Path
+from typing import Unpack, overload
+
+import numpy as np
+
+from fbnr_foam.api.reconstruction import Reconstruction, assemble, with_bodies
+from fbnr_foam.base import threads
+from fbnr_foam.base.checks import one_of, words
+from fbnr_foam.base.errors import FbnrError
+from fbnr_foam.domain.communicator import Communicator
+from fbnr_foam.foam.times import Times, as_ranges, names_in, select, times_in
+from fbnr_foam.options.declarations import Keywords, spelt_out
+from fbnr_foam.options.settings import PathLike, Settings, checked_place, settings_for, with_up
+from fbnr_foam.output.table import read_columns
+from fbnr_foam.run.reader import Reader
+from fbnr_foam.run.survey import Item, Selection, Survey
+from fbnr_foam.store.job import suffix_of
+from fbnr_foam.store.post_processing import HISTORIES, TABLES, PostProcessing
+
+
+class Case:
+    """Whole, decomposed or collated. It is looked at anew by each call, so it may still be running."""
+
+    def __init__(self, path: PathLike = ".", *, region: str | None = None, dictionary: PathLike | None = None) -> None:
+        folder, self._region = checked_place(os.path.expanduser(path), region)
+        self.path: Path = folder.resolve() if folder.name == ".." else folder.absolute()
+        self._dictionary = dictionary
+        self._reader = Reader(Communicator(), merging=True)
+
+    def __repr__(self) -> str:
+        try:
+            items = self._items()
+        except FbnrError as error:
+            return f"<Case {self.path.name}: {str(error).removeprefix(f'{self.path}: ')}>"
+        phases, count = sorted({item.name.removeprefix("alpha.") for item in items}), len({item.time for item in items})
+        facts = f"{', '.join(phases)} at {count} time{'s' * (count > 1)}, up to {float(items[-1].time):g}"
+        return f"<Case {self.path.name}: {facts}>"
+
+    @property
+    def times(self) -> list[float]:
+        """Those that can be reconstructed."""
+        return sorted({float(item.time) for item in self._items()})
+
+    @property
+    def phases(self) -> list[str]:
+        """As `alpha` takes them: `water` for alpha.water."""
+        return sorted({item.name.removeprefix("alpha.") for item in self._items()})
+
+    @overload
+    def reconstruct(self, time: float | str | None = None, **options: Unpack[Keywords]) -> Reconstruction: ...
+
+    @overload
+    def reconstruct(
+        self, time: list[float] | tuple[float, ...] | np.ndarray, **options: Unpack[Keywords]
+    ) -> list[Reconstruction]: ...
+
+    @spelt_out
+    def reconstruct(
+        self, time: Times | None = None, **options: Unpack[Keywords]
+    ) -> Reconstruction | list[Reconstruction]:
+        """One time, by default the latest; or a list of results for a list of times.
+
+        `options` are the keys of fbnrDict, and win over it. With several phases, `alpha` must name one.
+        """
+        if options.get("track"):
+            raise FbnrError('tracks are made by reconstruct_case(track=True), and read by table("dropTracks")')
+        settings = with_up(self._settings(options))
+        survey = Survey(settings._replace(options=with_bodies(settings.options)))
+        if isinstance(time, np.ndarray):
+            time = time[()]
+        if time is None or isinstance(time, str) or not np.iterable(time):
+            return self._reconstruct(survey, time)
+        return [self._reconstruct(survey, one) for one in time]
+
+    def table(self, name: str, time: float | str | None = None, *, alpha: str | None = None) -> dict[str, np.ndarray]:
+        """The columns of a table that an earlier run wrote, such as `interface`, `gauges`, `dropTracks` or `drops`.
+
+        Of those that each time has one of, it is the latest unless `time` is given.
+        """
+        one_of(name, HISTORIES + TABLES, "unknown table")
+        folder = PostProcessing(self._settings({}), "").folder
+        times = ["0"] if name in HISTORIES else select(times_in(folder), as_ranges(time), False, False)
+        suffixes = {suffix_of(own) for phase in words(alpha or (), "alpha") for own in (phase, f"alpha.{phase}")}
+        tables = {at: sorted(file for file in names_in(folder / at) if _is_table(file, name, suffixes)) for at in times}
+        times = [at for at in times if tables[at]]
+        if not times:
+            which = (f" of {alpha}" if alpha else "") + ("" if time is None else f" at time {time}")
+            raise FbnrError(f"{folder}: no {name} table{which}; `fbnr-foam reconstruct{_option_for(name)}` writes it")
+        if time is not None and len(times) > 1:
+            raise FbnrError(f"{folder}: {time} is several times, and each has its own {name} table; give one")
+        if len(found := tables[times[-1]]) > 1:
+            raise FbnrError(f"{folder / times[-1]}: has {' and '.join(found)}; choose one with alpha=")
+        return _at(read_columns(folder / times[-1] / found[0]), time if name in HISTORIES else None)
+
+    def _settings(self, options: Keywords) -> Settings:
+        return settings_for(self.path, self._region, self._dictionary, options)
+
+    def _items(self) -> list[Item]:
+        return Survey(self._settings({"sample": ()})).newest(Selection())
+
+    def _reconstruct(self, survey: Survey, time: Times | None) -> Reconstruction:
+        items = survey.newest(Selection(time))
+        items = [item for item in items if time is not None or item.time == items[-1].time]
+        if len({item.time for item in items}) > 1:
+            raise FbnrError(f"{self.path}: {time} is several times; give one, or a list")
+        if len(items) > 1:
+            names = ", ".join(item.name for item in items)
+            raise FbnrError(f"{self.path}: time {items[0].time} has {names}; choose one with alpha=")
+        job, options = survey.job(items[0]), survey.settings.options
+        with threads.using(options.threads):
+            domain = self._reader.domain(job.meshes, job.stamps)
+            results, totals, _ = self._reader.solve(domain, job, options)
+            return assemble(domain, results, totals)
+
+
+def _is_table(file: str, name: str, suffixes: set[str]) -> bool:
+    if suffixes:
+        return file in {f"{name}{suffix}.dat" for suffix in suffixes}
+    return file.startswith(f"{name}.") and file.endswith(".dat")
+
+
+def _option_for(table: str) -> str:
+    bodies = " -bubbles" if table.startswith("bubble") else ""
+    options = {"drops": " -drops", "gauges": " -gauges POINTS", "contact": " -contact PATCHES", "Sizes": " -sizes N"}
+    options |= {"Tracks": " -track", "Events": " -track"}
+    return bodies + "".join(option for end, option in options.items() if table.endswith(end))
+
+
+def _at(columns: dict[str, np.ndarray], time: float | str | None) -> dict[str, np.ndarray]:
+    if time is None:
+        return columns
+    chosen = select(list(map(str, np.unique(columns["Time"]))), as_ranges(time), False, False)
+    rows = np.isin(columns["Time"], np.array(chosen, float))
+    return {name: values[rows] for name, values in columns.items()}

@@ -1,0 +1,44 @@
+"""A faster and more forgiving cache than Numba's own. It is the only module that uses Numba's private classes."""
+
+import contextlib
+from collections.abc import Callable
+from typing import Any
+
+import llvmlite.binding
+from numba.core.caching import FunctionCache
+
+
+def attach(compiled: Any, on_miss: Callable[[], None]) -> None:
+    """Give a kernel this cache. It raises AttributeError if Numba's classes are not as expected."""
+    if not hasattr(compiled, "_cache") or not hasattr(FunctionCache, "_load_overload"):
+        raise AttributeError("Numba's cache has changed")
+    compiled._cache = _Cache(compiled.py_func)
+    compiled._cache.on_miss = on_miss
+
+
+class _Cache(FunctionCache):
+    """A cache whose failures cost a compilation and nothing more."""
+
+    on_miss: Callable[[], None]
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        # The base class first imports all of Numba's compiler, which takes longer than a small case does.
+        # Code built without the runtime needs none of it.
+        try:
+            found = self._load_overload(sig, target_context)
+        except Exception:
+            found = None
+            with contextlib.suppress(OSError):
+                self.flush()
+        if found is None:
+            self.on_miss()
+        return found
+
+    def save_overload(self, sig: Any, data: Any) -> None:
+        with contextlib.suppress(Exception):
+            # Numba keeps a kernel's bitcode for other kernels to link to, and parses it at every load. None of
+            # ours calls another, so the names of the entry points will do, and loading takes half the time.
+            names = data.fndesc.llvm_func_name, data.fndesc.llvm_cpython_wrapper_name
+            stubs = "".join(f'define void @"{name}"() {{ ret void }}\n' for name in names)
+            data.library._shared_module = llvmlite.binding.parse_assembly(stubs)
+            super().save_overload(sig, data)

@@ -1,0 +1,65 @@
+"""A case's fbnrDict, with the caller's options laid over it."""
+
+import os
+from collections.abc import Collection, Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from fbnr_foam.base.checks import one_of
+from fbnr_foam.base.errors import FbnrError
+from fbnr_foam.foam.constants import read_gravity
+from fbnr_foam.foam.fbnr_dict import Macro, find_dictionary, read_dictionary
+from fbnr_foam.options.declarations import OPTIONS, camel_case
+from fbnr_foam.options.options import Options
+
+PathLike = str | os.PathLike[str]
+
+_SECTIONS = ("shape", "limits", "mesh")
+
+
+class Settings(NamedTuple):
+    case: Path
+    region: str
+    options: Options
+    file: Path
+    """The dictionary, or where it would be."""
+    sections: dict[str, Any]
+    """What only verification reads."""
+
+
+def checked_place(case: PathLike, region: str | None) -> tuple[Path, str]:
+    """The case, and the region's folder, which is empty for the default one."""
+    case, region = Path(case), "" if region in (None, "region0") else str(region)
+    if not os.path.isdir(case):
+        raise FbnrError(f"{case}: no such folder")
+    if "/" in region or region == "..":
+        raise FbnrError(f"-region must be a name, not the path {region}")
+    return case, region
+
+
+def settings_for(case: PathLike, region: str | None, dictionary: PathLike | None, given: Mapping[str, Any]) -> Settings:
+    case, region = checked_place(case, region)
+    path = find_dictionary(case, region, None if dictionary is None else Path(dictionary))
+    keys = {camel_case(name): name for name in OPTIONS}
+    entries = known_entries(read_dictionary(path, case) if path else {}, (*keys, *_SECTIONS), f"{path}")
+    options = Options().updated({keys[key]: value for key, value in entries.items() if key in keys}, f"{path}: ")
+    sections = {key: entries[key] for key in _SECTIONS if key in entries}
+    return Settings(case, region, options.updated(given), path or case / "system" / "fbnrDict", sections)
+
+
+def with_up(settings: Settings) -> Settings:
+    """Gauges without a direction of their own point against gravity."""
+    if not settings.options.gauges or settings.options.up:
+        return settings
+    return settings._replace(options=settings.options.updated({"up": -read_gravity(settings.case, settings.region)}))
+
+
+def known_entries(entries: Any, known: Collection[str], where: str) -> dict[str, Any]:
+    """The entries of a dictionary. A key that is not known, and that no macro uses, is an error."""
+    if not isinstance(entries, dict):
+        raise FbnrError(f"{where} must be a dictionary in braces")
+    found = {}
+    for key, value in entries.items():
+        if key in known or not isinstance(value, Macro):
+            found[one_of(key, known, f"{where}: unknown key")] = value.value if isinstance(value, Macro) else value
+    return found

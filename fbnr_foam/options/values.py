@@ -1,0 +1,69 @@
+"""The kinds of value that options take. Each check is given what the user wrote, and the start of any message."""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from fbnr_foam.base.checks import SWITCHES, number, one_of, points, switch, whole_number, words
+from fbnr_foam.base.errors import FbnrError
+
+FIELDS = ("centre", "area", "curvature", "residual", "iterations", "status", "body", "levelSet")
+SURFACE_FORMATS = ("vtp", "stl", "obj")
+
+
+def choice(known: Sequence[str]) -> Callable[[Any, str], str]:
+    return lambda value, what: one_of(value, known, f"{what}: unknown value")
+
+
+def between(low: float, high: float) -> Callable[[Any, str], float]:
+    return lambda value, what: number(value, what, f"a number from {low:g} to {high:g}", low, high)
+
+
+def count(low: int, high: int) -> Callable[[Any, str], int]:
+    return lambda value, what: whole_number(value, what, low, high)
+
+
+def length(value: Any, what: str) -> float:
+    return number(value, what, "a length", 0.0)
+
+
+def positive_length(value: Any, what: str) -> float:
+    return number(value, what, "a length above zero", 1e-300)
+
+
+def layers(value: Any, what: str) -> int | None:
+    """None stands for `all`."""
+    return None if str(value) == "all" else whole_number(value, what, 0, 10**6, ", or all")
+
+
+def field_names(value: Any, what: str) -> tuple[str, ...]:
+    names = words(value, what)
+    if any("/" in name or "\0" in name for name in names):
+        raise FbnrError(f"{what} must be a field's name, not a path")
+    return names
+
+
+def fields(value: Any, what: str) -> tuple[str, ...]:
+    if str(value) == "none":
+        return ()
+    known = (*FIELDS, "all", "normal", "distance")
+    names = [one_of(name, known, f"{what}: unknown field") for name in words(value, what)]
+    return tuple(name for name in FIELDS if name in names or "all" in names)
+
+
+def surface_formats(value: Any, what: str) -> tuple[str, ...]:
+    if str(value) in SWITCHES:
+        return ("vtp",) if switch(value, what) else ()
+    names = [one_of(name, SURFACE_FORMATS, f"{what}: unknown format") for name in words(value, what)]
+    return tuple(name for name in SURFACE_FORMATS if name in names)
+
+
+def gauges(value: Any, what: str) -> tuple[tuple[float, ...], ...]:
+    return points(value, what, "points, such as '(0 0 0) (1 0 0)'")
+
+
+def direction(value: Any, what: str) -> tuple[float, ...]:
+    directions = points(value, what, "a direction, such as '(0 0 1)'")
+    if len(directions) != 1 or not (size := math.hypot(*directions[0])):
+        raise FbnrError(f"{what} must be one direction that is not zero, not '{str(value)[:60]}'")
+    return tuple(x / size for x in directions[0])

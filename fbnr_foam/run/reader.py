@@ -1,0 +1,137 @@
+"""Reading a job's files into a domain."""
+
+import dataclasses
+import logging
+from collections.abc import Callable
+
+import numpy as np
+
+from fbnr_foam.base import threads
+from fbnr_foam.base.arrays import Floats
+from fbnr_foam.base.errors import FbnrError, IncompleteError
+from fbnr_foam.domain.communicator import Communicator
+from fbnr_foam.domain.domain import Domain
+from fbnr_foam.domain.merging import group_processors
+from fbnr_foam.domain.subdomain import Member, Subdomain
+from fbnr_foam.foam.read_field import SCALAR, VECTOR, load_field
+from fbnr_foam.foam.read_mesh import MeshFiles, load_mesh
+from fbnr_foam.foam.source import Source
+from fbnr_foam.foam.syntax.tokens import Style
+from fbnr_foam.mesh.polymesh import Mesh
+from fbnr_foam.store.job import Job, Stamps, mesh_sources
+from fbnr_foam.options.options import Options
+from fbnr_foam.solve.results import SubdomainResult, Totals
+from fbnr_foam.solve.steps import OtherFields, check_fractions, solve
+
+log = logging.getLogger("fbnr_foam")
+
+
+class Reader:
+    """Reads meshes and fields for this rank, and keeps the last mesh for as long as its files are the same."""
+
+    def __init__(self, comm: Communicator, lean: bool = False, merging: bool = False) -> None:
+        """With `merging`, a subdomain may be several small processors."""
+        self.comm, self.lean, self.merging = comm, lean, merging
+        self.mesh_styles: dict[int, Style] = {}
+        self._domain: Domain | None = None
+        self._key: object = None
+        self._topology: object = None
+        self._one_sided: list[str] = []
+
+    def domain(self, meshes: list[MeshFiles], stamps: Stamps) -> Domain:
+        key = [(source, stamps[source.path]) for source in mesh_sources(meshes)]
+        if self._domain is not None and key == self._key:
+            return self._domain
+        points = {files.points for files in meshes}
+        topology = [item for item in key if item[0] not in points]
+        moved = (
+            {subdomain.number: subdomain.mesh for subdomain in self._domain.subdomains}
+            if self._domain and topology == self._topology and self._domain.n_subdomains == len(meshes)
+            else {}
+        )
+        self.forget()
+
+        groups = [range(i, i + 1) for i in range(len(meshes))]
+        if self.merging and len(meshes) > 1:
+            groups = group_processors(len(meshes), _rough_cell_count(meshes, stamps), self.comm.size)
+
+        def load(number: int) -> Mesh:
+            with threads.using(threads.count() if len(groups) == len(meshes) else 1):  # small files gain nothing
+                mesh, self.mesh_styles[number] = load_mesh(meshes[number], moved.pop(number, None))
+            return mesh
+
+        moving = meshes[0].has_moved  # then the faces will serve again
+        domain = Domain(load, groups, self.comm, self.lean and not moving)
+        if domain.one_sided and domain.one_sided != self._one_sided:
+            log.info("Stencils are one-sided at %s: cells are not joined across them", ", ".join(domain.one_sided))
+        self._domain, self._key, self._topology, self._one_sided = domain, key, topology, domain.one_sided
+        return domain
+
+    def forget(self) -> None:
+        self._domain = None
+
+    def fractions(self, domain: Domain, job: Job) -> tuple[list[Floats], dict[int, Style]]:
+        """With the style of each processor's file."""
+        styles = {}
+
+        def read(member: Member) -> Floats:
+            values, style = load_field(job.alpha[member.processor], member.n_cells)
+            check_fractions(values, job.alpha[member.processor])
+            # A uniform field in a binary file without `arch` does not show its width; the mesh does.
+            width = style.scalar or self.mesh_styles[member.processor].scalar
+            styles[member.processor] = dataclasses.replace(style, scalar=width)
+            return 1.0 - values if job.is_rest else values
+
+        domain.begin_field()
+        return _of_members(domain, read), styles
+
+    def solve(
+        self, domain: Domain, job: Job, options: Options, patient: bool = False
+    ) -> tuple[list[SubdomainResult], Totals, dict[int, Style]]:
+        gauges = None
+        if options.gauges:
+            from fbnr_foam.run.placing import place_gauges
+
+            gauges = place_gauges(options, domain, job.meshes)
+        alphas, styles = self.fractions(domain, job)
+        return *solve(domain, alphas, options, self.other_fields(domain, job, patient), gauges), styles
+
+    def values(self, domain: Domain, sources: list[Source], *kind: str) -> list[Floats]:
+        """A field of any of these classes."""
+        return _of_members(domain, lambda member: load_field(sources[member.processor], member.n_cells, kind).values)
+
+    def other_fields(self, domain: Domain, job: Job, patient: bool) -> OtherFields:
+        return OtherFields(
+            self.velocities(domain, job.velocity, patient),
+            {name: self.values(domain, sources, SCALAR, VECTOR) for name, sources in job.samples.items()},
+            self.values(domain, job.cell_types, SCALAR) if job.cell_types and domain.is_overset else None,
+        )
+
+    def velocities(self, domain: Domain, sources: list[Source] | None, patient: bool) -> list[Floats] | None:
+        """A velocity that cannot be read costs the drops their velocity, and nothing else."""
+        if sources is None:
+            return None
+        values, faults = None, []
+        try:
+            values = self.values(domain, sources, VECTOR)
+        except FbnrError as error:
+            if patient and isinstance(error, IncompleteError):
+                raise
+            faults.append(str(error))
+        if faults := self.comm.allgatherv(faults):
+            log.warning("Drops get no velocity: %s", faults[0])
+        return None if faults else values
+
+
+def _rough_cell_count(meshes: list[MeshFiles], stamps: Stamps) -> float:
+    """From the sizes of the files. A cell owns three faces, which take four bytes each, or one if compressed."""
+    owners = {files.owner.path: 3.0 if files.owner.compressed else 12.0 for files in meshes}
+    return sum(stamps[path].size / each for path, each in owners.items())
+
+
+def _of_members(domain: Domain, read: Callable[[Member], Floats]) -> list[Floats]:
+    def joined(subdomain: Subdomain) -> Floats:
+        parts = list(map(read, subdomain.members))
+        return domain.keep(np.concatenate(parts) if len(parts) > 1 else parts[0])
+
+    return domain.each(joined)

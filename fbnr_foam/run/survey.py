@@ -1,0 +1,215 @@
+"""Which fields a case has, and which of them were asked for."""
+
+import contextlib
+from functools import cached_property
+from typing import NamedTuple
+
+from fbnr_foam.base.checks import one_of
+from fbnr_foam.base.errors import FbnrError, IncompleteError
+from fbnr_foam.foam.constants import read_phases
+from fbnr_foam.foam.layout import Layout, layouts
+from fbnr_foam.foam.read_field import recipe_in
+from fbnr_foam.foam.times import Times, as_ranges, in_order, parse_ranges, select
+from fbnr_foam.run.hints import hint
+from fbnr_foam.store.job import Job, stamp
+from fbnr_foam.options.settings import Settings
+
+_LONGEST_RECIPE = 1 << 18
+"""Bytes. A longer file holds values, and is not read just to find that out."""
+_USUAL_PHASES = ("alpha.air", "alpha.gas", "alpha.vapour", "alpha.water", "alpha.liquid")
+"""Without a dictionary that names the phases, any other name is more likely a misspelling."""
+
+
+class Selection(NamedTuple):
+    time: Times | None = None
+    latest: bool = False
+    no_zero: bool = False
+
+    def names(self, time: str) -> bool:
+        """Whether this time is asked for on its own, not as part of a range."""
+        ranges = as_ranges(self.time)
+        return ranges is not None and (float(time), float(time)) in parse_ranges(ranges)
+
+
+class Item(NamedTuple):
+    """A field to work on. Without a name, it is a time that has none."""
+
+    layout: str
+    time: str
+    name: str
+
+    @property
+    def title(self) -> str:
+        title = f"Time {self.time} in {self.layout}" if self.layout else f"Time {self.time}"
+        return f"{title}, {self.name}" if self.name else title
+
+
+class Survey:
+    """A case as it lay at one moment."""
+
+    def __init__(self, settings: Settings, decomposed_only: bool = False) -> None:
+        self.settings = settings
+        found, self.faults = layouts(settings.case, settings.region)
+        self._whole = whole = found[-1]
+        if len(found) > 1:  # a refining parallel run leaves a stray polyMesh file at the top for each time
+            whole.times = [time for time in whole.times if not whole.files(time) <= {"polyMesh", "uniform"}]
+        self.times = in_order([time for layout in found for time in layout.times])
+        # A case that was meshed in parallel has initial fields, but no mesh for them.
+        if len(found) > 1 and not whole.has_mesh():
+            found.pop()
+        self._all = {layout.name: layout for layout in found}
+        """With the whole case, even if it is not to be worked on."""
+        self.layouts = dict(self._all)
+        if len(found) > 1 and decomposed_only:
+            self.layouts.pop(whole.name, None)
+
+    def names(self, layout: Layout, time: str) -> list[str]:
+        """The fields to work on. `-alpha water` stands for alpha.water."""
+        if self.settings.options.alpha:
+            fields = layout.fields(time)
+            found = (name if name in fields else _of_phase(name) for name in self.settings.options.alpha)
+            names = [name for name in dict.fromkeys(found) if self._stored(name) in fields]
+        else:
+            names = layout.phase_fractions(time)
+        if len(self._all) == 1:
+            return names
+        # An .orig file is only a template if another layout has the field itself.
+        elsewhere = {name for other in self._all.values() for name in other.files(time)} - layout.files(time)
+        return [name for name in names if name not in elsewhere]
+
+    def _stored(self, name: str) -> str:
+        """The field that is read for one."""
+        return self._rests.get(name, name)
+
+    @cached_property
+    def _rests(self) -> dict[str, str]:
+        """For a phase that was asked for and is not stored: the one other phase, which is."""
+        if not self.settings.options.alpha:
+            return {}
+        everywhere = [(layout, time) for layout in self._all.values() for time in layout.times]
+        absent = list(self.settings.options.alpha)
+        for layout, time in reversed(everywhere):
+            absent = [name for name in absent if not {name, _of_phase(name)} & layout.fields(time)]
+            if not absent:
+                return {}
+        stored = {name for layout, time in everywhere for name in layout.phase_fractions(time)}
+        if len(stored) != 1 or len(absent) != 1:
+            return {}
+        wanted, (other,) = _of_phase(absent[0]), stored
+        if phases := read_phases(self.settings.case, self.settings.region):
+            is_rest = set(map(_of_phase, phases)) == {wanted, other}
+        else:
+            is_rest = wanted in _USUAL_PHASES
+        return {wanted: other} if is_rest else {}
+
+    def newer_twin(self, item: Item) -> Item | None:
+        """The newest of the same field and time in other layouts, unless this one is. A tie goes to the decomposed."""
+        if len(self._all) == 1 or not item.name:
+            return None
+        dates = {}
+        for key, layout in self._all.items():
+            if item.name in self.names(layout, item.time):
+                with contextlib.suppress(IncompleteError):
+                    dates[key] = max(
+                        stamp(source.path).changed for source in layout.sources(item.time, self._stored(item.name))
+                    )
+        newest = max(dates, key=dates.__getitem__, default=item.layout)
+        return None if newest == item.layout else item._replace(layout=newest)
+
+    def is_initial(self, item: Item) -> bool:
+        """Whether the item is of the time that the user set up."""
+        first = item.time == self.times[0] or float(item.time) == 0.0
+        return first and not self._all[item.layout].solver_wrote(item.time)
+
+    def recipe(self, item: Item) -> str | None:
+        """The file and the cause, if the item is an initial field without values."""
+        if not item.name or not self.is_initial(item):
+            return None
+        try:
+            source = self._all[item.layout].sources(item.time, self._stored(item.name))[0]
+        except IncompleteError:
+            return None
+        cause = recipe_in(source) if stamp(source.path).size <= _LONGEST_RECIPE else None
+        return f"{source}: {cause}" if cause else None
+
+    def items(self, selection: Selection, may_be_empty: bool = False) -> list[Item]:
+        """Layout by layout, so that each mesh is read once."""
+        case = self.settings.case
+        available = in_order([time for layout in self.layouts.values() for time in layout.times])
+        ranges = as_ranges(selection.time)
+        chosen = set(select(available, ranges, selection.latest, selection.no_zero))
+        items = [
+            Item(key, time, name)
+            for key, layout in self.layouts.items()
+            for time in layout.times
+            if time in chosen
+            for name in self.names(layout, time) or [""]
+        ]
+        named = {item.time for item in items if item.name}
+        items = [item for item in items if item.name or item.time not in named]
+        if may_be_empty or self.faults:
+            return items
+        used = list(self.layouts.values())
+        if not named and not self._has_fields() and (cause := hint(used, self._whole)):
+            raise FbnrError(cause)
+        if not available:
+            raise FbnrError(f"{case}: no time folders; is it an OpenFOAM case?")
+        if not chosen:
+            listed = available if len(available) < 9 else [*available[:4], "...", *available[-4:]]
+            if self._whole not in used and ranges and select(self._whole.times, ranges, False, selection.no_zero):
+                raise FbnrError(hint(used, self._whole) or f"{case}: the processor folders have no time {ranges}")
+            raise FbnrError(f"{case}: no time is selected; its times are {' '.join(listed)}")
+        if self.settings.options.alpha or not any(item.name for item in items):
+            self._require_fields()
+        self._require_samples()
+        return items
+
+    def newest(self, selection: Selection) -> list[Item]:
+        """Each field that has values once for each time, from where it is newest, in the order of time."""
+        if self.faults:
+            raise self.faults[0]
+        items = [item for item in self.items(selection) if item.name and not self.newer_twin(item)]
+        recipes = {item: cause for item in items if (cause := self.recipe(item))}
+        if len(recipes) == len(items):
+            raise FbnrError(
+                next(iter(recipes.values()), f"{self.settings.case}: no phase fraction at the selected times")
+            )
+        return sorted((item for item in items if item not in recipes), key=lambda item: float(item.time))
+
+    def _has_fields(self) -> bool:
+        layouts = self.layouts.values()
+        return any(
+            layout.phase_fractions(time) or self.names(layout, time) for layout in layouts for time in layout.times
+        )
+
+    def _require_fields(self) -> None:
+        case, region = self.settings.case, self.settings.region
+        everywhere = [(layout, time) for layout in self.layouts.values() for time in layout.times]
+        if region and not any(layout.fields(time) for layout, time in everywhere):
+            raise FbnrError(f"{case}: no time folder has a region {region}")
+        fractions = sorted({name for layout, time in everywhere for name in layout.phase_fractions(time)})
+        for name in self.settings.options.alpha:
+            if not any({name, self._stored(_of_phase(name))} & layout.fields(time) for layout, time in everywhere):
+                one_of(name, fractions or ["the case's fields"], f"{case}: no time has a field")
+        if not fractions and not self.settings.options.alpha:
+            raise FbnrError(
+                f"{case}: no time has a phase fraction (alpha.<phase>, alpha1 or alpha); see -alpha and -region"
+            )
+
+    def _require_samples(self) -> None:
+        options = self.settings.options
+        if not options.sample:
+            return
+        fields = {name for layout in self.layouts.values() for time in layout.times for name in layout.fields(time)}
+        for name in options.sample:
+            one_of(name, sorted(fields), f"{self.settings.case}: no time has the field to sample,")
+
+    def job(self, item: Item) -> Job:
+        if item.layout not in self._all:
+            raise (self.faults[0] if self.faults else IncompleteError(f"{self.settings.case / item.layout}: missing"))
+        options, stored = self.settings.options, self._stored(item.name)
+        return Job.at(self._all[item.layout], item.time, item.name, stored, bool(options.listed), options.sample)
+
+
+def _of_phase(name: str) -> str:
+    return name if name.startswith("alpha.") else f"alpha.{name}"

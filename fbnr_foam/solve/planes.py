@@ -1,0 +1,127 @@
+"""One plane for each interface cell, from the smooth surface's normal or from a fit to the neighbours."""
+
+from functools import partial
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from fbnr_foam.base.arrays import Floats, Labels, among
+from fbnr_foam.domain.band import Band, band_around, interface_cells
+from fbnr_foam.domain.domain import Domain
+from fbnr_foam.domain.subdomain import Subdomain
+from fbnr_foam.fields.from_surface import CURVATURE, NORMAL, follow_surfaces
+from fbnr_foam.fields.jumps import find_jumps
+from fbnr_foam.fields.plic import Plic
+from fbnr_foam.mesh.sparse import Sparse
+from fbnr_foam.options.declarations import STARTS
+from fbnr_foam.options.options import Options
+from fbnr_foam.schemes.normals import Fit, Planes, fit_normals, positioned
+from fbnr_foam.schemes.status import FROM_SURFACE, ILL_POSED
+from fbnr_foam.schemes.stencil import Rules, make_rules
+from fbnr_foam.solve.results import SubdomainResult
+from fbnr_foam.surface.surfaces import Surfaces
+
+if TYPE_CHECKING:
+    from fbnr_foam.fields.curvature import Refined
+
+BATCH = 1 << 15
+"""Interface cells. Their band takes about a kilobyte for each, so a large one is not held all at once."""
+
+
+def make_planes(domain: Domain, results: list[SubdomainResult], surfaces: Surfaces, options: Options) -> None:
+    with_curvature = options.scheme == "paraboloid" or options.surface or "curvature" in options.fields
+    rules = rules_for(domain, options)
+    cells = domain.over(partial(_begin, options, with_curvature), results)
+    wants_surface = options.scheme == "auto" or (options.sharpen and with_curvature)
+    if wants_surface and (followed := follow_surfaces(surfaces, cells, with_curvature)):
+        domain.over(partial(_take_from_surface, options), results, followed)
+    if with_curvature:
+        from fbnr_foam.fields.curvature import refine
+
+        bands, planes = zip(*domain.over(partial(_fit_at_once, rules, options), results), strict=True)
+        domain.over(partial(_take_paraboloids, options), results, refine(domain, bands, rules, planes))
+    else:
+        domain.over(partial(_fit_in_batches, rules, options), results)
+    domain.over(partial(_place, options), results)
+
+
+def _begin(options: Options, with_curvature: bool, result: SubdomainResult) -> Labels:
+    """Choose the cells, and make room for what is found in them."""
+    cells = interface_cells(result.own_alpha, options.tolerance)
+    result.cells = cells[among(result.without_planes, cells) < 0]
+    count = len(result.cells)
+    result.fitted = np.arange(count)
+    status = np.full(count, FROM_SURFACE, np.int32)
+    result.fit = Fit(np.empty((count, 3)), np.ones(count), np.zeros(count, np.int32), status)
+    if with_curvature:
+        result.curvature, result.curvature_known = np.zeros(count), np.zeros(count, bool)
+    return result.cells
+
+
+def _take_from_surface(options: Options, result: SubdomainResult, followed: Sparse) -> None:
+    """With a scheme other than auto, the surface gives only the curvature."""
+    rows = result.cells.searchsorted(followed.cells)
+    if options.scheme == "auto":
+        result.fit.normal[rows] = followed.values[:, NORMAL]
+        result.fitted = np.delete(result.fitted, rows)
+    if result.curvature is not None and result.curvature_known is not None:
+        result.curvature[rows], result.curvature_known[rows] = followed.values[:, CURVATURE], True
+
+
+def _fit_in_batches(rules: Rules, options: Options, result: SubdomainResult) -> None:
+    for start in range(0, len(result.fitted), BATCH):
+        _fit(rules, options, result, result.fitted[start : start + BATCH])
+
+
+def _fit_at_once(rules: Rules, options: Options, result: SubdomainResult) -> tuple[Band, Planes]:
+    band = _fit(rules, options, result, result.fitted)
+    return band, positioned(band, result.fit.normal[result.fitted])
+
+
+def _fit(rules: Rules, options: Options, result: SubdomainResult, rows: np.ndarray) -> Band:
+    band = band_around(result.subdomain, result.alpha, result.cells[rows], with_faces=options.stencil == "face")
+    for column, values in zip(result.fit, fit_band(result.subdomain, band, rules, options), strict=True):
+        column[rows] = values
+    return band
+
+
+def _take_paraboloids(options: Options, result: SubdomainResult, refined: "Refined") -> None:
+    assert result.curvature is not None and result.curvature_known is not None
+    result.fit.status[result.fitted[~refined.sound]] += ILL_POSED
+    if options.scheme == "paraboloid":
+        result.fit.normal[result.fitted] = refined.planes.normal
+    lacking = ~result.curvature_known[result.fitted]
+    rows = result.fitted[lacking]
+    result.curvature[rows], result.curvature_known[rows] = refined.curvature[lacking], refined.known[lacking]
+
+
+def _place(options: Options, result: SubdomainResult) -> None:
+    jumps = find_jumps(result.subdomain, result.alpha, options.tolerance)
+    batches = [slice(start, start + BATCH) for start in range(0, max(len(result.cells), 1), BATCH)]
+    cells, normal = result.cells, result.fit.normal
+    result.plic = Plic.joined(
+        [Plic.placed(result.subdomain, cells[own], normal[own], result.alpha, jumps) for own in batches]
+    )
+
+
+def needs_faces(options: Options) -> bool:
+    by_faces = options.stencil == "face" or "gaussGreen" in (options.scheme, options.start)
+    return by_faces or bool(options.gauges)
+
+
+def rules_for(domain: Domain, options: Options) -> Rules:
+    # A gradient is always best on the widest stencil.
+    wide = options.stencil == "auto" and options.scheme in STARTS
+    return make_rules(
+        "vertex" if wide else options.stencil, options.tolerance, options.bulk_weight, domain.flatness.axes
+    )
+
+
+def fit_band(subdomain: Subdomain, band: Band, rules: Rules, options: Options, path: Floats | None = None) -> Fit:
+    iterate = options.scheme not in STARTS
+    start, given = options.start if iterate else options.scheme, None
+    if start == "gaussGreen":
+        from fbnr_foam.schemes.gauss_green import gauss_green
+
+        given = gauss_green(subdomain.addressing, band, rules)
+    return fit_normals(band, rules, start, iterate, given, path)

@@ -1,0 +1,1 @@
+"""What has been written into a case, and whether it is current."""

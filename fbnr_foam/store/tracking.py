@@ -1,0 +1,120 @@
+"""Giving the tables of drops their `track` column, and keeping the tables of tracks and events.
+
+It works from the tables alone, in the order of time, starting at the first that has no tracks yet. So it does not
+matter in which order, or by how many runs, the times were done, nor whether the solver has purged them since.
+"""
+
+import itertools
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from fbnr_foam.base.arrays import Floats, Labels, labels
+from fbnr_foam.base.errors import FbnrError
+from fbnr_foam.foam.times import is_time
+from fbnr_foam.measures.tracks import Event, Snapshot, follow
+from fbnr_foam.output.table import cell_text, column_names, read_columns, read_comments, read_lines, write_lines
+from fbnr_foam.store.post_processing import PostProcessing
+
+_VELOCITY, _BOUNDS = ("Ux", "Uy", "Uz"), ("xMin", "xMax", "yMin", "yMax", "zMin", "zMax")
+_COPIED = ("id", "volume", "area", "x", "y", "z", "diameter", "sphericity", "wallArea", *_VELOCITY, *_BOUNDS)
+_EVENT_COLUMNS = ("Time", "event", "track", "others", "volumeBefore", "volumeAfter")
+
+
+class Tracking:
+    """Of one kind of body: `drop` or `bubble`."""
+
+    def __init__(self, reports: PostProcessing, kind: str) -> None:
+        self._reports, self._kind = reports, kind
+        self._tracks, self._events = reports.history(f"{kind}Tracks"), reports.history(f"{kind}Events")
+
+    def has_done(self, time: str) -> bool:
+        return "track" in column_names(self._table(time)) and self._tracks.exists() and self._events.exists()
+
+    def catch_up(self, times: Sequence[str], periods: Floats) -> None:
+        """`times` are those of the interface table."""
+        times = [time for time in times if _BOUNDS[0] in column_names(self._table(time))]
+        done = list(itertools.takewhile(self.has_done, times))
+        settled = set(map(float, done))
+        events = list(_lines_at(self._events, settled))
+        tracks = {}
+        for time, own, news in self._follow(done[-1:], times[len(done) :], periods, _highest_track(events)):
+            tracks[time] = own
+            events += [_event_line(time, event) for event in news]
+        rows = itertools.chain(_lines_at(self._tracks, settled), *map(self._rows, tracks, tracks.values()))
+        of = f"the {self._kind}s of {self._reports.name}"
+        write_lines(self._tracks, [f"The tracks of {of}"], ("Time", "track", *_COPIED), rows)
+        write_lines(self._events, [f"What happens to {of}, by the time given"], _EVENT_COLUMNS, events)
+        for time in reversed(tracks):  # the first one last, so that a run which is killed here is repeated
+            _set_tracks(self._table(time), tracks[time])
+
+    def _table(self, time: str) -> Path:
+        return self._reports.files(time)[f"{self._kind}s"]
+
+    def _follow(
+        self, last: Sequence[str], times: Sequence[str], periods: Floats, highest: int
+    ) -> Iterator[tuple[str, Labels, list[Event]]]:
+        events: list[Event]
+        old, tracks = None, labels([])
+        for time in last:
+            old, columns = self._read(time)
+            tracks = labels(columns["track"])
+        for time in times:
+            new, highest = self._read(time)[0], max(highest, tracks.max(initial=-1))
+            if old is None:
+                tracks, events = labels(np.arange(len(new.volume))), []
+            else:
+                tracks, events = follow(old, tracks, new, periods, highest + 1)
+            old = new
+            yield time, tracks, events
+
+    def _read(self, time: str) -> tuple[Snapshot, Mapping[str, np.ndarray]]:
+        columns = read_columns(self._table(time))
+
+        def stacked(names: Sequence[str]) -> Floats:
+            return np.stack([columns[name] for name in names], axis=1)
+
+        needed = {*_COPIED} - {*_VELOCITY}
+        if needed - columns.keys() or not all(
+            own.dtype.kind in "if" and np.isfinite(own).all() for own in columns.values()
+        ):
+            raise FbnrError(f"{self._table(time)}: not a table of {self._kind}s; remove it, or do that time again")
+        velocity = stacked(_VELOCITY) if {*_VELOCITY} <= columns.keys() else None
+        bounds = stacked(_BOUNDS).reshape(-1, 3, 2)
+        return Snapshot(
+            float(time), columns["volume"], 0.5 * columns["diameter"], stacked("xyz"), velocity, bounds
+        ), columns
+
+    def _rows(self, time: str, tracks: Labels) -> Iterator[str]:
+        names = column_names(self._table(time))
+        places = [names.index(name) if name in names else -1 for name in _COPIED]
+        for track, line in zip(tracks.tolist(), read_lines(self._table(time)), strict=True):
+            cells = [*line.split(), "nan"]
+            yield "\t".join([time, str(track), *map(cells.__getitem__, places)])
+
+
+def _lines_at(path: Path, times: set[float]) -> Iterator[str]:
+    for time, lines in itertools.groupby(read_lines(path) if times else (), lambda line: line.split(None, 1)[0]):
+        if not is_time(time):
+            raise FbnrError(f"{path}: has a line that is no row of this table; remove the file to have it made anew")
+        if float(time) in times:
+            yield from lines
+
+
+def _highest_track(events: Sequence[str]) -> int:
+    """A track that has ended is named in an event."""
+    named = (word for line in events for word in ",".join(line.split()[2:4]).split(","))
+    return max((int(word) for word in named if word.isdecimal()), default=-1)
+
+
+def _event_line(time: str, event: Event) -> str:
+    others = ",".join(map(str, event.others)) or "nan"
+    return "\t".join(map(cell_text, (time, event.event, event.track, others, event.before, event.after)))
+
+
+def _set_tracks(path: Path, tracks: Labels) -> None:
+    comments, names = read_comments(path)[:-1], column_names(path)
+    lines = [line.rsplit(None, 1)[0] if names[-1] == "track" else line for line in read_lines(path)]
+    rows = (f"{line}\t{track}" for line, track in zip(lines, tracks.tolist(), strict=True))
+    write_lines(path, comments, [*(name for name in names if name != "track"), "track"], rows)

@@ -1,0 +1,164 @@
+"""The report, as headless Chromium shows it."""
+
+import base64
+import json
+import re
+import shutil
+import sys
+
+import numpy as np
+import pytest
+from support import files, openfoam
+from support.meshes import block, cached
+
+from fbnr_foam import Cylinder, Plane, Sphere, Union, reconstruct, reconstruct_case, volume_fractions
+from fbnr_foam.api import report
+from fbnr_foam.cli.main import main
+from fbnr_foam.output.thinning import as_triangles
+
+PAGE = "postProcessing/fbnr/report.html"
+QUIET = ["--no-first-run", "--disable-background-networking", "--disable-component-update", "--disable-sync"]
+
+
+@pytest.fixture
+def show():
+    chromium = shutil.which("chromium") or shutil.which("chromium-browser") or pytest.skip("needs chromium")
+    from playwright.sync_api import sync_playwright
+
+    faults = []
+    with sync_playwright() as driver:
+        browser = driver.chromium.launch(executable_path=chromium, args=[*QUIET, "--enable-unsafe-swiftshader"])
+
+        def open_page(case, *options):
+            assert main(["report", "-case", str(case), *options]) == 0
+            page = browser.new_context(offline=True).new_page()
+            page.on("pageerror", faults.append)
+            page.on("console", lambda message: message.type == "error" and faults.append(message.text))
+            page.on("request", lambda asked: asked.url.startswith(("http", "ws")) and faults.append(asked.url))
+            page.goto((case / PAGE).as_uri())
+            page.wait_for_selector(".charts .main-svg")
+            return page
+
+        yield open_page
+        browser.close()
+    assert not faults
+
+
+def drawn(page, selector, name, trace=0):
+    """An array as Plotly has decoded it."""
+    return np.array(page.eval_on_selector(selector, f"own => Array.from(own._fullData[{trace}].{name})"), float)
+
+
+def titles(page):
+    return page.locator(".charts .gtitle").all_text_contents()
+
+
+def test_a_fresh_case_in_3d(tmp_path, show):
+    mesh = cached("cubes", 16)
+    files.write_mesh(tmp_path, mesh)
+    for time, radius in enumerate((0.4, 0.6)):
+        files.write_field(tmp_path, time, volume_fractions(mesh, Sphere((0, 0, 0), radius)))
+        files.write_field(tmp_path, time, np.tile([3.0, 0, 4], (mesh.n_cells, 1)), name="U")
+    before = files.snapshot(tmp_path)
+    page = show(tmp_path)
+    assert [str(path) for path in files.snapshot(tmp_path).keys() - before.keys()] == [PAGE]
+    assert titles(page) == ["Volume", "Area of the interface"]
+    assert drawn(page, ".charts > div:nth-child(2)", "y") == pytest.approx(4 * np.pi * np.array([0.16, 0.36]), rel=0.01)
+    assert page.locator(".interface canvas").count() > 0
+    assert drawn(page, ".interface", "x").max() == pytest.approx(0.6, abs=0.02)
+    page.locator("input").fill("0")
+    page.select_option("select", "curvature")
+    assert page.locator("output").text_content() == "t = 0 s"
+    assert drawn(page, ".interface", "intensity").mean() == pytest.approx(5, rel=0.1)
+    page.select_option("select", "U")
+    assert drawn(page, ".interface", "intensity") == pytest.approx(5)
+    assert main(["clean", "-case", str(tmp_path)]) == 0
+    assert files.snapshot(tmp_path) == before
+
+
+def test_a_2d_case_with_measurements_and_names_that_look_like_markup(tmp_path, show):
+    case, name = tmp_path / "<img src=x onerror=alert(1)>&amp;", "alpha.<b>w<!--<script>"
+    mesh = block((24, 24, 1), z="empty")
+    files.write_mesh(case, mesh)
+    for time in range(3):
+        shape = Union(Plane((0, -0.5, 0), (0, 1, 0)), Cylinder((0.1 * time, 0.4, 0), 0.3))
+        files.write_field(case, time, volume_fractions(mesh, shape))
+        (case / f"{time}/alpha.water").rename(case / str(time) / name)
+    reconstruct_case(case, gauges="(0.8 0 0)", up=(0, 1, 0), track=True, sizes=4)
+    shutil.rmtree(case / "0")  # as purgeWrite does
+    page = show(case, "-contact", "walls")
+    assert (page.title(), page.locator("h2").text_content(), page.locator("img, b").count()) == (case.name, name, 0)
+    assert {"Gauges: elevation", "Sizes of the drops at 2 s", "Tracks of the drops", "Wetted area"} <= set(titles(page))
+    gauge = f".charts > div:nth-child({titles(page).index('Gauges: elevation') + 1})"
+    assert drawn(page, gauge, "y") == pytest.approx([-0.5] * 3)
+    assert "elevation [m]" in page.locator(gauge).text_content()
+    x, y = drawn(page, ".interface", "x"), drawn(page, ".interface", "y")
+    assert np.hypot(x - 0.2, y - 0.4)[y > 0] == pytest.approx(0.3, abs=0.01)
+    assert np.nanmax(abs(drawn(page, ".interface", "x", trace=1))) == pytest.approx(1)
+
+
+def test_a_large_case_is_thinned_and_the_page_says_so(tmp_path, show, monkeypatch):
+    monkeypatch.setattr(report, "MOST_PICTURES", 2)
+    monkeypatch.setattr(report, "MOST_TRIANGLES", 1000)
+    mesh = cached("cubes", 16)
+    page = show(files.write_case(tmp_path, mesh, volume_fractions(mesh, Sphere((0, 0, 0), 0.8)), times="0123"))
+    assert "2 of the 4 times" in page.locator(".notes").text_content()
+    assert "at most 500 triangles" in page.locator(".notes").text_content()
+    assert 250 < len(drawn(page, ".interface", "i")) <= 500
+    assert len(drawn(page, ".charts > div", "x")) == 4
+
+
+def reported(case, *options):
+    """The notes, and the first curve of each chart by its title."""
+    assert main(["report", "-case", str(case), *options]) == 0
+    (section,) = json.loads(re.search('application/json">(.*?)</script>', (case / PAGE).read_text())[1])
+    packed = {own["layout"]["title"]["text"]: own["data"][0]["y"] for own in section["charts"] if own["data"]}
+    curves = {title: np.frombuffer(base64.b64decode(y["bdata"]), y["dtype"]).tolist() for title, y in packed.items()}
+    return " ".join(section["notes"]), curves
+
+
+def test_stored_tables_serve_only_while_they_are_true_and_what_is_asked(tmp_path, capsys):
+    mesh = cached("cubes", 16)
+    alpha = volume_fractions(mesh, Union(Sphere((-0.3, -0.3, 0), 0.55), Sphere((0.6, 0.6, 0.1), 0.3)))
+    files.write_case(tmp_path, mesh, alpha, times="012")
+    reconstruct_case(tmp_path, sizes=2, gauges=[(-0.3, -0.3, 0)], up=(0, 0, 1))
+    assert len(reported(tmp_path, "-sizes", "5")[1]["Sizes of the drops"]) == 5
+    curves = reported(tmp_path, "-maxDiameter", "0.8")[1]
+    assert curves["Number of bodies within the chosen diameters"] == [1, 1, 1]
+    assert "Sizes of the drops" not in curves
+    assert reported(tmp_path, "-gauges", "(0.6 0.6 0)", "-up", "(0 0 1)")[1]["Number of bodies"] == [2, 2, 2]
+    assert "other gauges" not in str(capsys.readouterr())
+    files.write_field(tmp_path, 1, alpha)
+    files.write_field(tmp_path, 2, 0 * alpha)
+    notes, curves = reported(tmp_path)
+    assert curves["Number of bodies"] == pytest.approx([2, 2, np.nan], nan_ok=True)
+    assert len(curves["Gauges: depth"]) == 2
+    assert "changed at 1 of the times" in notes
+    assert "no interface" in reported(tmp_path, "-latestTime")[0]
+    reconstruct_case(tmp_path, time=0)
+    assert reported(tmp_path)[1]["Volume"][2] == 0
+
+
+def test_a_thinned_surface_keeps_its_shape():
+    mesh = cached("cubes", 32)
+    surface = reconstruct(mesh, volume_fractions(mesh, Sphere((0, 0, 0), 0.8)), smooth_surface=True).smooth_surface
+    thinned = as_triangles(surface, 2000)
+    assert np.linalg.det(thinned.points[thinned.triangles]).sum() / 6 == pytest.approx(4 / 3 * np.pi * 0.512, rel=0.03)
+
+
+def test_a_solvers_dam_break(solver_output, show):
+    page = show(solver_output("dam_binary"))
+    page.select_option("select", "U")
+    assert "U [m/s]" in page.locator(".interface").text_content()
+
+
+def test_a_broken_time_is_left_out_and_nothing_is_overwritten(tmp_path, capsys, monkeypatch):
+    files.write_case(tmp_path, cached("cubes", 4), np.arange(64) // 32 * 1.0, times="01")
+    (tmp_path / "1/alpha.water").write_text(openfoam.HEADER)
+    assert main(["report", "-case", str(tmp_path), "-output", str(tmp_path / "0/alpha.water")]) == 1
+    assert main(["report", "-case", str(tmp_path)]) == 1
+    assert "Left out" in (tmp_path / PAGE).read_text()
+    monkeypatch.setitem(sys.modules, "plotly.offline", None)
+    assert main(["report", "-case", str(tmp_path)]) == 1
+    causes = ("is no web page", "1/alpha.water", "the extra 'report'")
+    assert all(cause in line for cause, line in zip(causes, capsys.readouterr().err.splitlines(), strict=True))
