@@ -3,7 +3,9 @@
 import inspect
 import os
 import re
+import shlex
 import subprocess
+import sys
 import sysconfig
 from pathlib import Path
 
@@ -15,14 +17,17 @@ from fbnr_foam.options.declarations import OPTIONS, camel_case
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+WALKTHROUGH = ROOT / "docs/walkthrough.md"
 # These install, take minutes or never end. Other tests run all but the first two in a smaller form.
 NOT_RUN = ("pip install", "./All", "cd CASE", "python benchmarks/", "fbnr-foam study", " -watch", "Allrun", "interFoam")
 
 
 def blocks(language):
+    """Those that can run on their own."""
     found = [
         pytest.param(block, id=f"{page.stem}{number}")
         for page in PAGES
+        if page != WALKTHROUGH
         for number, block in enumerate(re.findall(rf"^```{language}\n(.*?)^```", page.read_text(), re.M | re.S))
     ]
     assert found
@@ -39,6 +44,14 @@ def test_a_python_example(block, solver_output, monkeypatch):
     assert names["result"].interface_area > 0 if "result" in names else len(names["levels"]) == 2
 
 
+def shell(case, script):
+    environment = openfoam.ENVIRONMENT | os.environ | {"OMPI_MCA_rmaps_base_oversubscribe": "1", "MPLBACKEND": "Agg"}
+    environment["PATH"] = f"{sysconfig.get_path('scripts')}:{environment['PATH']}"
+    done = subprocess.run(["sh", "-ec", script], cwd=case, env=environment, capture_output=True, text=True, check=False)
+    assert done.returncode == 0, done.stderr
+    return done.stdout
+
+
 def commands(block):
     return [line for line in block.splitlines() if not any(word in line.partition("#")[0] for word in NOT_RUN)]
 
@@ -52,13 +65,33 @@ def test_a_shell_example(block, solver_output):
     if "mpirun" in script:
         openfoam.mpirun(4)
         openfoam.foam(case, "decomposePar")
-    environment = openfoam.ENVIRONMENT | os.environ | {"OMPI_MCA_rmaps_base_oversubscribe": "1"}
-    environment["PATH"] = f"{sysconfig.get_path('scripts')}:{environment['PATH']}"
-    done = subprocess.run(["sh", "-ec", script], cwd=case, env=environment, capture_output=True, text=True, check=False)
-    assert done.returncode == 0, done.stderr
+    shell(case, script)
 
 
-@pytest.mark.parametrize("key", map(camel_case, OPTIONS))
+def wording(text):
+    """The lines without their numbers, which depend on the solver's build and time steps."""
+    return {re.sub(r"-?\d[\d.]*(e[-+]\d+)?", "0", line) for line in text.splitlines() if line != "..."}
+
+
+def test_the_walkthrough_runs_in_order_and_prints_what_it_shows(solver_output):
+    case = solver_output("dam_binary")
+    openfoam.set_control(case, endTime=1, writeInterval=0.05)
+    openfoam.foam(case, "rm -r 0.[1-9]* && interFoam")
+    steps = re.findall(r"^```(\w+)\n(.*?)^```", WALKTHROUGH.read_text(), re.M | re.S)
+    assert {language for language, _ in steps} == {"sh", "python", "text"}
+    printed = ""
+    for language, block in steps:
+        if language == "text":
+            # Indented notes depend on how the splash happens to break up.
+            assert {line for line in wording(block) if not line.startswith(" ")} <= wording(printed)
+        else:
+            printed = shell(case, block if language == "sh" else shlex.join([sys.executable, "-c", block]))
+    assert (case / "postProcessing/fbnr/report.html").exists()
+    assert (case / "postProcessing/fbnr/smoothSurface.water.pvd").exists()
+    assert (case / "depth.png").exists()
+
+
+@pytest.mark.parametrize("key", [camel_case(name) for name in OPTIONS])
 def test_the_template_and_the_manual_have_every_option(key):
     assert re.search(rf"^(// )?{key} ", (ROOT / "system_templates/fbnrDict").read_text(), re.M)
     assert re.search(rf"`-{key}\b", (ROOT / "docs/usage.md").read_text())
