@@ -7,6 +7,7 @@ it. Time runs from 0, which has exact fractions, to 1. Needs OpenFOAM.
 import math
 import os
 import subprocess
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -81,21 +82,28 @@ def _velocity(random: np.random.Generator) -> Floats:
 
 
 def _run(case: Carried, solver: str, mesh: str, writes: int) -> Carried:
-    finished = case.path / "case.foam"
-    if finished.exists():
-        return case
-    _write_set_up(case, solver, writes)
-    write_mesh(make_mesh(mesh, MESHES[mesh]), case.path)
-    init_case(case.path, shape=Union(*case.bodies(0.0)), threads=1)
-    environment = {"WM_PROJECT_DIR": "/usr/share/openfoam", **os.environ}
-    subprocess.run([solver], cwd=case.path, env=environment, stdout=subprocess.DEVNULL, check=True)
-    finished.touch()
+    carry(case.path, Union(*case.bodies(0.0)), case.velocity, solver, mesh, MESHES[mesh], writes)
     return case
 
 
-def _write_set_up(case: Carried, solver: str, writes: int) -> None:
+def carry(
+    path: Path, shape: Callable[[Floats], Floats], velocity: Floats, solver: str, mesh: str, n: int, writes: int = 1
+) -> None:
+    """Run a solver from the exact fractions of any shape, unless `path` has the finished case."""
+    finished = path / "case.foam"
+    if finished.exists():
+        return
+    _write_set_up(path, velocity, solver, writes)
+    write_mesh(make_mesh(mesh, n), path)
+    init_case(path, shape=shape, threads=1)
+    environment = {"WM_PROJECT_DIR": "/usr/share/openfoam", **os.environ}
+    subprocess.run([solver], cwd=path, env=environment, stdout=subprocess.DEVNULL, check=True)
+    finished.touch()
+
+
+def _write_set_up(case: Path, velocity: Floats, solver: str, writes: int) -> None:
     def write(name: str, of_class: str = "dictionary", **entries: object) -> None:
-        path = case.path / name
+        path = case / name
         header = {"version": 2.0, "format": "ascii", "class": of_class, "object": path.name}
         path.parent.mkdir(parents=True, exist_ok=True)
         path.write_text(_foam_text({"FoamFile": header, **entries}))
@@ -126,7 +134,7 @@ def _write_set_up(case: Carried, solver: str, writes: int) -> None:
     write("constant/transportProperties", phases="(water air)", water=fluid, air=fluid, sigma=0)
     write("constant/turbulenceProperties", simulationType="laminar")
     write("constant/g", "uniformDimensionedVectorField", dimensions="[0 1 -2 0 0 0 0]", value="(0 0 0)")
-    flow = "uniform ({} {} {})".format(*case.velocity)
+    flow = "uniform ({} {} {})".format(*velocity)
     for name, of_class, dimensions, value, patch in (
         ("0/U", "volVectorField", "[0 1 -1 0 0 0 0]", flow, {"type": "fixedValue", "value": flow}),
         ("0/p_rgh", "volScalarField", "[1 -1 -2 0 0 0 0]", "uniform 0", {"type": "zeroGradient"}),

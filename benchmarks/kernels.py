@@ -1,21 +1,25 @@
-"""The fit and the positioning alone, in memory. Each time is the best of several."""
+"""The fit, the positioning and the surfaces alone, in memory. Each time is the best of several."""
 
 import functools
 import timeit
 from collections.abc import Callable
 from pathlib import Path
 
+import carried
 import numpy as np
 import voftools
 
-from fbnr_foam import Mesh, Sphere, make_mesh, volume_fractions
+from fbnr_foam import Mesh, Sphere, make_mesh, read_field, read_mesh, volume_fractions
 from fbnr_foam.base import threads
+from fbnr_foam.base.arrays import Floats
+from fbnr_foam.bodies.dispersed import resolve_mixtures
 from fbnr_foam.domain.band import band_around, interface_cells
 from fbnr_foam.domain.domain import domain_of
 from fbnr_foam.geometry.cut import place_planes
 from fbnr_foam.mesh.extract import extract_cells
 from fbnr_foam.schemes.normals import fit_normals, positioned
 from fbnr_foam.schemes.stencil import make_rules
+from fbnr_foam.surface.surfaces import find_surfaces
 from fbnr_foam.verification.comparison import compare, summarise
 
 SPHERE = Sphere((0.013, -0.021, 0.017), 0.8)
@@ -83,3 +87,27 @@ def position(folder: Path, size: float) -> None:
         call = best_time(lambda: [tools.toolv3d(*call) for call in idle])  # noqa: B023
         ours, theirs, call = (1e6 * t / count for t in (ours, theirs, call))
         print(f"{name:8} {ours:<7.2f} {theirs:<9.2f} {call:<18.2f} {(theirs - call) / ours:.1f}")
+
+
+def surface(folder: Path, size: float) -> None:
+    print("ms on one thread; the surfaces include the bodies and the band, and the FBNR fit its stencils and planes")
+    print("case                  surfaces  fit     surfaces/fit")
+    for kind, n in (("cubes", 80), ("distorted", 40), ("tetrahedra", 22)):
+        mesh = make_mesh(kind, round(n * size))
+        _surfaces_and_fit(f"sphere, {kind}", mesh, volume_fractions(mesh, SPHERE))
+    for solver in carried.SOLVERS:
+        case = carried.spray(folder, solver, 0).path
+        mesh = read_mesh(case)
+        _surfaces_and_fit(f"spray, {solver}", mesh, read_field(case / "1/alpha.water", mesh))
+
+
+def _surfaces_and_fit(name: str, mesh: Mesh, alpha: Floats) -> None:
+    domain, rules = domain_of(mesh), make_rules("vertex", 1e-6, None, np.eye(3))
+    mixture = resolve_mixtures(domain, domain.extended([alpha]))
+
+    def planes() -> object:
+        band = band_around(domain.subdomains[0], alpha, interface_cells(alpha, 1e-6), False)
+        return positioned(band, fit_normals(band, rules, "lse", True, None).normal)
+
+    surfaces, fitted = (1e3 * best_time(work) for work in (lambda: find_surfaces(domain, mixture), planes))
+    print(f"{name:21} {surfaces:<9.1f} {fitted:<7.1f} {surfaces / fitted:.2f}", flush=True)

@@ -1,4 +1,4 @@
-"""Builds its cases and prints the figures of docs/performance.md, and the solver figures of docs/accuracy.md.
+"""Builds its cases and prints the figures of docs/performance.md and docs/constants.md, and many of docs/accuracy.md.
 
 Usage: python benchmarks/run.py [-quick] [PART...]
 
@@ -11,6 +11,8 @@ import tempfile
 from pathlib import Path
 
 import accuracy
+import constants
+import deformed
 import initialising
 import kernels
 import measurements
@@ -20,11 +22,14 @@ PARTS = {
     "sprays": processes.on_sprays,
     "fit": kernels.fit,
     "position": kernels.position,
+    "surface": kernels.surface,
     "spheres": processes.on_spheres,
     "scaling": processes.scaling,
     "mpi": processes.over_mpi,
     "start": processes.start_up,
     "accuracy": accuracy.against_known_shapes,
+    "deformed": deformed.beside_the_contour,
+    "constants": constants.ranges,
     "initialising": initialising.of_shapes,
     "measurements": measurements.on_sprays,
 }
