@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from fbnr_foam.api.in_memory import reconstruct
     from fbnr_foam.api.initialise import init_case
     from fbnr_foam.api.load import read_field, read_mesh
+    from fbnr_foam.api.on_disk import reconstruct_case
     from fbnr_foam.api.reconstruction import Reconstruction
     from fbnr_foam.base.errors import FbnrError
     from fbnr_foam.foam.write_mesh import write_mesh
@@ -19,7 +20,6 @@ if TYPE_CHECKING:
     from fbnr_foam.measures.smooth_surface import SmoothSurface
     from fbnr_foam.mesh.generate import make_mesh
     from fbnr_foam.mesh.polymesh import Mesh, Patch
-    from fbnr_foam.run.run import reconstruct_case
     from fbnr_foam.run.summary import Summary
     from fbnr_foam.shapes.analytic import Cylinder, Ellipsoid, PerturbedSphere, Plane, Sphere, Union
     from fbnr_foam.shapes.fractions import volume_fractions
@@ -64,7 +64,7 @@ _HOMES = {
     "api.reconstruction": ("Reconstruction",),
     "api.initialise": ("init_case",),
     "api.load": ("read_field", "read_mesh"),
-    "run.run": ("reconstruct_case",),
+    "api.on_disk": ("reconstruct_case",),
     "run.summary": ("Summary",),
     "shapes.analytic": ("Cylinder", "Ellipsoid", "PerturbedSphere", "Plane", "Sphere", "Union"),
     "shapes.fractions": ("volume_fractions",),

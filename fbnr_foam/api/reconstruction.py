@@ -10,7 +10,7 @@ from fbnr_foam.base.arrays import Floats, Labels, Ragged, labels, offsets_of
 from fbnr_foam.domain.domain import Domain
 from fbnr_foam.geometry.loops import area_vectors, unit_rows
 from fbnr_foam.measures.drops import Drops
-from fbnr_foam.measures.polydata import polydata
+from fbnr_foam.measures.polydata import polydata, with_samples
 from fbnr_foam.measures.smooth_surface import SmoothSurface
 from fbnr_foam.mesh.extract import centres
 from fbnr_foam.options.options import Options
@@ -114,7 +114,7 @@ class Reconstruction:
         values |= {"area": np.linalg.norm(vectors, axis=1), "cell": cell, "body": self.polygon_body}
         if self.curvature is not None:
             values["curvature"] = np.bincount(self.cells, self.curvature, len(self.alpha))[cell].astype(float)
-        values |= {name: own[cell] for name, own in self.samples.items()}
+        values = with_samples(values, {name: own[cell] for name, own in self.samples.items()})
         corners = np.arange(len(self.polygon_points), dtype=np.int32)
         return polydata(self.polygon_points, Ragged(self.polygon_offsets, corners), values)
 

@@ -9,6 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
+from fbnr_foam.api.on_disk import reconstruct_case
 from fbnr_foam.base import atomic
 from fbnr_foam.base.arrays import Floats
 from fbnr_foam.base.errors import FbnrError
@@ -22,7 +23,6 @@ from fbnr_foam.mesh.generate import make_mesh
 from fbnr_foam.mesh.polymesh import Mesh
 from fbnr_foam.mesh.sparse import Sparse
 from fbnr_foam.options.settings import Settings
-from fbnr_foam.run.run import reconstruct_case
 
 _CELLS = 10
 """Along a side: enough for a pool with a drop above it."""

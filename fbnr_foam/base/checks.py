@@ -5,7 +5,7 @@ import difflib
 import math
 import numbers
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from typing import Any
 
 from fbnr_foam.base.errors import FbnrError
@@ -13,6 +13,11 @@ from fbnr_foam.base.errors import FbnrError
 SWITCHES = dict.fromkeys(("yes", "on", "true", "y", "t", "any", "1", "True"), True)
 SWITCHES |= dict.fromkeys(("no", "off", "false", "n", "f", "none", "0", "False"), False)
 """OpenFOAM's spellings, and Python's."""
+
+
+def spelt(vector: Iterable[float]) -> str:
+    """As OpenFOAM writes it."""
+    return f"({' '.join(f'{value + 0.0:.9g}' for value in vector)})"
 
 
 def switch(value: Any, what: str) -> bool:

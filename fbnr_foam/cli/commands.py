@@ -21,7 +21,7 @@ def reconstruct(**arguments: Any) -> None:
             return
         with contextlib.suppress(OSError, AttributeError):
             os.sched_setaffinity(0, range(os.cpu_count() or 1))
-    from fbnr_foam.run.run import reconstruct_case
+    from fbnr_foam.api.on_disk import reconstruct_case
 
     reconstruct_case(**arguments)
 

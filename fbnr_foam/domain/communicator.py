@@ -54,10 +54,10 @@ class Communicator:
             raise FbnrError(f"-parallel needs an MPI library and mpi4py, the extra 'mpi' ({cause})") from None
         return cls(MPI.COMM_WORLD)
 
-    def split(self, n_teams: int) -> tuple[int, "Communicator"]:
-        """This rank's team, of consecutive ranks, and that team's own communicator."""
-        team = self.rank * n_teams // self.size
-        return team, self if n_teams == 1 else Communicator(self._communicator.Split(team, self.rank))
+    def split(self, n_groups: int) -> tuple[int, "Communicator"]:
+        """This rank's group, of consecutive ranks, and that group's own communicator."""
+        group = self.rank * n_groups // self.size
+        return group, self if n_groups == 1 else Communicator(self._communicator.Split(group, self.rank))
 
     def rank_of(self, subdomain: int, n_subdomains: int) -> int:
         return subdomain * self.size // n_subdomains

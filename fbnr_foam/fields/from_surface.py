@@ -79,7 +79,7 @@ def _extended(domain: Domain, layer: list[Sparse], left: list[Labels]) -> list[l
         if not (domain.sum([len(own.values) for own in layer]) and domain.sum(list(map(len, left)))):
             break
         of_ghosts = domain.ghost_values([own.at for own in layer]) if domain.has_ghosts else [None] * len(layer)
-        layer, left = map(list, zip(*domain.each(_next_layer, layer, of_ghosts, left), strict=True))  # type: ignore[arg-type]
+        layer, left = map(list, zip(*domain.each(_next_layer, layer, of_ghosts, left), strict=True))
         for own, new in zip(layers, layer, strict=True):
             own.append(new)
     return layers
@@ -100,7 +100,7 @@ def _next_layer(subdomain: Subdomain, last: Sparse, of_ghosts: Floats, left: Lab
 
 
 def _only(layers: Sequence[Sparse], wanted: Labels) -> Sparse:
-    place = among(wanted, np.concatenate([layer.cells for layer in layers]))  # type: ignore[misc]
+    place = among(wanted, np.concatenate([layer.cells for layer in layers]))
     order = np.argsort(place)[np.count_nonzero(place < 0) :]
     return Sparse(layers[0].size, wanted[place[order]], np.concatenate([layer.values for layer in layers])[order])
 

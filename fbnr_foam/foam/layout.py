@@ -4,6 +4,7 @@ import bisect
 import os
 import re
 from collections import defaultdict
+from collections.abc import Collection
 from pathlib import Path
 from typing import NamedTuple
 
@@ -77,8 +78,7 @@ class Layout:
         return self.times[place - 1] if place else None
 
     def phase_fractions(self, time: str) -> list[str]:
-        names = self.fields(time)
-        return sorted(name for name in names if _PHASE_FRACTION.fullmatch(name) and not _NOT_A_PHASE.fullmatch(name))
+        return phase_fractions_among(self.fields(time))
 
     def mesh_instances(self) -> list[str]:
         """Where there is a polyMesh folder, earliest first."""
@@ -131,6 +131,10 @@ class Layout:
                 cause = ": the mesh is only in the processor folders; reconstruct it, or decompose the fields"
             raise IncompleteError(f"{folder / name}: missing{cause}")
         return source
+
+
+def phase_fractions_among(names: Collection[str]) -> list[str]:
+    return sorted(name for name in names if _PHASE_FRACTION.fullmatch(name) and not _NOT_A_PHASE.fullmatch(name))
 
 
 def layouts(case: Path, region: str = "") -> tuple[list[Layout], list[FbnrError]]:

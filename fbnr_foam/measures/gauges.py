@@ -2,7 +2,7 @@
 
 import logging
 import weakref
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +16,7 @@ from fbnr_foam.base.arrays import (
     offsets_of,
     sums_by,
 )
+from fbnr_foam.base.checks import spelt
 from fbnr_foam.base.errors import RequestError
 from fbnr_foam.domain.domain import Domain
 from fbnr_foam.domain.subdomain import Subdomain
@@ -116,10 +117,6 @@ def _new_lines(domain: Domain, gauges: Gauges) -> _Lines:
         for own, mask in zip(chords, kept, strict=True)
     ]
     return _Lines(frame, tried[chosen], chords, lengths.ravel()[chosen])
-
-
-def spelt(vector: Iterable[float]) -> str:
-    return f"({' '.join(f'{value + 0.0:.9g}' for value in vector)})"
 
 
 def _in_plane(domain: Domain, points: Floats) -> Floats:

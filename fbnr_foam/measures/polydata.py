@@ -12,6 +12,17 @@ if TYPE_CHECKING:
     import pyvista
 
 
+def with_samples(ours: Mapping[str, np.ndarray], samples: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
+    """A sampled field that is named like one of our arrays, such as `curvature`, becomes `curvature_sampled`."""
+    values = dict(ours)
+    for name, sample in samples.items():
+        free = name
+        while free in values or (free != name and free in samples):
+            free += "_sampled"
+        values[free] = sample
+    return values
+
+
 def polydata(
     points: Floats, polygons: Ragged, values: Mapping[str, np.ndarray], lines: Ragged | None = None
 ) -> "pyvista.PolyData":

@@ -10,7 +10,7 @@ import numpy as np
 from fbnr_foam.base.arrays import Floats, Labels, Ragged, labels, offsets_of
 from fbnr_foam.domain.symmetry import Flatness
 from fbnr_foam.geometry.loops import following, unit_rows
-from fbnr_foam.measures.polydata import polydata
+from fbnr_foam.measures.polydata import polydata, with_samples
 from fbnr_foam.surface.polygons import INTERFACE, BodyPolygons
 from fbnr_foam.surface.weld import same_places
 
@@ -150,7 +150,7 @@ def vtk_cells(surface: SmoothSurface, decomposed: bool) -> tuple[Ragged, dict[st
         values["processor"] = surface.subdomain
     if surface.cap.any():
         values["cap"] = surface.cap.astype(np.int32)
-    values |= surface.samples
+    values = with_samples(values, surface.samples)
     lines = None
     if len(surface._flatness.axes) == 2:
         lines, behind = front_lines(surface)

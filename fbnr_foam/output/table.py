@@ -3,7 +3,7 @@
 import contextlib
 import itertools
 import os
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -99,18 +99,26 @@ def _typed(name: str, texts: np.ndarray) -> np.ndarray:
     return texts.astype(str)
 
 
-def read_time_table(path: Path) -> list[Row]:
-    """The rows of a table whose first column is Time, as text."""
+def read_time_table(path: Path, numbers: Collection[str] = ()) -> tuple[list[str], list[str], list[str], int]:
+    """A table whose first column is Time: its comments, columns and whole rows, and its first other line, or 0.
+
+    The columns that `numbers` names must hold numbers.
+    """
+    comments: list[str] = []
     columns: list[str] = []
-    rows = []
+    rows, checked, damaged = [], [], 0
     for number, line in enumerate(_lines_of(path), 1):
         cells = line.lstrip("# \t").split()
-        if line.startswith("#"):
-            columns = cells if cells[:1] == ["Time"] else columns
-        elif cells and len(cells) == len(columns) and is_time(cells[0]):
-            rows.append(dict(zip(columns, cells, strict=True)))
+        if line.startswith("#") and not columns and cells[:1] == ["Time"]:
+            columns, checked = cells, [place for place, name in enumerate(cells) if name in numbers]
+        elif line.startswith("#"):
+            comments += [] if columns else [line.lstrip("# ")]
+        elif len(cells) == len(columns) > 0 and is_time(cells[0]) and all(_is_number(cells[i]) for i in checked):
+            rows.append(line)
         elif cells:
-            raise FbnrError(
-                f"{path}, line {number}: not a row of this table; mend it, or remove the file to start anew"
-            )
-    return rows
+            damaged = damaged or number
+    return comments, columns, rows, damaged
+
+
+def _is_number(text: str) -> bool:
+    return is_time(text) or text.lstrip("-") in ("nan", "inf")

@@ -7,6 +7,7 @@ import numpy as np
 from fbnr_foam.base.arrays import Floats, Labels, labels, sums_by, unique_rows
 from fbnr_foam.domain.domain import Domain
 from fbnr_foam.geometry.loops import unit_rows
+from fbnr_foam.measures.polydata import with_samples
 from fbnr_foam.measures.smooth_surface import SmoothSurface, front_lines
 from fbnr_foam.mesh.faces import measure_faces
 
@@ -35,7 +36,9 @@ def _whole(surface: SmoothSurface) -> Picture:
 
     values = {"body": np.rint(at_points(surface.body)), "curvature": at_points(surface.curvature)}
     return Picture(
-        surface.points, surface.triangles, values | {name: at_points(own) for name, own in surface.samples.items()}
+        surface.points,
+        surface.triangles,
+        with_samples(values, {name: at_points(own) for name, own in surface.samples.items()}),
     )
 
 

@@ -1,4 +1,4 @@
-"""What to work on next, and what to do when it fails."""
+"""What to work on next, and what to do when it fails. Only the master decides, so nothing here knows of MPI."""
 
 import logging
 import math
@@ -8,12 +8,15 @@ from typing import Literal, NamedTuple
 
 from fbnr_foam.base.errors import FbnrError, IncompleteError
 from fbnr_foam.foam.motion import declared_changes
-from fbnr_foam.store.job import Job
-from fbnr_foam.run.ledger import Ledger, Outputs
-from fbnr_foam.solve.results import Totals
 from fbnr_foam.options.settings import Settings
 from fbnr_foam.run.survey import Item, Selection, Survey
 from fbnr_foam.run.waiting import LIKELY, LONGEST, POLL, patience, seconds_quiet
+from fbnr_foam.run.worker import Failure, Task, Twin
+from fbnr_foam.store.fields import field_files, wanted_fields
+from fbnr_foam.store.job import Job
+from fbnr_foam.store.post_processing import PostProcessing
+from fbnr_foam.store.record import Record
+from fbnr_foam.store.stored import Stored
 
 log = logging.getLogger("fbnr_foam")
 
@@ -28,27 +31,36 @@ class Waits(NamedTuple):
 class Schedule:
     """With `following`, only what is new is planned."""
 
-    def __init__(self, settings: Settings, selection: Selection, parallel: bool, following: bool, waits: Waits) -> None:
+    def __init__(self, settings: Settings, selection: Selection, parallel: bool, following: bool, waits: Waits, initial_fields: bool = True) -> None:
         self._settings, self._selection, self._parallel = settings, selection, parallel
-        self._following, self._waits = following, waits
+        self._following, self._waits, self._initial_fields = following, waits, initial_fields
         self._survey: Survey
         self._seen: set[object] = set()
         self._failed: dict[Item, object] = {}
         self._began: dict[Item, float] = {}
-        self._patient = self._writing = False
+        self._stored: dict[str, Stored] = {}
 
     @property
     def times(self) -> list[str]:
         """Those that the case has folders for."""
         return self._survey.times
 
-    def plan(self, ledger: Ledger) -> tuple[list[Item], list[str]]:
+    def stored(self, name: str) -> Stored:
+        if name not in self._stored:
+            self._stored[name] = Stored(PostProcessing(self._settings, name))
+        return self._stored[name]
+
+    def in_use(self) -> list[Stored]:
+        return list(self._stored.values())
+
+    def plan(self) -> tuple[list[Item], list[str]]:
         """The items, and those faults of the layout that have not been returned before."""
+        self._stored.clear()
         survey, case = self.look(), self._settings.case
         items = survey.items(self._selection, self._following and bool(survey.times or os.path.isdir(case / "system")))
-        items, faults = self._without_recipes(items, ledger)
+        items, faults = self._without_recipes(items)
         if self._following:
-            items = [item for item in items if (self._is_new(item, ledger) if item.name else self._first_time(item))]
+            items = [item for item in items if (self._is_new(item) if item.name else self.first_time(item))]
         self._began.clear()
         # An older twin is compared with the newer one's row, so it comes last, starting with the mesh in hand.
         older = {item for item in items if survey.newer_twin(item)}
@@ -56,9 +68,9 @@ class Schedule:
             (item for item in items if item in older), key=lambda item: -list(survey.layouts).index(item.layout)
         )
         items = [*(item for item in items if item not in older), *last]
-        return items, [fault for fault in (*map(str, survey.faults), *faults) if self._first_time(fault)]
+        return items, [fault for fault in (*map(str, survey.faults), *faults) if self.first_time(fault)]
 
-    def _without_recipes(self, items: list[Item], ledger: Ledger) -> tuple[list[Item], list[str]]:
+    def _without_recipes(self, items: list[Item]) -> tuple[list[Item], list[str]]:
         """A field without values is a fault if it is all there is, or was asked for by name."""
         recipes = {item: cause for item in items if (cause := self._survey.recipe(item))}
         rest = [item for item in items if item not in recipes]
@@ -67,45 +79,38 @@ class Schedule:
             if (self._selection.names(item.time) and item.time not in named) or not (named or self._following):
                 faults.append(f"{cause}; use a time that the solver wrote, or `fbnr-foam init`")
             # A hook says it until it has something to show, not at every call.
-            elif self._first_time(cause) and not (self._following and ledger.table(item.name).path.exists()):
+            elif self.first_time(cause) and not (self._following and self.stored(item.name).interface.rows):
                 log.info("%s; skipped", cause)
         return rest, faults
 
-    def job(self, item: Item) -> tuple[Job, bool]:
-        """The item's files, and whether they are recent enough to be unfinished."""
-        self._writing, quiet = False, self._quiet(item)
-        self._patient = quiet < self._wait(item)
-        job = self._survey.job(item)
-        layout = self._survey.layouts[item.layout]
-        if self._following and patience(self._settings, layout, job) * self._wait(item) > quiet:
-            raise IncompleteError(f"{job.alpha[0].path.parent}: still being written")
-        return job, self._patient
+    def task(self, item: Item) -> Task | Failure:
+        quiet, wait = self._quiet(item), self._wait(item)
+        try:
+            job = self._survey.job(item)
+            if self._following and patience(self._settings, self._survey.layouts[item.layout], job) * wait > quiet:
+                raise IncompleteError(f"{job.alpha[0].path.parent}: still being written")
+            return Task(item, job, quiet < wait, self._wants_fields(item, job), self._twin(item))
+        except FbnrError as error:
+            return Failure(item, error, quiet < wait)
 
-    def before_writing(self, ledger: Ledger, item: Item, job: Job, totals: Totals) -> Outputs:
-        self._writing = True
-        return ledger.prepare(self._survey, item, job, totals)
-
-    def after_failure(self, item: Item, error: FbnrError) -> Literal["again", "gone", "failed"]:
+    def after_failure(self, failure: Failure) -> Literal["again", "gone", "failed"]:
+        item = failure.item
         layout = self._survey.layouts.get(item.layout)
         # A mesh that is half old and half new can be wrong in any way.
         changing = layout is not None and (
             len(layout.mesh_instances()) > 1 or any(declared_changes(layout.case, layout.region))
         )
-        again = self._patient and (isinstance(error, IncompleteError) or (changing and not self._writing))
+        again = failure.patient and (isinstance(failure.error, IncompleteError) or (changing and not failure.in_writing))
         if again:
             clock.sleep(POLL)
         if again or layout is None or not any(os.path.isdir(folder / item.time) for folder in layout.folders):
             layout = self.look().layouts.get(item.layout)
         if layout is not None and item.time not in layout.times:
             return "gone"
-        return "again" if again else "failed"
-
-    def give_up(self, item: Item) -> None:
+        if again:
+            return "again"
         self._failed[item] = self._state(item)
-
-    def n_processors(self, item: Item) -> int:
-        layout = self._survey.layouts.get(item.layout)
-        return len(layout.stores) if layout else 1
+        return "failed"
 
     def late(self, item: Item) -> list[Item]:
         """At the latest time, wait a while for the fields that the time before has and it has not."""
@@ -116,7 +121,7 @@ class Schedule:
                 return set()
             return set(self._survey.names(layout, layout.times[-2])) - set(self._survey.names(layout, item.time))
 
-        awaited = lacking() if self._wait(item) and self._first_time(item[:2]) else set()
+        awaited = lacking() if self._wait(item) and self.first_time(item[:2]) else set()
         while awaited and lacking() and self._quiet(item) < LIKELY * self._wait(item):
             clock.sleep(POLL)
             self.look()
@@ -128,7 +133,7 @@ class Schedule:
         self._survey = Survey(self._settings, decomposed_only=self._parallel)
         return self._survey
 
-    def _first_time(self, event: object) -> bool:
+    def first_time(self, event: object) -> bool:
         new = event not in self._seen
         self._seen.add(event)
         return new
@@ -140,10 +145,44 @@ class Schedule:
         except FbnrError as error:
             return str(error)
 
-    def _is_new(self, item: Item, ledger: Ledger) -> bool:
+    def _is_new(self, item: Item) -> bool:
+        """Input that is not whole is new, since working on it says what is wrong."""
         if item in self._failed and self._failed[item] == self._state(item):
             return False
-        return ledger.is_new(self._survey, item)
+        stored, options, wanted = self.stored(item.name), self._settings.options, {}
+        try:
+            job = self._survey.job(item)
+            if not stored.has_tables(item.time):
+                return True
+        except FbnrError:
+            return True
+        if self._wants_fields(item, job):
+            if not all(map(os.path.exists, field_files(job, options))):
+                return True
+            wanted = wanted_fields(job, options)
+        twin = self._survey.newer_twin(item)
+        tables_are_its = twin and (twin.layout in self._survey.layouts or self._twin(item))
+        if not (twin and tables_are_its) or self._survey.recipe(twin):
+            wanted |= stored.place.wanted()
+        return bool(wanted) and not Record(stored.place, item.time).holds(job, wanted)
+
+    def _wants_fields(self, item: Item, job: Job) -> bool:
+        """Fields that the initial time has already are kept up to date."""
+        if self._initial_fields or not self._survey.is_initial(item):
+            return True
+        return any(map(os.path.exists, field_files(job, self._settings.options)))
+
+    def _twin(self, item: Item) -> Twin | None:
+        stored, twin = self.stored(item.name), self._survey.newer_twin(item)
+        row = stored.interface.rows.get(float(item.time))
+        if twin is None or row is None or self._survey.recipe(twin):
+            return None
+        try:
+            job = self._survey.job(twin)
+        except FbnrError:
+            return None
+        has_given_tables = Record(stored.place, item.time).is_of(job)
+        return Twin(job.alpha[0].path, row, twin.layout in self._survey.layouts) if has_given_tables else None
 
     def _wait(self, item: Item) -> float:
         return self._waits.decomposed if item.layout else self._waits.whole

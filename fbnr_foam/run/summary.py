@@ -35,7 +35,7 @@ class Summary:
 
 def summarise(item: Item, totals: Totals, wedge: bool, options: Options) -> Summary:
     volume, area, n_cells = totals.volume, totals.area, totals.n_cells
-    facts = [f"{n_cells} interface cells" if n_cells else "no interface cells, so the normals are zero"]
+    facts = [f"{n_cells} interface cells" if n_cells else "no interface cells (so the normals are zero)"]
     if area:
         facts.append(f"area {area:.6g}")
     facts.append(f"volume {volume:.6g} (full turn)" if wedge else f"volume {volume:.6g}")

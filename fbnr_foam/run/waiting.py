@@ -11,7 +11,7 @@ from fbnr_foam.base.errors import IncompleteError
 from fbnr_foam.foam.layout import Layout
 from fbnr_foam.foam.motion import declared_changes, dynamic_mesh_dict
 from fbnr_foam.foam.times import names_in
-from fbnr_foam.store.freshness import result_fields
+from fbnr_foam.store.fields import field_files
 from fbnr_foam.store.job import Job, stamp
 from fbnr_foam.options.settings import Settings
 
@@ -51,7 +51,7 @@ def _half_overwritten(settings: Settings, layout: Layout, job: Job) -> bool:
     """After a restart, what the last run left lies beside the new files until it is overwritten."""
     folders = {folder / job.time for folder in layout.folders}
     inputs = [found.changed for path, found in job.stamps.items() if not folders.isdisjoint(path.parents)]
-    oldest_result = min(stamp(path).changed for path in result_fields(settings, job))
+    oldest_result = min(stamp(path).changed for path in field_files(job, settings.options))
     return min(inputs) <= oldest_result < max(inputs)
 
 

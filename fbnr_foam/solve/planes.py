@@ -60,6 +60,7 @@ def _begin(options: Options, with_curvature: bool, result: SubdomainResult) -> L
 
 def _take_from_surface(options: Options, result: SubdomainResult, followed: Sparse) -> None:
     """With a scheme other than auto, the surface gives only the curvature."""
+    assert followed.cells is not None
     rows = result.cells.searchsorted(followed.cells)
     if options.scheme == "auto":
         result.fit.normal[rows] = followed.values[:, NORMAL]
@@ -80,8 +81,8 @@ def _fit_at_once(rules: Rules, options: Options, result: SubdomainResult) -> tup
 
 def _fit(rules: Rules, options: Options, result: SubdomainResult, rows: np.ndarray) -> Band:
     band = band_around(result.subdomain, result.alpha, result.cells[rows], with_faces=options.stencil == "face")
-    for column, values in zip(result.fit, fit_band(result.subdomain, band, rules, options), strict=True):
-        column[rows] = values
+    normal, residual, iterations, status = result.fit
+    normal[rows], residual[rows], iterations[rows], status[rows] = fit_band(result.subdomain, band, rules, options)
     return band
 
 

@@ -113,7 +113,8 @@ def _measure_distance(domain: Domain, results: list[SubdomainResult], surfaces: 
     if "levelSet" in options.fields:
         from fbnr_foam.fields.level_set import find_level_set
 
-        for result, level_set in zip(results, find_level_set(surfaces, [own.cells for own in distances]), strict=True):
+        bands = [own.cells for own in distances if own.cells is not None]
+        for result, level_set in zip(results, find_level_set(surfaces, bands), strict=True):
             result.level_set = level_set
 
 

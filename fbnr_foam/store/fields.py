@@ -12,7 +12,7 @@ from fbnr_foam.base.arrays import Floats, floats
 from fbnr_foam.domain.domain import Domain
 from fbnr_foam.domain.subdomain import Member
 from fbnr_foam.foam import collated
-from fbnr_foam.foam.source import Source
+from fbnr_foam.foam.source import Source, find
 from fbnr_foam.foam.syntax.tokens import Style
 from fbnr_foam.foam.write_field import class_of, field_text
 from fbnr_foam.geometry.transform import moved, turned
@@ -21,7 +21,6 @@ from fbnr_foam.options.options import Options
 from fbnr_foam.options.values import FIELDS
 from fbnr_foam.solve.results import SubdomainResult
 from fbnr_foam.store.job import Job, suffix_of
-from fbnr_foam.store.provenance import line_for
 
 _LENGTH_POWER = {"Distance": 1, "Centre": 1, "Area": 2, "Curvature": -1, "LevelSet": 1}
 
@@ -45,6 +44,18 @@ def other_field_names(alpha: str, options: Options) -> set[str]:
     """The files that only other options ask for."""
     everything = Options(sharpen=True, fields=FIELDS)
     return set(field_names(alpha, everything).values()) - set(field_names(alpha, options).values())
+
+
+def wanted_fields(job: Job, options: Options) -> dict[str, str]:
+    """As the record has them."""
+    return {f"{job.layout}/{name}": "fields" for name in field_names(job.name, options).values()}
+
+
+def field_files(job: Job, options: Options) -> list[Path]:
+    """Where the fields of a job are, or will be."""
+    names = field_names(job.name, options).values()
+    paths = (folder / name for folder in {source.path.parent for source in job.alpha} for name in names)
+    return [find(path) or path for path in paths]
 
 
 def _field(result: SubdomainResult, quantity: str) -> Sparse:
@@ -74,8 +85,6 @@ def _field(result: SubdomainResult, quantity: str) -> Sparse:
 def write_fields(
     domain: Domain, job: Job, results: Sequence[SubdomainResult], styles: Mapping[int, Style], options: Options
 ) -> None:
-    origin = line_for(job, domain.comm)
-
     def write(quantity: str) -> None:
         name, length_power = field_name(quantity, job.name), _LENGTH_POWER.get(quantity, 0)
         fields = [_field(result, quantity) for result in results]
@@ -91,8 +100,7 @@ def write_fields(
                 values = fields[i].at(np.concatenate(list(member.beside.values())))
                 ends = itertools.pairwise(itertools.accumulate(map(len, member.beside.values()), initial=0))
                 on_patches |= {own: values[start:stop] for own, (start, stop) in zip(member.beside, ends, strict=True)}
-            chunks = field_text(name, field, length_power, member.patches, on_patches, style, first)
-            return itertools.chain([origin] if first else [], chunks), style
+            return field_text(name, field, length_power, member.patches, on_patches, style, first), style
 
         store(domain, job.alpha, name, class_of(fields[0]), text)
 

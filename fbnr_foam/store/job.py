@@ -27,6 +27,7 @@ Stamps = dict[Path, Stamp]
 class Job(NamedTuple):
     """Lists have one entry for each processor."""
 
+    layout: str
     time: str
     name: str
     meshes: list[MeshFiles]
@@ -53,7 +54,8 @@ class Job(NamedTuple):
             *itertools.chain(*samples.values()),
             *mesh_sources(meshes),
         ]
-        return cls(time, name, meshes, alpha, velocity, samples, cell_types, stamps_of(inputs), stored != name)
+        stamps = stamps_of(inputs)
+        return cls(layout.name, time, name, meshes, alpha, velocity, samples, cell_types, stamps, stored != name)
 
     @property
     def written(self) -> int:

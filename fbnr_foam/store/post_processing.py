@@ -1,6 +1,5 @@
 """What goes into postProcessing/fbnr: the interface table, the drop tables and the surfaces."""
 
-import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -9,8 +8,10 @@ import numpy as np
 
 from fbnr_foam.base.arrays import Ragged, labels, offsets_of
 from fbnr_foam.domain.domain import Domain
+from fbnr_foam.foam.source import first_bytes
 from fbnr_foam.foam.times import names_in
 from fbnr_foam.options.settings import Settings
+from fbnr_foam.options.values import SURFACE_FORMATS
 from fbnr_foam.output import vtp
 from fbnr_foam.output.table import write_columns
 from fbnr_foam.solve.results import SubdomainResult, Totals
@@ -32,33 +33,42 @@ class PostProcessing:
     """Those of one field."""
 
     def __init__(self, settings: Settings, name: str, folder: Path | None = None) -> None:
-        self.name, self.options = name, settings.options
+        self._settings, self.name, self.options = settings, name, settings.options
         self.folder = folder or settings.case / "postProcessing" / settings.region / "fbnr"
-        self.table = self.history("interface")
+        self.records = self.folder / ".record" / name
+
+    def in_folder(self, folder: Path) -> "PostProcessing":
+        return PostProcessing(self._settings, self.name, folder)
 
     def history(self, kind: str) -> Path:
         return self.file("0", kind, "dat")
 
     def files(self, time: str) -> dict[str, Path]:
         """The files that the options ask for at one time: by their kinds, and a smooth surface's by their formats."""
-        options = self.options
-        tables = [f"{kind}s" for kind in options.listed] + [f"{kind}Sizes" for kind in options.listed if options.sizes]
-        files = {kind: self.file(time, kind, "dat") for kind in tables}
-        if options.surface:
-            files["surface"] = self.file(time, "surface", "vtp")
-        if options.contact:
-            files["contact"] = self.file(time, "contact", "dat")
-            files["contactLine"] = self.file(time, "contactLine", "vtp")
+        files = {kind: self.file(time, kind, "dat" if kind in TABLES else "vtp") for kind in self._kinds()}
         return files | {form: self.file(time, "smoothSurface", form) for form in self.options.surface_formats}
+
+    def _kinds(self) -> list[str]:
+        options = self.options
+        kinds = [f"{kind}s" for kind in options.listed] + [f"{kind}Sizes" for kind in options.listed if options.sizes]
+        return (
+            kinds + (["surface"] if options.surface else []) + (["contact", "contactLine"] if options.contact else [])
+        )
+
+    def wanted(self) -> dict[str, str]:
+        """The rows and files that the options ask for at each time, as the record has them."""
+        rows = {kind: kind for kind in ("interface", "gauges") if kind == "interface" or self.options.gauges}
+        return rows | {path.name: path.name.partition(".")[0] for path in self.files("").values()}
 
     def file(self, time: str, kind: str, extension: str) -> Path:
         return self.folder / time / f"{kind}{suffix_of(self.name)}.{extension}"
 
-    def other_files(self, time: str) -> set[str]:
-        """The names of those at one time that only other options ask for."""
-        ours = re.compile(rf"({'|'.join(TABLES + SURFACES)}){re.escape(suffix_of(self.name))}\.(dat|vtp|stl|obj)")
-        asked = {path.name for path in self.files(time).values()}
-        return set(filter(ours.fullmatch, names_in(self.folder / time))) - asked
+    def files_there(self, time: str) -> list[Path]:
+        """Those at one time that have the name of any of this field's results."""
+        suffix = suffix_of(self.name)
+        names = {f"{kind}{suffix}.dat" for kind in TABLES} | {f"{kind}{suffix}.vtp" for kind in SURFACES}
+        names |= {f"smoothSurface{suffix}.{form}" for form in SURFACE_FORMATS}
+        return [self.folder / time / name for name in names_in(self.folder / time) if name in names]
 
     def indexes(self) -> dict[Path, bool]:
         """The .pvd files, and whether the options ask for each."""
@@ -88,6 +98,10 @@ class PostProcessing:
         if totals.contact:
             table("contact", "The contact, with angles in degrees,", totals.contact.columns)
             write_contact_line(files["contactLine"], job.time, totals.contact.line)
+
+
+def is_our_page(path: Path) -> bool:
+    return b'content="fbnr-foam"' in first_bytes(path, 200)
 
 
 def write_contact_line(path: Path, time: str, line: "ContactLine") -> None:

@@ -9,6 +9,7 @@ import numpy as np
 from fbnr_foam.base.arrays import Ragged, offsets_of
 from fbnr_foam.domain.domain import Domain
 from fbnr_foam.geometry.loops import area_vectors
+from fbnr_foam.measures.polydata import with_samples
 from fbnr_foam.measures.smooth_surface import SmoothSurface, vtk_cells
 from fbnr_foam.output import triangles, vtp
 from fbnr_foam.solve.results import SubdomainResult
@@ -37,7 +38,7 @@ def _polygon_arrays(domain: Domain, result: SubdomainResult) -> tuple[dict[str, 
     found: dict[str, np.ndarray] = {"normal": normal, "area": area, "cell": label, "curvature": curvature}
     if domain.is_decomposed:
         found["processor"] = processor
-    return found | {name: values[cell] for name, values in result.samples.items()}, np.diff(offsets), corners
+    return with_samples(found, {name: own[cell] for name, own in result.samples.items()}), np.diff(offsets), corners
 
 
 def write_smooth_surface(files: Mapping[str, Path], domain: Domain, time: str, surface: SmoothSurface) -> None:

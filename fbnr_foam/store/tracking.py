@@ -12,10 +12,11 @@ import numpy as np
 
 from fbnr_foam.base.arrays import Floats, Labels, labels
 from fbnr_foam.base.errors import FbnrError
-from fbnr_foam.foam.times import is_time
+from fbnr_foam.foam.times import in_order
 from fbnr_foam.measures.tracks import Event, Snapshot, follow
 from fbnr_foam.output.table import cell_text, column_names, read_columns, read_comments, read_lines, write_lines
 from fbnr_foam.store.post_processing import PostProcessing
+from fbnr_foam.store.time_table import mended
 
 _VELOCITY, _BOUNDS = ("Ux", "Uy", "Uz"), ("xMin", "xMax", "yMin", "yMax", "zMin", "zMax")
 _COPIED = ("id", "volume", "area", "x", "y", "z", "diameter", "sphericity", "wallArea", *_VELOCITY, *_BOUNDS)
@@ -25,32 +26,41 @@ _EVENT_COLUMNS = ("Time", "event", "track", "others", "volumeBefore", "volumeAft
 class Tracking:
     """Of one kind of body: `drop` or `bubble`."""
 
-    def __init__(self, reports: PostProcessing, kind: str) -> None:
-        self._reports, self._kind = reports, kind
-        self._tracks, self._events = reports.history(f"{kind}Tracks"), reports.history(f"{kind}Events")
+    def __init__(self, place: PostProcessing, kind: str) -> None:
+        self._place, self._kind = place, kind
+        self._tracks, self._events = place.history(f"{kind}Tracks"), place.history(f"{kind}Events")
 
     def has_done(self, time: str) -> bool:
         return "track" in column_names(self._table(time)) and self._tracks.exists() and self._events.exists()
 
     def catch_up(self, times: Sequence[str], periods: Floats) -> None:
-        """`times` are those of the interface table."""
-        times = [time for time in times if _BOUNDS[0] in column_names(self._table(time))]
-        done = list(itertools.takewhile(self.has_done, times))
-        settled = set(map(float, done))
-        events = list(_lines_at(self._events, settled))
-        tracks = {}
-        for time, own, news in self._follow(done[-1:], times[len(done) :], periods, _highest_track(events)):
+        """`times` are those of the interface table. The tracks' own table may have more."""
+        if all(self.has_done(time) or not self._is_usable(time) for time in times):
+            return
+        (*_, rows, torn_rows), (*_, events, torn_events) = mended(self._tracks), mended(self._events)
+        times = list(filter(self._is_usable, in_order([*times, *map(_time_of, rows)])))
+        done = [] if torn_rows or torn_events else list(itertools.takewhile(self.has_done, times))
+        left, tracks = times[len(done) :], {}
+        again = set(map(float, left))
+        rows, events = ([line for line in lines if float(_time_of(line)) not in again] for lines in (rows, events))
+        for time, own, news in self._follow(done[-1:], left, periods, _highest_track(events)):
             tracks[time] = own
+            rows += self._rows(time, own)
             events += [_event_line(time, event) for event in news]
-        rows = itertools.chain(_lines_at(self._tracks, settled), *map(self._rows, tracks, tracks.values()))
-        of = f"the {self._kind}s of {self._reports.name}"
+        for lines in (rows, events):
+            lines.sort(key=lambda line: float(_time_of(line)))
+        of = f"the {self._kind}s of {self._place.name}"
         write_lines(self._tracks, [f"The tracks of {of}"], ("Time", "track", *_COPIED), rows)
         write_lines(self._events, [f"What happens to {of}, by the time given"], _EVENT_COLUMNS, events)
         for time in reversed(tracks):  # the first one last, so that a run which is killed here is repeated
             _set_tracks(self._table(time), tracks[time])
 
+    def _is_usable(self, time: str) -> bool:
+        """The first release's tables have no bounds."""
+        return _BOUNDS[0] in column_names(self._table(time))
+
     def _table(self, time: str) -> Path:
-        return self._reports.files(time)[f"{self._kind}s"]
+        return self._place.file(time, f"{self._kind}s", "dat")
 
     def _follow(
         self, last: Sequence[str], times: Sequence[str], periods: Floats, highest: int
@@ -94,12 +104,8 @@ class Tracking:
             yield "\t".join([time, str(track), *map(cells.__getitem__, places)])
 
 
-def _lines_at(path: Path, times: set[float]) -> Iterator[str]:
-    for time, lines in itertools.groupby(read_lines(path) if times else (), lambda line: line.split(None, 1)[0]):
-        if not is_time(time):
-            raise FbnrError(f"{path}: has a line that is no row of this table; remove the file to have it made anew")
-        if float(time) in times:
-            yield from lines
+def _time_of(line: str) -> str:
+    return line.split(None, 1)[0]
 
 
 def _highest_track(events: Sequence[str]) -> int:

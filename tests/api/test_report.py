@@ -1,14 +1,12 @@
 """The report, as headless Chromium shows it."""
 
-import base64
-import json
-import re
 import shutil
 import sys
 
 import numpy as np
 import pytest
 from support import files, openfoam
+from support.files import reported
 from support.meshes import block, cached
 
 from fbnr_foam import Cylinder, Plane, Sphere, Union, reconstruct, reconstruct_case, volume_fractions
@@ -106,15 +104,6 @@ def test_a_large_case_is_thinned_and_the_page_says_so(tmp_path, show, monkeypatc
     assert "at most 500 triangles" in page.locator(".notes").text_content()
     assert 250 < len(drawn(page, ".interface", "i")) <= 500
     assert len(drawn(page, ".charts > div", "x")) == 4
-
-
-def reported(case, *options):
-    """The notes, and the first curve of each chart by its title."""
-    assert main(["report", "-case", str(case), *options]) == 0
-    (section,) = json.loads(re.search('application/json">(.*?)</script>', (case / PAGE).read_text())[1])
-    packed = {own["layout"]["title"]["text"]: own["data"][0]["y"] for own in section["charts"] if own["data"]}
-    curves = {title: np.frombuffer(base64.b64decode(y["bdata"]), y["dtype"]).tolist() for title, y in packed.items()}
-    return " ".join(section["notes"]), curves
 
 
 def test_stored_tables_serve_only_while_they_are_true_and_what_is_asked(tmp_path, capsys):

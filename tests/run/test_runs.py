@@ -10,12 +10,14 @@ from support import files, meshes
 
 from fbnr_foam import FbnrError, Sphere, init_case, read_field, reconstruct_case, volume_fractions
 from fbnr_foam.foam import layout
-from fbnr_foam.store import interface_table
 from fbnr_foam.run import run
-from fbnr_foam.run.ledger import Ledger
 from fbnr_foam.run.schedule import Schedule, Waits
 from fbnr_foam.options.settings import settings_for
+from fbnr_foam.run import run
+from fbnr_foam.run.schedule import Schedule, Waits
 from fbnr_foam.run.survey import Selection
+from fbnr_foam.store import time_table
+from fbnr_foam.store.stored import Stored
 
 MESH = meshes.cached("cubes", 4)
 FULL, EMPTY = np.ones(64), np.zeros(64)
@@ -77,7 +79,7 @@ def test_parallel_leaves_the_reports_of_a_newer_whole_case_that_disagrees(tmp_pa
     age(tmp_path, "processor*/0/*")
     settings = settings_for(tmp_path, None, None, {"drops": True})
     schedule = Schedule(settings, Selection(), 1, False, Waits(0, 0))
-    assert run._Run(settings, run.Communicator(), schedule, True).once() == []
+    assert run.Run(settings, run.Communicator(), schedule, True).once() == []
     assert volumes(tmp_path) == [8]
     assert (tmp_path / "postProcessing/fbnr/0/drops.water.dat").exists() == reported
 
@@ -93,11 +95,8 @@ def test_old_results_that_decomposepar_copied_are_not_up_to_date(tmp_path):
     assert (new_times(tmp_path), volumes(tmp_path)) == (["0"], [8])
 
 
-@pytest.mark.parametrize("released", [False, True])
 @pytest.mark.parametrize("form", [files.BINARY, files.Format(gz=True)], ids=["binary", "gz"])
-def test_input_with_an_older_date_is_new_but_a_copied_case_is_not(tmp_path, monkeypatch, form, released):
-    if released:
-        monkeypatch.setattr("fbnr_foam.store.fields.line_for", lambda *_: b"")
+def test_input_with_an_older_date_is_new_but_a_copied_case_is_not(tmp_path, form):
     reconstruct_case(files.write_case(tmp_path / "a", MESH, EMPTY, form, times="01"))
     age(tmp_path)
     case = shutil.copytree(tmp_path / "a", tmp_path / "b")
@@ -210,7 +209,7 @@ def counting(monkeypatch, module, name):
 
 
 def test_work_on_tables_and_folders_grows_with_the_times_not_their_square(tmp_path, monkeypatch):
-    reads, writes = (counting(monkeypatch, interface_table, name) for name in ("read_time_table", "write_table"))
+    reads, writes = (counting(monkeypatch, time_table, name) for name in ("read_time_table", "write_table"))
     searches, totals = counting(monkeypatch, layout, "find"), []
     for count in (5, 25):
         case = files.write_case(tmp_path / str(count), MESH, FULL, times=range(count))
@@ -227,7 +226,7 @@ def test_rows_survive_a_kill_and_the_next_run_tidies_them(tmp_path, monkeypatch)
     reconstruct_case(files.write_case(tmp_path, MESH, EMPTY, times="012"), surface=True)
     files.write_case(tmp_path, MESH, FULL, times="0123")
     with monkeypatch.context() as patch:
-        patch.setattr(Ledger, "close", lambda *_: [])
+        patch.setattr(Stored, "close", lambda *_: [])
         reconstruct_case(tmp_path, surface=True)
     table = files.interface_table(tmp_path)
     assert dict(zip(table["Time"], table["volume"], strict=True)) == dict.fromkeys(range(4), 8)

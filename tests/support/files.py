@@ -1,7 +1,9 @@
 """Writing cases in the many ways that OpenFOAM does, and reading results back."""
 
+import base64
 import dataclasses
 import gzip
+import json
 import re
 import subprocess
 import sys
@@ -10,6 +12,7 @@ from pathlib import Path
 import numpy as np
 from foamlib import FoamFile
 
+from fbnr_foam.cli.main import main
 from support.reference import faces_of
 
 
@@ -174,3 +177,14 @@ def run(*arguments, before=(), **settings):
     """The command, in a process of its own."""
     words = [*map(str, before), *COMMAND, *map(str, arguments)]
     return subprocess.run(words, capture_output=True, text=True, timeout=600, check=False, **settings)
+
+
+def reported(case, *options):
+    """The notes, and the first curve of each chart by its title."""
+    assert main(["report", "-case", str(case), *options]) == 0
+    (section,) = json.loads(
+        re.search('application/json">(.*?)</script>', (case / "postProcessing/fbnr/report.html").read_text())[1]
+    )
+    packed = {own["layout"]["title"]["text"]: own["data"][0]["y"] for own in section["charts"] if own["data"]}
+    curves = {title: np.frombuffer(base64.b64decode(y["bdata"]), y["dtype"]).tolist() for title, y in packed.items()}
+    return " ".join(section["notes"]), curves

@@ -1,0 +1,77 @@
+"""A case and options in, files out."""
+
+import contextlib
+import logging
+import time as clock
+from typing import Unpack
+
+from fbnr_foam.base import threads
+from fbnr_foam.base.checks import number
+from fbnr_foam.base.errors import FbnrError
+from fbnr_foam.domain.communicator import Communicator
+from fbnr_foam.foam.times import Times, as_ranges
+from fbnr_foam.options.declarations import Keywords, spelt_out
+from fbnr_foam.options.settings import PathLike, settings_for, with_up
+from fbnr_foam.run.run import Run
+from fbnr_foam.run.schedule import Schedule, Waits
+from fbnr_foam.run.summary import Summary
+from fbnr_foam.run.survey import Selection
+from fbnr_foam.run.waiting import POLL
+
+log = logging.getLogger("fbnr_foam")
+
+WAIT = 20.0
+
+
+@spelt_out
+def reconstruct_case(
+    case: PathLike = ".",
+    *,
+    time: Times | None = None,
+    latest_time: bool = False,
+    no_zero: bool = False,
+    new_times: bool = False,
+    region: str | None = None,
+    parallel: bool = False,
+    dictionary: PathLike | None = None,
+    watch: bool = False,
+    wait: float | None = None,
+    initial_fields: bool = True,
+    **options: Unpack[Keywords],
+) -> list[Summary]:
+    """Do what `fbnr-foam reconstruct` does. `options` are the keys of fbnrDict, and win over it.
+
+    Progress goes to the logger `fbnr_foam`. A time that fails does not stop the others: one FbnrError at
+    the end has a line for each fault. With `watch`, it returns on KeyboardInterrupt. Without `initial_fields`,
+    the time that the user set up gets tables, but no new files in its folder.
+    """
+    comm = Communicator.over_mpi() if parallel else Communicator()
+    with comm.together():
+        settings = with_up(settings_for(case, region, dictionary, options))
+    if settings.options.sample and not (settings.options.surface or settings.options.surface_formats):
+        raise FbnrError("-sample needs a surface to put its fields on: add -surface or -smoothSurface")
+    following = new_times or watch
+    if wait is None:  # a serial solver has finished writing when it calls
+        waits = Waits(whole=WAIT if watch else 0.0, decomposed=WAIT if following else 0.0)
+    else:
+        seconds = number(wait, "wait", "a number of seconds", 0.0)
+        waits = Waits(seconds, seconds)
+    selection = Selection(as_ranges(time), latest_time, no_zero)
+    schedule = Schedule(settings, selection, parallel, following, waits, initial_fields)
+    run = Run(settings, comm, schedule, parallel)
+    with threads.using(settings.options.threads or int(parallel)):
+        if not watch:
+            if faults := run.once():
+                raise FbnrError("\n".join(faults))
+            if run.summaries:
+                run.say_where()
+            elif new_times:
+                log.info("No new times")
+            return run.summaries
+        log.info("Watching %s; stop with Ctrl-C", settings.case)
+        with contextlib.suppress(KeyboardInterrupt):
+            while True:
+                for fault in run.once():
+                    log.error("%s", fault)
+                clock.sleep(2.0 * POLL)
+    return run.summaries

@@ -1,0 +1,60 @@
+"""Checksums of a job's input, which tell whether results came from it."""
+
+import functools
+import hashlib
+import itertools
+import re
+import zlib
+from pathlib import Path
+
+from fbnr_foam.base import threads
+from fbnr_foam.domain.communicator import Communicator
+from fbnr_foam.store.job import Job, Stamp, mesh_sources
+
+Checksums = dict[str, str]
+"""By the names of the fields."""
+FIELD = ""
+"""The name that stands for alpha together with the mesh."""
+
+_HEADER = re.compile(rb"FoamFile\s*\{[^}]*\}")
+_HEAD = 4096
+"""Bytes that hold a file's header."""
+
+
+def digest(value: object) -> str:
+    return hashlib.sha256(repr(value).encode()).hexdigest()[:16]
+
+
+def checksums_of(job: Job, comm: Communicator) -> Checksums:
+    """The ranks share the reading."""
+    share = list(job.stamps.items())[comm.rank :: comm.size]
+    sums = dict(comm.allgatherv(threads.each(lambda own: (str(own[0]), _checksum(*own)), share)))
+    return {name: digest([sums[str(path)] for path in paths]) for name, paths in _inputs(job).items()}
+
+
+def labels_of(job: Job) -> dict[str, str]:
+    """For each input, a digest of its files' places in the case and their sizes."""
+    depth = len((job.alpha[0].case or Path()).parts)
+    inputs = _inputs(job).items()
+    return {name: digest([(path.parts[depth:], job.stamps[path].size) for path in paths]) for name, paths in inputs}
+
+
+def _inputs(job: Job) -> dict[str, list[Path]]:
+    field = list(itertools.chain(job.alpha, job.cell_types or (), mesh_sources(job.meshes)))
+    inputs = {FIELD: field} | ({"U": job.velocity} if job.velocity else {}) | job.samples
+    return {name: [source.path for source in sources] for name, sources in inputs.items()}
+
+
+@functools.lru_cache(maxsize=1 << 15)
+def _checksum(path: Path, _stamp: Stamp) -> int:
+    """Without the header, which may hold the case's path. A file that cannot be read is reported by its reader."""
+    total = 0
+    try:
+        with open(path, "rb") as file:
+            header = _HEADER.search(file.read(_HEAD))
+            file.seek(header.end() if header else 0)
+            while piece := file.read(1 << 20):
+                total = zlib.crc32(piece, total)
+    except OSError:
+        return -1
+    return total

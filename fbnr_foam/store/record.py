@@ -1,0 +1,151 @@
+"""The record of one field at one time: which results were written, and what each was made from.
+
+It holds no dates and no absolute paths, so it is still true of a case that has been moved or copied. The date of
+its own file only tells whether the input has to be read again to know its checksums.
+"""
+
+import contextlib
+import json
+from collections.abc import Mapping
+from pathlib import Path
+from typing import NamedTuple
+
+from fbnr_foam.base import atomic
+from fbnr_foam.base.errors import FbnrError
+from fbnr_foam.domain.communicator import Communicator
+from fbnr_foam.options.declarations import OPTIONS
+from fbnr_foam.options.options import Options
+from fbnr_foam.store.checksums import FIELD, Checksums, checksums_of, digest, labels_of
+from fbnr_foam.store.job import Job, stamp
+from fbnr_foam.store.post_processing import PostProcessing
+
+Wanted = Mapping[str, str]
+"""The kind of each result, by its name in the record."""
+
+_BODY_TABLES = ("drops", "bubbles", "dropSizes", "bubbleSizes")
+_SAMPLED = ("surface", "smoothSurface")
+_OF_PLANES = ("fields", "interface", "surface")
+_OF_BODIES = ("fields", "interface", "smoothSurface", "contact", "contactLine", *_BODY_TABLES)
+_AFFECTED: dict[str, tuple[str, ...]] = {
+    **dict.fromkeys(("alpha", "threads", "fields", "surface", "smooth_surface", "drops", "bubbles", "track"), ()),
+    **dict.fromkeys(("scheme", "stencil", "start", "bulk_weight", "tolerance", "sharpen"), _OF_PLANES),
+    **dict.fromkeys(("min_diameter", "max_diameter"), _OF_BODIES),
+    **dict.fromkeys(("gauges", "up", "moving_gauges"), ("gauges",)),
+    "band": ("fields",),
+    "cap": ("smoothSurface",),
+    "sample": _SAMPLED,
+    "sizes": ("dropSizes", "bubbleSizes"),
+    "contact": ("contact", "contactLine"),
+}
+"""The kinds of result whose values depend on each option. An option that is not listed affects them all."""
+
+
+class Origin(NamedTuple):
+    """What a result was made from. All is empty if that is not known."""
+
+    layout: str = ""
+    field: str = ""
+    """The checksum of alpha and the mesh."""
+    other_fields: str = ""
+    options: str = ""
+
+
+def options_digest(options: Options, kind: str) -> str:
+    """Defaults are left out, so that the new options of a later release leave the results current."""
+    given = {name: value for name, value in sorted(vars(options).items()) if value or OPTIONS[name].default}
+    given = {name: value for name, value in given.items() if value != OPTIONS[name].default}
+    which_are_filtered = options.listed if options.is_filtered and kind in _OF_BODIES else ()
+    return digest([[item for item in given.items() if kind in _AFFECTED.get(item[0], [kind])], which_are_filtered])
+
+
+class Record:
+    def __init__(self, place: PostProcessing, time: str) -> None:
+        self._place, self._time, self.path = place, time, place.records / time
+        self._date = stamp(self.path).changed
+        try:
+            stored = json.loads(self.path.read_bytes())
+            self.results = {name: Origin(*origin) for name, origin in stored["results"].items()}
+            self._inputs: Checksums = dict(stored["inputs"])
+            self.periods: list = stored["periods"]
+        except (OSError, ValueError, LookupError, TypeError, AttributeError):
+            self._adopt()
+
+    def _adopt(self) -> None:
+        """Earlier releases kept no record. Their results are known by their exact names."""
+        found = {kind: self._place.history(kind) for kind in ("interface", "gauges")}
+        found |= {path.name: path for path in self._place.files_there(self._time)}
+        dates = {name: date for name, path in found.items() if (date := stamp(path).changed) >= 0}
+        self.results, self._inputs, self.periods = dict.fromkeys(dates, Origin()), {}, []
+        self._date = min(dates.values(), default=-1)
+
+    def files(self) -> list[Path]:
+        """Those in this time's folder under postProcessing."""
+        return [path for path in self._place.files_there(self._time) if path.name in self.results]
+
+    def stale(self) -> set[str]:
+        """The results that come from another field than the row of the interface table does."""
+        field = self.results.get("interface", Origin()).field
+        return {name for name, origin in self.results.items() if origin.field != field}
+
+    def is_of(self, job: Job) -> bool:
+        """Whether the row of the interface table comes from this field, with whatever options."""
+        field = self.results.get("interface", Origin()).field
+        return bool(field) and field == self._checksums(job)[FIELD]
+
+    def holds(self, job: Job, wanted: Wanted) -> bool:
+        """Whether these results come from this input and the present options. A rewritten input is always new."""
+        if any(min(found.changed, found.placed) > self._date for found in job.stamps.values()):
+            return False
+        if not all(self.results.get(name, Origin()).options for name in wanted):
+            return False
+        return self._origins(job, self._checksums(job), wanted).items() <= self.results.items()
+
+    def remember(self, name: str, like: str) -> None:
+        """Note that something else was made from the same input as a result."""
+        self.results[name] = self.results.get(like, Origin())
+
+    def begin(self, job: Job, checksums: Checksums, wanted: Wanted) -> None:
+        """Call it before files are written. If the run is killed, they are then known to be ours, and unfinished."""
+        # Of an earlier release's results, only the dates tell whether they come from this field.
+        guess = Origin(job.layout, checksums[FIELD] if job.written <= self._date else "older")
+        self.results = {name: guess if origin == Origin() else origin for name, origin in self.results.items()}
+        self.results |= {name: Origin(field="unfinished") for name, kind in wanted.items() if name != kind}
+        self._save({})
+
+    def finish(self, job: Job, checksums: Checksums, wanted: Wanted, like_before: bool = False) -> None:
+        """`like_before` is whether the volume and the area are those that the time had."""
+        before = self.results.get("interface", Origin())
+        if like_before and (before.layout != job.layout or not before.options):  # a copy, as reconstructPar makes
+            for name in self.results.keys() - self.stale():
+                if "/" not in name:
+                    self.results[name] = self.results[name]._replace(field=checksums[FIELD])
+        self.results |= self._origins(job, checksums, wanted)
+        self._save({label: checksums[name] for name, label in labels_of(job).items()})
+
+    def _origins(self, job: Job, checksums: Checksums, wanted: Wanted) -> dict[str, Origin]:
+        def origin(kind: str) -> Origin:
+            others = job.samples if kind in _SAMPLED else ["U"] if kind in _BODY_TABLES and job.velocity else []
+            options = options_digest(self._place.options, kind)
+            return Origin(job.layout, checksums[FIELD], " ".join(checksums[name] for name in others), options)
+
+        origins = {kind: origin(kind) for kind in set(wanted.values())}
+        return {name: origins[kind] for name, kind in wanted.items()}
+
+    def _checksums(self, job: Job) -> Checksums:
+        """They are taken from the record, unless a file or the time's folder has been put in place since."""
+        labels = labels_of(job)
+        arrived = max(stamp(job.alpha[0].path.parent).placed, *(found.placed + 1 for found in job.stamps.values()))
+        if arrived <= self._date and all(label in self._inputs for label in labels.values()):
+            return {name: self._inputs[label] for name, label in labels.items()}
+        checksums = checksums_of(job, Communicator())
+        inputs = {label: checksums[name] for name, label in labels.items()}
+        if inputs.items() <= self._inputs.items():
+            with contextlib.suppress(FbnrError):  # a new date spares the next call this reading
+                self._save(inputs)
+        return checksums
+
+    def _save(self, inputs: Checksums) -> None:
+        self._inputs = inputs
+        text = json.dumps({"inputs": inputs, "periods": self.periods, "results": self.results}, sort_keys=True)
+        atomic.make_folder(self.path.parent)
+        atomic.write(self.path, [f"{text}\n".encode()])

@@ -1,0 +1,153 @@
+"""One field's results in a case. Only the master uses this, and only while it holds the case's lock."""
+
+import contextlib
+import logging
+import math
+import os
+from collections.abc import Sequence
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from fbnr_foam.base import atomic
+from fbnr_foam.base.checks import spelt
+from fbnr_foam.output import vtp
+from fbnr_foam.output.table import Row, read_comments
+from fbnr_foam.solve.results import ALWAYS, BODY_COLUMNS, COLUMNS, Totals
+from fbnr_foam.store.checksums import Checksums
+from fbnr_foam.store.job import Job, stamp
+from fbnr_foam.store.post_processing import HISTORIES, PostProcessing
+from fbnr_foam.store.record import Record, Wanted
+from fbnr_foam.store.time_table import TimeTable, remove_times, set_aside
+
+log = logging.getLogger("fbnr_foam")
+
+_SAME = 1e-9
+"""The table's twelve digits, with room for sums in another order."""
+_COPIED = 1e-3
+"""What a copy of a field may differ by: decomposePar and reconstructPar round it and the points to six digits."""
+
+
+class Written(NamedTuple):
+    """A time whose own files are complete. Its rows and its record are still to be added."""
+
+    job: Job
+    checksums: Checksums
+    results: Wanted
+    totals: Totals
+    notes: list[str]
+    """For the head of a table."""
+    periods: list
+    """The transforms to the periodic copies of the domain, which tracks need."""
+
+
+def agrees(row: Row, totals: Totals, tolerance: float = _COPIED) -> bool:
+    with contextlib.suppress(KeyError):
+        pairs = ((row["volume"], totals.volume), (row["area"], totals.area))
+        return all(math.isclose(float(text), value, rel_tol=tolerance) for text, value in pairs)
+    return False
+
+
+class Stored:
+    def __init__(self, place: PostProcessing) -> None:
+        self.place, self._options = place, place.options
+
+    @cached_property
+    def interface(self) -> TimeTable:
+        table = TimeTable(self.place.history("interface"), COLUMNS, len(ALWAYS))
+        for row in table.rows.values():  # in the first release, the area was that of the polygons
+            row.setdefault("polygonArea", row.get("area", "nan"))
+        return table
+
+    @cached_property
+    def gauges(self) -> TimeTable:
+        """It has no rows if the file is of other gauges."""
+        names = [f"{name}{i}" for i in range(len(self._options.gauges)) for name in ("elevation", "depth")]
+        table = TimeTable(self.place.history("gauges"), ["Time", *names], 1 + len(names))
+        if self.has_other_gauges():
+            table.rows = {}
+        return table
+
+    def has_other_gauges(self) -> bool:
+        path = self.place.history("gauges")
+        return os.path.lexists(path) and read_comments(path)[:-1] != self._gauge_comments
+
+    @cached_property
+    def _gauge_comments(self) -> list[str]:
+        options = self._options
+        frame = "moving with the mesh" if options.moving_gauges else "fixed in space"
+        title = f"The gauges of {self.place.name}, {frame}, along {spelt(options.up or ())}"
+        return [title, *(f"Gauge {i} at {spelt(point)}" for i, point in enumerate(options.gauges))]
+
+    def has_tables(self, time: str) -> bool:
+        """Whether the rows and files that the options ask for are there. The record says if they are current."""
+        row = self.interface.rows.get(float(time))
+        if row is None or any(row.get(BODY_COLUMNS[kind][0], "nan") == "nan" for kind in self._options.listed):
+            return False
+        if self._options.gauges and float(time) not in self.gauges.rows:
+            return False
+        return all(map(os.path.exists, self.place.files(time).values()))
+
+    def add(self, written: Written, times: Sequence[str]) -> None:
+        """`times` are those that the case has folders for. The record is written last: then the time is complete."""
+        job, totals = written.job, written.totals
+        before = self.interface.rows.get(float(job.time), {})
+        if "interface" in written.results:
+            rewritten = float(job.time) > float(times[0]) and job.written > self.interface.date
+            if rewritten and not agrees(before, totals, _SAME):  # the solver has been restarted from before this time
+                self._supersede(times, float(job.time))
+            title = f"The interface of {self.place.name}"
+            self.interface.add({"Time": job.time} | totals.row(), [title, *written.notes])
+        if "gauges" in written.results and totals.gauges:
+            self._add_readings(job.time, totals.gauges)
+        record = Record(self.place, job.time)
+        record.periods = written.periods
+        record.finish(
+            job, written.checksums, written.results, "interface" in written.results and agrees(before, totals)
+        )
+
+    def _add_readings(self, time: str, readings: tuple[np.ndarray, np.ndarray]) -> None:
+        table = self.gauges
+        if not table.rows and self.has_other_gauges():
+            log.info("%s was of other gauges, and is now %s", table.path, set_aside(table.path))
+        row: dict[str, object] = {"Time": time}
+        for i, (elevation, depth) in enumerate(np.transpose(readings).tolist()):
+            row |= {f"elevation{i}": elevation, f"depth{i}": depth}
+        table.add(row, self._gauge_comments)
+
+    def _supersede(self, times: Sequence[str], now: float) -> None:
+        """A row without a folder was purged if it lies in the past. If it lies ahead, it is of an abandoned run."""
+        if ahead := {time for time in self.interface.rows if time > now}:
+            ahead -= set(map(float, times))
+        if ahead:
+            if self._options.gauges and self.gauges.rows:
+                self.gauges.tidy(ahead)
+            for kind in HISTORIES[1:]:
+                remove_times(self.place.history(kind), ahead)
+            self.interface.tidy(ahead)
+
+    def close(self, times: Sequence[str]) -> None:
+        """Put the tables in order, and bring the indexes and the tracks up to date."""
+        if not self.interface.rows or not times:
+            return
+        self._supersede(times, float(times[-1]))
+        self.interface.tidy()
+        if self._options.gauges:
+            self.gauges.tidy()
+        listed = [row["Time"] for row in self.interface.rows.values()]
+        for index, asked in self.place.indexes().items():
+            if (asked or os.path.exists(index)) and stamp(index).changed <= stamp(self.interface.path).changed:
+                files = {time: f"{time}/{index.stem}.vtp" for time in listed}
+                vtp.write_index(index, {time: own for time, own in files.items() if os.path.exists(index.parent / own)})
+        if self._options.track and listed:
+            from fbnr_foam.store.tracking import Tracking
+
+            periods = next(filter(None, (Record(self.place, time).periods for time in reversed(listed))), None)
+            for kind in self._options.listed if periods else ():
+                Tracking(self.place, kind).catch_up(listed, np.array(periods))
+
+    def sweep(self) -> None:
+        """Remove the drafts that a killed run left."""
+        for folder in (self.place.folder, self.place.records, self.interface.path.parent):
+            atomic.sweep(folder)
