@@ -44,6 +44,22 @@ def spray(folder: Path, kind: str, tiles: int = 2) -> Path:
     return case
 
 
+def ellipsoid(folder: Path, times: int) -> Path:
+    """What interFoam leaves of the carried ellipsoid on cubes, at so many times."""
+    case = folder / f"ellipsoid-{times}"
+    if not case.exists():
+        _repeat(carried.ellipsoid(folder, "interFoam", "cubes", 0).path, "1", case, times)
+    return case
+
+
+def _repeat(solved: Path, time: str, case: Path, times: int) -> None:
+    for part in ("constant", "system"):
+        shutil.copytree(solved / part, case / part)
+    for copy in range(times):
+        shutil.copytree(solved / time, case / str(copy), ignore=lambda _, names: set(names) - {"alpha.water"})
+    (case / "case.foam").touch()
+
+
 def dam_break(folder: Path, times: int) -> Path:
     """The tutorial's last time, at so many times."""
     solved, case = folder / "dam", folder / f"dam-{times}"
@@ -52,9 +68,7 @@ def dam_break(folder: Path, times: int) -> Path:
         (solved / "system/fbnrDict").unlink()
         _foam(solved, "cp -r 0.orig 0 && blockMesh && setFields && interFoam")
     if not case.exists():
-        shutil.copytree(solved, case, ignore=shutil.ignore_patterns("0*"))
-        for time in range(times):
-            shutil.copytree(solved / "0.4", case / str(time), ignore=lambda _, names: set(names) - {"alpha.water"})
+        _repeat(solved, "0.4", case, times)
     return case
 
 

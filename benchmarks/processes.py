@@ -13,6 +13,7 @@ import cases
 
 COMMAND = (sys.executable, "-m", "fbnr_foam")
 PEER = (sys.executable, str(Path(__file__).with_name("pyvista_contour.py")))
+FULL_PEER = (sys.executable, str(Path(__file__).with_name("pyvista_fields.py")))
 
 # A child's peak memory starts from its parent's, so a small process has to stand between.
 _METER = """
@@ -21,6 +22,21 @@ child = subprocess.Popen(sys.argv[1:], stdout=subprocess.DEVNULL, stderr=subproc
 _, status, usage = os.wait4(child.pid, 0)
 print(usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024)
 sys.exit(status != 0)
+"""
+
+# Forked processes share most of their pages, so each page is divided among those that have it.
+_SHARED_METER = """
+import pathlib, re, subprocess, sys, time
+child, peak = subprocess.Popen(sys.argv[1:], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL), 0
+while child.poll() is None:
+    try:
+        pids = [child.pid, *pathlib.Path(f"/proc/{child.pid}/task/{child.pid}/children").read_text().split()]
+        texts = [pathlib.Path(f"/proc/{pid}/smaps_rollup").read_text() for pid in pids]
+        peak = max(peak, sum(map(int, re.findall(r"^Pss: *([0-9]+)", "".join(texts), re.M))))
+    except OSError:
+        pass
+    time.sleep(0.02)
+print(peak / 1024)
 """
 
 
@@ -75,9 +91,36 @@ def on_sprays(folder: Path, size: float) -> None:
 
 
 def on_spheres(folder: Path, size: float) -> None:
-    for n, binary, times in ((100, True, 1), (100, False, 1), (200, True, 1), (100, True, 20)):
-        title = f"{round(n * size) ** 3 / 1e6:.2g}M {'binary' if binary else 'ASCII'}, {times} time{'s' * (times > 1)}"
-        _beside_pyvista(title, cases.sphere(folder, round(n * size), binary, times))
+    for n, binary in ((100, True), (100, False), (200, True)):
+        title = f"{round(n * size) ** 3 / 1e6:.2g}M {'binary' if binary else 'ASCII'}"
+        _beside_pyvista(title, cases.sphere(folder, round(n * size), binary))
+
+
+def _memory_of_all(words: Sequence[object]) -> float:
+    """The peak MiB of a process and its children together."""
+    return float(subprocess.check_output([sys.executable, "-S", "-c", _SHARED_METER, *map(str, words)]))
+
+
+def on_series(folder: Path, size: float) -> None:
+    series = {
+        "an exact sphere, 20 times": cases.sphere(folder, round(100 * size), times=20),
+        "interFoam's ellipsoid, 100 times": cases.ellipsoid(folder, round(100 * size)),
+        "the dam break, 500 times": cases.dam_break(folder, round(500 * size)),
+    }
+    for title, case in series.items():
+        beside_both_peers(title, case, folder)
+
+
+def beside_both_peers(title: str, case: Path, folder: Path, runs: int = 3) -> None:
+    own, alone = ours(case, runs=runs), ours(case, "-threads", "1", runs=runs)
+    contour, full = measure([*PEER, case], runs=runs), measure([*FULL_PEER, case, folder / "saved"], runs=1)
+    memory = _memory_of_all([*COMMAND, "reconstruct", "-case", case]) / _memory_of_all([*PEER, case])
+    print(
+        f"{title:34} {own.seconds:5.2f} s: {contour.seconds / own.seconds:.2f} times as fast as the contour, "
+        f"{full.seconds / own.seconds:.1f} times as fast as the same job, {alone.seconds / own.seconds:.2f} times "
+        f"as fast as on one core, {memory:.2f} times the contour's memory",
+        flush=True,
+    )
 
 
 def _growth(title: str, small: Cost, large: Cost) -> None:

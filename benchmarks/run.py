@@ -19,6 +19,7 @@ import measurements
 import processes
 
 PARTS = {
+    "series": processes.on_series,
     "sprays": processes.on_sprays,
     "fit": kernels.fit,
     "position": kernels.position,

@@ -5,6 +5,7 @@ import logging
 import time as clock
 from typing import Unpack
 
+from fbnr_foam.api.warm_up import helped_if_compiling
 from fbnr_foam.base import threads
 from fbnr_foam.base.checks import number
 from fbnr_foam.base.errors import FbnrError
@@ -59,7 +60,7 @@ def reconstruct_case(
     selection = Selection(as_ranges(time), latest_time, no_zero)
     schedule = Schedule(settings, selection, parallel, following, waits, initial_fields)
     run = Run(settings, comm, schedule, parallel)
-    with threads.using(settings.options.threads or int(parallel)):
+    with threads.using(settings.options.threads or int(parallel)), helped_if_compiling():
         if not watch:
             if faults := run.once():
                 raise FbnrError("\n".join(faults))

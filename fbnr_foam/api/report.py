@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from fbnr_foam.api.warm_up import helped_if_compiling
 from fbnr_foam.base import threads
 from fbnr_foam.base.errors import FbnrError, RequestError
 from fbnr_foam.domain.communicator import Communicator
@@ -50,7 +51,7 @@ def write_report(
     survey = _survey_for_pictures(settings)
     items = survey.newest(selection)
     names, faults, sections = sorted({item.name for item in items}), [], []
-    with tempfile.TemporaryDirectory() as folder, threads.using(settings.options.threads):
+    with tempfile.TemporaryDirectory() as folder, threads.using(settings.options.threads), helped_if_compiling():
         reader = Reader(Communicator(), merging=True)
         for name in names:
             field = _Field(settings, survey, reader, name, Path(folder))

@@ -1,108 +1,85 @@
-"""Compiling ahead, by reconstructing a miniature of a case: its options, formats and kinds of boundary."""
+"""Compiling ahead, on several cores.
+
+A kernel is compiled when it is first called, so a run compiles them one after another. Other processes can meanwhile
+call the kernels that come later, on made-up input. They meet in the cache, where no kernel is compiled twice.
+"""
 
 import contextlib
 import logging
-import re
-import tempfile
-from collections.abc import Iterator
-from pathlib import Path
+import os
+import subprocess
+import sys
+from collections.abc import Callable, Iterator, Sequence
 
-import numpy as np
-
-from fbnr_foam.api.on_disk import reconstruct_case
-from fbnr_foam.base import atomic
-from fbnr_foam.base.arrays import Floats
+from fbnr_foam.base import jit, threads
 from fbnr_foam.base.errors import FbnrError
-from fbnr_foam.foam.source import Source, find, peek
-from fbnr_foam.foam.syntax.header import header
-from fbnr_foam.foam.syntax.tokens import Style
-from fbnr_foam.foam.times import names_in
-from fbnr_foam.foam.write_field import field_text
-from fbnr_foam.foam.write_mesh import write_mesh
-from fbnr_foam.mesh.generate import make_mesh
-from fbnr_foam.mesh.polymesh import Mesh
-from fbnr_foam.mesh.sparse import Sparse
 from fbnr_foam.options.settings import Settings
 
-_CELLS = 10
-"""Along a side: enough for a pool with a drop above it."""
-_BINARY = Style(binary=True, arch="LSB;label=32;scalar=64", label=4, scalar=8)
-_WIDTHS = (0.0, 1.0, 3.0)
-"""Of the interface, in cells: a step as setFields leaves it, a sharp one, and a smeared one."""
+log = logging.getLogger("fbnr_foam")
+
+SLOWEST = ("fit", "distance")
+"""The functions of `miniature` whose kernels take longest, and which every run needs."""
+EVERYTHING = (*SLOWEST, "paraboloids", "shapes", "solids", "measurements", "schemes", "plain")
 
 
 def warm_up(settings: Settings) -> None:
-    """Run the kernels that following this case is likely to need, which compiles those that the cache lacks."""
-    options = dict(vars(settings.options))
-    options |= {"alpha": (), "sample": ("U",) if settings.options.sample else ()}
-    options |= {"gauges": (0.6, 0.1, 0.1) if options["gauges"] else (), "up": (0, 1, 0)}
-    options |= {"contact": "walls" if options["contact"] else (), "min_diameter": None, "max_diameter": None}
-    options["drops"] = "drop" in settings.options.listed
-    options["band"] = "all" if settings.options.band is None else settings.options.band
-    cubes = make_mesh("cubes", _CELLS)
-    # Boxes have kernels of their own, so half of the cells are boxes and half are not.
-    points = np.where(cubes.points[:, 2:] > 0.1, make_mesh("distorted", _CELLS).points, cubes.points)
-    with tempfile.TemporaryDirectory() as folder, _quietly():
-        for n_subdomains in (1, 2) if _may_have_ghosts(settings) else (1,):
-            case = Path(folder, str(n_subdomains))
-            for rank in range(n_subdomains):
-                store = case / f"processor{rank}" if n_subdomains > 1 else case
-                _write_subdomain(store, cubes, points, rank if n_subdomains > 1 else None)
-            reconstruct_case(case, **options)
+    """Compile what following this case is likely to need."""
+    from fbnr_foam.api import miniature
+
+    with helped_if_compiling():
+        miniature.like(settings)
 
 
-def _may_have_ghosts(settings: Settings) -> bool:
-    case, region = settings.case, settings.region
-    if any(name.startswith("processor") for name in names_in(case)):
-        return True
-    if any(name.startswith("decomposeParDict") for name in names_in(case / "system")):
-        return True
-    for path in (case / "constant" / region / "polyMesh" / "boundary", case / "system" / region / "blockMeshDict"):
-        with contextlib.suppress(FbnrError):
-            return bool(re.search(rb"cyclic|symmetry|wedge", peek(Source(find(path) or path))))
-    return True  # there is no telling yet
+def compile_everything() -> None:
+    from fbnr_foam.api import miniature
 
-
-def _write_subdomain(folder: Path, cubes: Mesh, points: Floats, rank: int | None) -> None:
-    """Rank 1 is the mirror image of rank 0 in their shared side, x = 1."""
-    faces = cubes.face_points.reshape(-1, 4)
-    if rank:
-        points, faces = points * [-1.0, 1.0, 1.0] + [2.0, 0.0, 0.0], faces[:, [0, 3, 2, 1]]
-    mesh = Mesh(points, cubes.face_offsets, faces.ravel(), cubes.owner, cubes.neighbour, cubes.patches)
-    write_mesh(mesh, folder, binary=False)
-    kinds = {} if rank is None else {"xMax": f"processor; neighbProcNo {1 - rank}", "xMin": "symmetryPlane"}
-    patches = "".join(
-        f"{patch.name} {{ type {kinds.get(patch.name, 'wall')}; nFaces {patch.size}; startFace {patch.start}; }}\n"
-        for patch in mesh.patches
-    )
-    boundary = [header("polyBoundaryMesh", "boundary", Style()), f"(\n{patches})\n".encode()]
-    atomic.write(folder / "constant" / "polyMesh" / "boundary", boundary)
-    # Both formats, since blockMesh, setFields and a solver need not agree on one.
-    mist = np.maximum(_pool_and_drop(1.0), 0.3)  # a dispersed field
-    froth = np.random.default_rng(0).random(mesh.n_cells) ** 3  # and one with bodies too small to resolve
-    for time, alpha in enumerate([*map(_pool_and_drop, _WIDTHS), mist, froth]):
-        style = _BINARY if time % 2 else Style()
-        atomic.make_folder(folder / str(time))
-        for name, values in (("alpha.water", alpha), ("U", np.outer(alpha, [1.0, 0.0, 0.0]))):
-            atomic.write(folder / str(time) / name, field_text(name, Sparse.of(values), 0, (), {}, style))
-
-
-def _pool_and_drop(width: float) -> Floats:
-    z, y, x = (np.indices((_CELLS,) * 3).reshape(3, -1) + 0.5) / _CELLS
-    depth = _CELLS * np.maximum(0.2 + 0.1 * x - y, 0.22 - np.sqrt((x - 0.7) ** 2 + (y - 0.7) ** 2 + (z - 0.5) ** 2))
-    return np.clip(0.5 + depth / width, 0.0, 1.0) if width else (depth > 0.0).astype(float)
+    if jit.cache_root() is None:
+        raise FbnrError("there is no folder to keep the kernels in; set FBNR_FOAM_CACHE to one that can be written")
+    count = min(threads.count(), len(EVERYTHING)) - 1
+    with _helpers() as start:
+        for first in range(count):
+            start(EVERYTHING[first::count])
+        for done, name in enumerate(reversed(EVERYTHING)):
+            log.debug("", extra={"progress": (done, len(EVERYTHING))})
+            getattr(miniature, name)()
+    log.debug("", extra={"progress": (1, 1)})
+    log.info("The kernels are compiled, in %s", jit.cache_root())
 
 
 @contextlib.contextmanager
-def _quietly() -> Iterator[None]:
-    """The miniature's results are nobody's business, but a wait for the compiler needs its explanation."""
+def helped_if_compiling() -> Iterator[None]:
+    """If this block has to compile anything, other processes start on the slowest kernels."""
+    with _helpers() as start:
+        parent = os.getpid()
 
-    def of_compiler(record: logging.LogRecord) -> bool:
-        return record.module == "jit"
+        def start_all() -> None:
+            for name in SLOWEST if threads.count() > 1 and jit.cache_root() and os.getpid() == parent else ():
+                start([name])
 
-    log = logging.getLogger("fbnr_foam")
-    log.addFilter(of_compiler)
+        jit.on_first_compilation.append(start_all)
+        try:
+            yield
+        finally:
+            jit.on_first_compilation.remove(start_all)
+
+
+@contextlib.contextmanager
+def _helpers() -> Iterator[Callable[[Sequence[str]], None]]:
+    """Yields a function that starts one. They are only a help, so their failures pass in silence."""
+    running: list[subprocess.Popen] = []
+
+    def start(names: Sequence[str]) -> None:
+        script = f"import sys; sys.path[:] = {sys.path!r}; from fbnr_foam.api import miniature"
+        script += "".join(f"; miniature.{name}()" for name in names)
+        silent = subprocess.DEVNULL
+        with contextlib.suppress(OSError):
+            running.append(
+                subprocess.Popen([sys.executable, "-P", "-c", script], stdin=silent, stdout=silent, stderr=silent)
+            )
+
     try:
-        yield
+        yield start
     finally:
-        log.removeFilter(of_compiler)
+        for process in running:
+            process.kill()
+            process.wait()

@@ -31,6 +31,9 @@ _ROOT = Path(__file__).parents[1]
 _IMPORT = re.compile(rb"^from fbnr_foam\.([\w.]+) import", re.MULTILINE)
 _OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
 
+on_first_compilation: list[Callable[[], None]] = []
+"""What to call when this process finds that it has to compile."""
+
 
 def kernel(function: F) -> F:
     """Compile a function that Python calls, and no kernel does. Give it the same argument types at every call."""
@@ -60,6 +63,8 @@ def _announce_compilation() -> None:
     root = cache_root()
     kept = f"once; they are kept in {root}" if root else "for this run only: set FBNR_FOAM_CACHE to keep them"
     logging.getLogger("fbnr_foam").info("Compiling the kernels that this needs, %s", kept)
+    for call in on_first_compilation:
+        call()
 
 
 @functools.cache

@@ -1,6 +1,8 @@
 """A faster and more forgiving cache than Numba's own. It is the only module that uses Numba's private classes."""
 
 import contextlib
+import fcntl
+import os
 from collections.abc import Callable
 from typing import Any
 
@@ -12,27 +14,41 @@ def attach(compiled: Any, on_miss: Callable[[], None]) -> None:
     """Give a kernel this cache. It raises AttributeError if Numba's classes are not as expected."""
     if not hasattr(compiled, "_cache") or not hasattr(FunctionCache, "_load_overload"):
         raise AttributeError("Numba's cache has changed")
-    compiled._cache = _Cache(compiled.py_func)
-    compiled._cache.on_miss = on_miss
+    cache = compiled._cache = _Cache(compiled.py_func)
+    cache.on_miss, cache.claim, plain = on_miss, contextlib.ExitStack(), compiled.compile
+
+    def compile_and_release(signature: Any) -> Any:
+        with cache.claim:
+            return plain(signature)
+
+    compiled.compile = compile_and_release
 
 
 class _Cache(FunctionCache):
     """A cache whose failures cost a compilation and nothing more."""
 
     on_miss: Callable[[], None]
+    claim: contextlib.ExitStack
+    """It holds a lock while the kernel is compiled, so that other processes wait for the result."""
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
+        if (found := self._load(sig, target_context)) is not None:
+            return found
+        self.on_miss()
+        with contextlib.suppress(OSError):
+            path = os.path.join(self.cache_path, f"{self._py_func.__module__}.{self._py_func.__name__}.lock")
+            fcntl.flock(self.claim.enter_context(open(path, "ab")), fcntl.LOCK_EX)  # noqa: SIM115
+        return self._load(sig, target_context)
+
+    def _load(self, sig: Any, target_context: Any) -> Any:
         # The base class first imports all of Numba's compiler, which takes longer than a small case does.
         # Code built without the runtime needs none of it.
         try:
-            found = self._load_overload(sig, target_context)
+            return self._load_overload(sig, target_context)
         except Exception:
-            found = None
             with contextlib.suppress(OSError):
                 self.flush()
-        if found is None:
-            self.on_miss()
-        return found
+            return None
 
     def save_overload(self, sig: Any, data: Any) -> None:
         with contextlib.suppress(Exception):

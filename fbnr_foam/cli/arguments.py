@@ -122,6 +122,11 @@ _COMMANDS = {
         {"which case": "case region"},
         (("install", "its options go in system/fbnrDict"), ("remove", "")),
     ),
+    "compile": _Command(
+        "build every kernel ahead of time, for a cluster or a container",
+        _declared(CORES),
+        (("", "they are kept in $FBNR_FOAM_CACHE, or else in ~/.cache/fbnr-foam"),),
+    ),
     "init": _Command(
         "write the volume fractions of the shape in system/fbnrDict",
         _WHERE | {"more": "time threads"},

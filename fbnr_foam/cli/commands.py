@@ -101,6 +101,13 @@ def hook(action: str, case: str, region: str | None) -> None:
         log.info("%s", remove(Path(case)))
 
 
+def compile(**arguments: Any) -> None:
+    from fbnr_foam.api.warm_up import compile_everything
+
+    with threads.using(Options().updated(arguments).threads):
+        compile_everything()
+
+
 def tutorial(name: str | None, folder: str | None) -> None:
     from fbnr_foam.verification.tutorials import copy_tutorial, tutorials
 

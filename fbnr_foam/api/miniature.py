@@ -1,0 +1,171 @@
+"""Small made-up cases that call the kernels, so that they get compiled."""
+
+import contextlib
+import logging
+import re
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+from fbnr_foam.api.on_disk import reconstruct_case
+from fbnr_foam.base import atomic
+from fbnr_foam.base.arrays import Floats, offsets_of
+from fbnr_foam.base.errors import FbnrError
+from fbnr_foam.domain.band import band_around, interface_cells
+from fbnr_foam.domain.domain import domain_of
+from fbnr_foam.fields.jumps import find_jumps
+from fbnr_foam.fields.nearest import FlatPolygons, nearest_distance
+from fbnr_foam.fields.plic import Plic
+from fbnr_foam.foam.source import Source, find, peek
+from fbnr_foam.foam.syntax.header import header
+from fbnr_foam.foam.syntax.tokens import Style
+from fbnr_foam.foam.times import names_in
+from fbnr_foam.foam.write_field import field_text
+from fbnr_foam.foam.write_mesh import write_mesh
+from fbnr_foam.mesh.generate import make_mesh
+from fbnr_foam.mesh.polymesh import Mesh
+from fbnr_foam.mesh.sparse import Sparse
+from fbnr_foam.options.options import Options
+from fbnr_foam.options.settings import Settings
+from fbnr_foam.options.values import FIELDS, SURFACE_FORMATS
+from fbnr_foam.solve.planes import fit_band, rules_for
+
+_CELLS = 10
+"""Along a side: enough for a pool with a drop above it."""
+_BINARY = Style(binary=True, arch="LSB;label=32;scalar=64", label=4, scalar=8)
+_WIDTHS = (0.0, 1.0, 3.0)
+"""Of the interface, in cells: a step as setFields leaves it, a sharp one, and a smeared one."""
+
+
+def fit() -> None:
+    domain = domain_of(make_mesh("cubes", _CELLS))
+    subdomain, alpha, options = domain.subdomains[0], _pool_and_drop(1.0), Options()
+    band = band_around(subdomain, alpha, interface_cells(alpha, options.tolerance), with_faces=False)
+    fit_band(subdomain, band, rules_for(domain, options), options)
+
+
+def distance() -> None:
+    nearest_distance(FlatPolygons(offsets_of([3]), np.eye(3), np.full((1, 3), 3**-0.5)), np.zeros((1, 3)))
+    subdomain, alpha = domain_of(make_mesh("cubes", _CELLS)).subdomains[0], _pool_and_drop(1.0)
+    cells = interface_cells(alpha, 1e-6)
+    Plic.placed(subdomain, cells, np.tile([0.0, 1.0, 0.0], (len(cells), 1)), alpha, find_jumps(subdomain, alpha, 1e-6))
+
+
+def plain() -> None:
+    _reconstruct(Options(), with_ghosts=True)
+
+
+def paraboloids() -> None:
+    _reconstruct(Options(scheme="paraboloid", sharpen=True, surface=True, fields=FIELDS))
+
+
+def schemes() -> None:
+    _reconstruct(Options(scheme="fbnr", start="gaussGreen", stencil="face"))
+
+
+def measurements() -> None:
+    _reconstruct(Options(track=True, bubbles=True, cap=True, smooth_surface=SURFACE_FORMATS, gauges=True, contact=True))
+
+
+def shapes() -> None:
+    from fbnr_foam.shapes.analytic import Ellipsoid, PerturbedSphere, Plane, Sphere, Union
+    from fbnr_foam.shapes.fractions import volume_fractions
+
+    centre = (0.0, 0.0, 0.0)
+    ball, pool = Sphere(centre, 0.6), Plane((0.0, 0.0, 0.1), (0.0, 0.0, 1.0))
+    for mesh in (make_mesh(kind, 4) for kind in ("cubes", "polyhedra", "tetrahedra")):
+        for shape in (ball, pool, Union(ball, pool), Ellipsoid(centre, (0.4, 0.6, 0.7)), PerturbedSphere(centre, 0.6)):
+            volume_fractions(mesh, shape)
+
+
+def solids() -> None:
+    from fbnr_foam.shapes.fractions import volume_fractions
+    from fbnr_foam.shapes.shells import enclosed_by
+
+    corners = np.vstack([np.eye(3), np.full(3, -0.5)])
+    solid = enclosed_by(corners[[[0, 1, 2], [0, 3, 1], [1, 3, 2], [2, 3, 0]]], "a tetrahedron")
+    volume_fractions(make_mesh("distorted", 4), solid)
+    solid(corners)
+
+
+def like(settings: Settings) -> None:
+    """With a case's options and kinds of boundary."""
+    _reconstruct(settings.options, _may_have_ghosts(settings))
+
+
+def _reconstruct(given: Options, with_ghosts: bool = False) -> None:
+    options = dict(vars(given))
+    options |= {"alpha": (), "sample": ("U",) if given.sample else ()}
+    options |= {"gauges": (0.6, 0.1, 0.1) if options["gauges"] else (), "up": (0, 1, 0)}
+    options |= {"contact": "walls" if options["contact"] else (), "min_diameter": None, "max_diameter": None}
+    options["drops"] = "drop" in given.listed
+    options["band"] = "all" if given.band is None else given.band
+    cubes = make_mesh("cubes", _CELLS)
+    # Boxes have kernels of their own, so half of the cells are boxes and half are not.
+    points = np.where(cubes.points[:, 2:] > 0.1, make_mesh("distorted", _CELLS).points, cubes.points)
+    with tempfile.TemporaryDirectory() as folder, _quietly():
+        for n_subdomains in (1, 2) if with_ghosts else (1,):
+            case = Path(folder, str(n_subdomains))
+            for rank in range(n_subdomains):
+                store = case / f"processor{rank}" if n_subdomains > 1 else case
+                _write_subdomain(store, cubes, points, rank if n_subdomains > 1 else None)
+            reconstruct_case(case, **options | {"threads": 1})
+
+
+def _may_have_ghosts(settings: Settings) -> bool:
+    case, region = settings.case, settings.region
+    if any(name.startswith("processor") for name in names_in(case)):
+        return True
+    if any(name.startswith("decomposeParDict") for name in names_in(case / "system")):
+        return True
+    for path in (case / "constant" / region / "polyMesh" / "boundary", case / "system" / region / "blockMeshDict"):
+        with contextlib.suppress(FbnrError):
+            return bool(re.search(rb"cyclic|symmetry|wedge", peek(Source(find(path) or path))))
+    return True  # there is no telling yet
+
+
+def _write_subdomain(folder: Path, cubes: Mesh, points: Floats, rank: int | None) -> None:
+    """Rank 1 is the mirror image of rank 0 in their shared side, x = 1."""
+    faces = cubes.face_points.reshape(-1, 4)
+    if rank:
+        points, faces = points * [-1.0, 1.0, 1.0] + [2.0, 0.0, 0.0], faces[:, [0, 3, 2, 1]]
+    mesh = Mesh(points, cubes.face_offsets, faces.ravel(), cubes.owner, cubes.neighbour, cubes.patches)
+    write_mesh(mesh, folder, binary=False)
+    kinds = {} if rank is None else {"xMax": f"processor; neighbProcNo {1 - rank}", "xMin": "symmetryPlane"}
+    patches = "".join(
+        f"{patch.name} {{ type {kinds.get(patch.name, 'wall')}; nFaces {patch.size}; startFace {patch.start}; }}\n"
+        for patch in mesh.patches
+    )
+    boundary = [header("polyBoundaryMesh", "boundary", Style()), f"(\n{patches})\n".encode()]
+    atomic.write(folder / "constant" / "polyMesh" / "boundary", boundary)
+    # Both formats, since blockMesh, setFields and a solver need not agree on one.
+    mist = np.maximum(_pool_and_drop(1.0), 0.3)  # a dispersed field
+    froth = np.random.default_rng(0).random(mesh.n_cells) ** 3  # and one with bodies too small to resolve
+    for time, alpha in enumerate([*map(_pool_and_drop, _WIDTHS), mist, froth]):
+        style = _BINARY if time % 2 else Style()
+        atomic.make_folder(folder / str(time))
+        for name, values in (("alpha.water", alpha), ("U", np.outer(alpha, [1.0, 0.0, 0.0]))):
+            atomic.write(folder / str(time) / name, field_text(name, Sparse.of(values), 0, (), {}, style))
+
+
+def _pool_and_drop(width: float) -> Floats:
+    z, y, x = (np.indices((_CELLS,) * 3).reshape(3, -1) + 0.5) / _CELLS
+    depth = _CELLS * np.maximum(0.2 + 0.1 * x - y, 0.22 - np.sqrt((x - 0.7) ** 2 + (y - 0.7) ** 2 + (z - 0.5) ** 2))
+    return np.clip(0.5 + depth / width, 0.0, 1.0) if width else (depth > 0.0).astype(float)
+
+
+@contextlib.contextmanager
+def _quietly() -> Iterator[None]:
+    """The miniature's results are nobody's business, but a wait for the compiler needs its explanation."""
+
+    def of_compiler(record: logging.LogRecord) -> bool:
+        return record.module == "jit"
+
+    log = logging.getLogger("fbnr_foam")
+    log.addFilter(of_compiler)
+    try:
+        yield
+    finally:
+        log.removeFilter(of_compiler)
