@@ -16,7 +16,7 @@ from fbnr_foam.base.indexing import entries, item, label
 from fbnr_foam.base.jit import kernel
 from fbnr_foam.bodies.averages import around
 from fbnr_foam.bodies.basins import CORE, Passes, Peaks, find_basins, find_passes
-from fbnr_foam.bodies.crests import joining_points
+from fbnr_foam.bodies.crests import LEAST_THICKNESS, joining_points
 from fbnr_foam.bodies.periodic import Joint, placements
 from fbnr_foam.domain.domain import Domain
 from fbnr_foam.domain.find_narrow_band import find_narrow_band
@@ -30,7 +30,8 @@ SOLID, LEAST_SOLID = 0.95, 4.0
 RIDGE = 0.15
 """A cell that is fuller than its corners by this much is the crest of a jet or sheet, and no flank."""
 LEAST_PEAK = 0.05
-"""What is nowhere fuller than this is a wisp. It goes with a body that it touches, if there is one."""
+"""What is nowhere fuller than this is a wisp. It goes with a body that it touches, if there is one. On its own it is
+no body, unless it would fill a cell and has a crest, as a thin film does."""
 LEAST_AMOUNT = 1.0
 """So does what would not fill one cell, though on its own it is a body."""
 
@@ -67,14 +68,18 @@ def find_bodies(domain: Domain, alphas: Sequence[Floats]) -> Bodies:
         for subdomain, basins, alpha, of_cell in domain.in_turn(found, alphas, basin)
     ]
     gaps = _gaps(domain, alphas, passes)
-    bodies, touch = _merged(domain, basin, concatenated(peaks), passes, gaps)
-    if not touch:
+    on_crest = np.zeros(starts[-1], bool)
+    bodies, in_doubt = _merged(domain, basin, concatenated(peaks), passes, gaps, on_crest)
+    if not in_doubt:
         return bodies
     whole = find_narrow_band(domain, alphas, basin, labels(np.append(np.zeros(starts[-1]), -1)))
     joins = joining_points(whole)
-    for i, subdomain, _ in whole.in_turn():
+    crest_cells, crest_basins = whole.with_a_corner(joins) & (whole.cells.alpha > LEAST_THICKNESS), []
+    for i, subdomain, rows in whole.in_turn():
         _raise_on_crests(subdomain.addressing, whole.on_mesh_points(i, joins), passes[i])
-    return _merged(domain, basin, concatenated(peaks), passes, gaps)[0]
+        crest_basins.append(distinct(basin[i][whole.cells.label[rows][crest_cells[rows]]]))
+    on_crest[np.concatenate(domain.comm.allgatherv(crest_basins))] = True
+    return _merged(domain, basin, concatenated(peaks), passes, gaps, on_crest)[0]
 
 
 def _transforms_of(subdomain: Subdomain, passes: Passes) -> Labels:
@@ -107,9 +112,14 @@ def _gaps(domain: Domain, alphas: Sequence[Floats], passes: Sequence[Passes]) ->
 
 
 def _merged(
-    domain: Domain, basin: list[Labels], peaks: Peaks, own_passes: Sequence[Passes], own_gaps: Sequence[Mask]
+    domain: Domain,
+    basin: list[Labels],
+    peaks: Peaks,
+    own_passes: Sequence[Passes],
+    own_gaps: Sequence[Mask],
+    on_crest: Mask,
 ) -> tuple[Bodies, bool]:
-    """The bodies, and whether any two of them touch."""
+    """The bodies, and whether crests could change them: if two touch, or a wisp may be a film."""
     own = []
     for subdomain, passes, gap in zip(domain.subdomains, own_passes, own_gaps, strict=True):
         transform = _transforms_of(subdomain, passes)
@@ -117,14 +127,16 @@ def _merged(
     every_pass, *others = zip(*domain.comm.allgatherv(own), strict=True)
     passes, (gap, cyclic, transforms) = concatenated(every_pass), map(np.concatenate, others)
     top, piece = np.tile(np.arange(len(peaks.height), dtype=np.int32), (2, 1))
-    used = np.zeros(len(cyclic), bool)
-    _merge(passes, np.argsort(-passes.height), gap, cyclic, Peaks(peaks.height, peaks.amount.copy()), top, piece, used)
-    is_body = (top == np.arange(len(top))) & (peaks.height >= LEAST_PEAK)
+    used, amount = np.zeros(len(cyclic), bool), peaks.amount.copy()
+    _merge(passes, np.argsort(-passes.height), gap, cyclic, Peaks(peaks.height, amount), top, piece, used)
+    is_top, has_crest = top == np.arange(len(top)), np.bincount(top[on_crest], minlength=len(top)) > 0
+    faint = is_top & (peaks.height > LEAST_THICKNESS) & (peaks.height < LEAST_PEAK) & (amount >= LEAST_AMOUNT)
+    is_body = (is_top & (peaks.height >= LEAST_PEAK)) | (faint & has_crest)
     body, crossed = np.where(is_body, np.cumsum(is_body) - 1, -1)[top], used & cyclic
     ours, theirs = piece[passes.ours[crossed]].tolist(), piece[passes.theirs[crossed]].tolist()
     joints: list[Joint] = list(zip(ours, theirs, transforms[used[cyclic]], strict=True))
-    touch = (body[passes.ours] != body[passes.theirs]).any()
-    return Bodies(basin, piece, labels(np.append(body, -1)), peaks.height[is_body], placements(joints)), bool(touch)
+    in_doubt = bool(faint.any() or (body[passes.ours] != body[passes.theirs]).any())
+    return Bodies(basin, piece, labels(np.append(body, -1)), peaks.height[is_body], placements(joints)), in_doubt
 
 
 @kernel

@@ -38,13 +38,15 @@ JUNCTION = 2
 """In rings. So near to a rim or a pool, that raises the wide mean and hides the crest of a sheet that ends on it."""
 
 
-class _Crests(NamedTuple):
+class Crests(NamedTuple):
     """For each point of a band."""
 
     inside: Mask
     """Whether it belongs within the surface."""
     joining: Mask
     """Whether the cells around it belong to one body."""
+    middle: Mask
+    """Whether it is in the middle of a sheet: on its crest, and as high as the points around."""
 
 
 def joining_points(band: NarrowBand) -> Mask:
@@ -52,18 +54,18 @@ def joining_points(band: NarrowBand) -> Mask:
     return _crests(band, points.alpha, _wide_mean(band), points.least, points.greatest).joining
 
 
-def find_crests(band: NarrowBand) -> tuple[Mask, Mask]:
-    """The points that belong within the surface for being on a crest, and those that belong outside it."""
+def find_crests(band: NarrowBand) -> tuple[Crests, Crests]:
+    """Those of the body, and those of the other phase."""
     points, wide = band.points, _wide_mean(band)
     wet = _crests(band, points.alpha, wide, points.least, points.greatest)
-    return wet.inside, _crests(band, 1.0 - points.alpha, 1.0 - wide, 1.0 - points.greatest, 1.0 - points.least).inside
+    return wet, _crests(band, 1.0 - points.alpha, 1.0 - wide, 1.0 - points.greatest, 1.0 - points.least)
 
 
 def _wide_mean(band: NarrowBand) -> Floats:
     return band.mean_at_points(band.mean_of_corners(band.points.alpha))
 
 
-def _crests(band: NarrowBand, mean: Floats, wide: Floats, least: Floats, greatest: Floats) -> _Crests:
+def _crests(band: NarrowBand, mean: Floats, wide: Floats, least: Floats, greatest: Floats) -> Crests:
     points = band.points
     film = even_film = points.on_boundary & points.free & (least > LEAST_THICKNESS)
     if band.anywhere(film):
@@ -73,13 +75,15 @@ def _crests(band: NarrowBand, mean: Floats, wide: Floats, least: Floats, greates
         even_film = film & ((least > TAPER * greatest) | (prominence > SHARP_FILM))
     crest = points.free & (mean > LEAST_THICKNESS) & (mean > PROMINENCE * wide)
     if not band.anywhere(crest):
-        return _Crests(even_film, film)
+        return Crests(even_film, film, crest)
     height = ratio(mean, band.max_within(1, mean))
     crest &= ~points.on_boundary | (height > RIDGE)  # a mean on the boundary is too rough for more
-    shaped = crest & (_sheet_likeness(band, mean) > np.interp(mean, WAKE, SHEET_LIKE, right=0.0))
+    likeness = sheet_likeness(band, mean)
+    shaped = crest & (likeness > np.interp(mean, WAKE, SHEET_LIKE, right=0.0))
     ridge = (shaped | (crest & (mean > LEAST_THREAD))) & (height > RIDGE)
     uphill = _uphill_of(band, mean, ridge)
-    return _Crests(even_film | shaped | (crest & (height > PEAK)) | uphill, film | ridge | uphill)
+    peak = crest & (height > PEAK)
+    return Crests(even_film | shaped | peak | uphill, film | ridge | uphill, peak & (likeness > SHEET_LIKE[0]))
 
 
 def _uphill_of(band: NarrowBand, mean: Floats, ridge: Mask) -> Mask:
@@ -89,7 +93,8 @@ def _uphill_of(band: NarrowBand, mean: Floats, ridge: Mask) -> Mask:
     return reached & ~ridge & band.points.free
 
 
-def _sheet_likeness(band: NarrowBand, mean: Floats) -> Floats:
+def sheet_likeness(band: NarrowBand, mean: Floats) -> Floats:
+    """For each point, as in SHEET_LIKE."""
     slope = np.empty((len(band.cells.label), 3))
     _gradients(band.cells.corners, band.points.position, mean, slope)
     squares: Any = band.sum_at_points(outer_squares(slope), "tensor").T

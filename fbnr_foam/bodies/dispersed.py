@@ -3,6 +3,8 @@
 The core of such a region is where, for some layers of cells around, the fraction is nowhere pure and varies less
 than it would across an interface. Each connected region counts as the phase that it holds more of, so a free surface
 beside it is still found. A very wide interface varies little too, but it rises steadily through a half.
+
+A film or a sheet is faint enough to pass for a part of the haze around it. But it is thin and stands far above it.
 """
 
 from collections.abc import Sequence
@@ -13,6 +15,7 @@ import numpy as np
 from fbnr_foam.base.arrays import Floats, Labels, Mask, floats, sums_by
 from fbnr_foam.bodies.averages import around, corner_range
 from fbnr_foam.bodies.bodies import find_bodies
+from fbnr_foam.bodies.crests import LEAST_THICKNESS
 from fbnr_foam.domain.band import interface_cells
 from fbnr_foam.domain.domain import Domain
 from fbnr_foam.domain.layers import grow
@@ -32,6 +35,9 @@ LEAST_CELLS, LEAST_SHARE = 500, 0.1
 """A region with fewer cells in its core, and less of the domain's volume, may be a cloud of smeared drops."""
 LIKE_CORE = 0.15
 """At the edge of a region, a cell is still mixture if the means at its corners are this near to the core's."""
+STANDS_OUT = 4.0
+"""Something thin is no mixture if the odds of the mean around it are this many times those of the haze's highest cells.
+A mean of noise lies below those cells as a rule, but in 2D it can reach three times their odds."""
 
 
 class Mixture(NamedTuple):
@@ -54,7 +60,43 @@ def resolve_mixtures(domain: Domain, alphas: Sequence[Floats]) -> Mixture:
     dispersed, wet = _judge_regions(domain, alphas, cells, cores)
     cells, wet = _where(dispersed, cells), _where(dispersed, wet)
     pure = domain.each(lambda *own: domain.keep(_made_pure(*own)), alphas, cells, cores, typical, wet)
+    for is_wet in (False, True):
+        pure = _with_thin(domain, alphas, _where([own == is_wet for own in wet], cells), typical, is_wet, pure)
     return Mixture(list(alphas), domain.extended(pure), cells)
+
+
+def _with_thin(
+    domain: Domain, alphas: Sequence[Floats], cells: list[Labels], typical: list[Floats], wet: bool, pure: list[Floats]
+) -> list[Floats]:
+    """`pure`, with the films, sheets and drops of the lesser phase that stand out of some regions, less the haze."""
+    if not domain.sum(list(map(len, cells))):
+        return pure
+    lesser = [domain.keep(1.0 - alpha) for alpha in alphas] if wet else alphas
+    levels, restored = _haze_level(domain, lesser, cells), []
+    for subdomain, alpha, own, level, usual, out in domain.in_turn(lesser, cells, levels, typical, pure):
+        above = alpha[own] > level
+        own, level = own[above], level[above]
+        near = around(subdomain, alpha, own)
+        thin = near.mean_corner * (1.0 - level) > STANDS_OUT * level * (1.0 - near.mean_corner)
+        thin &= near.greatest > level + LEAST_THICKNESS
+        own, out = own[thin], out.copy()
+        haze = np.minimum(level[thin], 1.0 - usual[own] if wet else usual[own])
+        share = ((alpha[own] - haze) / (1.0 - haze)).clip(0.0, 1.0)
+        out[own] = np.minimum(out[own], 1.0 - share) if wet else np.maximum(out[own], share)
+        restored.append(domain.keep(out))
+    return restored
+
+
+def _haze_level(domain: Domain, alphas: Sequence[Floats], cells: list[Labels]) -> list[Floats]:
+    """The field at some cells with its pits filled, and then all cut off that is under three cells thick.
+
+    That is a morphological closing and then an opening. Both leave a slope or a step as it is.
+    """
+    wider = grow(domain, cells, 3)
+    values = [found.greatest for found in domain.each(around, alphas, wider)]
+    for _ in range(2):
+        values = [found.least for found in domain.each(around, _on_cells(domain, wider, values, 1.0), wider)]
+    return [found.greatest for found in domain.each(around, _on_cells(domain, wider, values, 0.0), cells)]
 
 
 def _made_pure(subdomain: Subdomain, alpha: Floats, cells: Labels, core: Labels, typical: Floats, wet: Mask) -> Floats:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fbnr_foam.base.arrays import Floats, Mask
-from fbnr_foam.bodies.crests import PEAK, find_crests
+from fbnr_foam.bodies.crests import PEAK, SHEET_LIKE, find_crests, sheet_likeness
 from fbnr_foam.domain.narrow_band import NarrowBand, ratio, row_sums
 from fbnr_foam.surface.contour import TINY
 from fbnr_foam.surface.creases import FLAT, find_creases
@@ -25,8 +25,10 @@ class Guess(NamedTuple):
     thin: Floats
     """1 where the point has been moved into a thin piece of the body, -1 into one of the other phase, and else 0."""
     crest: Mask
-    summit: Mask
-    """The highest points of a body that is faint throughout. They stay inside, so that it has a surface."""
+    summit: Floats
+    """Above zero at the points that keep their side, so that a push which overshoots cannot wipe out a surface: the
+    middle of a sheet of either phase, and the highest points of a body that is faint throughout. It is the point's mean
+    in a film or a sheet, whose area fades with that, and 1 in a drop, which always counts in full."""
     crease: Mask
     pinned: Mask
     """Whether the surface runs through it for good: on a crease or beside one."""
@@ -34,8 +36,8 @@ class Guess(NamedTuple):
 
 def first_guess(band: NarrowBand) -> Guess:
     points, alpha = band.points, band.points.alpha
-    wet_crest, dry_crest = find_crests(band)
-    wet_crest, dry_crest = wet_crest & (alpha < 0.5 + FLAT), dry_crest & (alpha > 0.5 - FLAT)
+    wet, dry = find_crests(band)
+    wet_crest, dry_crest = wet.inside & (alpha < 0.5 + FLAT), dry.inside & (alpha > 0.5 - FLAT)
     summit = (alpha < 0.5) & (alpha > PEAK * band.body_maxima(alpha)[points.body])
     wet_crest |= summit
     # With these values, the contour of a flat interface or film along the grid is in its place.
@@ -53,7 +55,10 @@ def first_guess(band: NarrowBand) -> Guess:
             fractions = 0.5 + side * (band.cells.alpha - 0.5)
             position = position + (movable * (1.0 - mean))[:, None] * _way_to_crest(band, fractions)
             thin[movable] = side
-    return Guess(value, position, thin, wet_crest | dry_crest, summit, crease, pinned)
+    held = alpha * (summit | (wet.middle & wet_crest) | (dry.middle & dry_crest))
+    if band.anywhere(summit):
+        held[summit & (sheet_likeness(band, alpha) <= SHEET_LIKE[0])] = 1.0
+    return Guess(value, position, thin, wet_crest | dry_crest, held, crease, pinned)
 
 
 def _up_to_walls(band: NarrowBand) -> Floats:

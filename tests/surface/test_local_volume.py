@@ -27,6 +27,12 @@ def levels(mesh, alpha, x):
     return reconstruct(mesh, alpha, gauges=np.outer(x, [1, 0, 0]), up=(0, 1, 0), band=0).gauges["elevation"]
 
 
+def decomposed_areas(case, mesh, alpha):
+    parts, cells = meshes.decompose(mesh, np.random.default_rng(0).integers(3, size=mesh.n_cells))
+    reconstruct_case(files.write_decomposed(case, parts, cells, alpha), drops=True)
+    return files.table(case / "postProcessing/fbnr/0/drops.water.dat")["area"]
+
+
 @pytest.mark.parametrize("aspect", [1, 50])
 @pytest.mark.parametrize("width", [0, 0.7])
 @pytest.mark.parametrize(("length", "limit"), [(8, 0.06), (16, 0.015)])
@@ -77,6 +83,61 @@ def test_a_film_fades_out_without_a_jump():
     areas = [between_plates(film).interface_area for film in np.arange(0.021, 0.056, 0.002)]
     assert areas[0] < 0.7 * areas[-1]
     assert abs(np.diff(areas)).max() < 0.06 * areas[-1]
+
+
+def layer(mesh, low, high):
+    z = point_means(mesh)[:, 2]
+    return (np.minimum(z + 0.5, high) - np.maximum(z - 0.5, low)).clip(0, 1)
+
+
+@pytest.mark.parametrize("air", [False, True])
+@pytest.mark.parametrize("haze", [0.005, 0.02])
+@pytest.mark.parametrize("thickness", [0.15, 0.3, 0.5])
+@pytest.mark.parametrize(("height", "faces"), [(0, 1), (8, 2)])
+def test_a_haze_hides_no_film_or_sheet(height, faces, thickness, haze, air):
+    mesh = cube(16)
+    alpha = np.maximum(layer(mesh, height, height + thickness), haze)
+    found = reconstruct(mesh, 1 - alpha if air else alpha, band=0)
+    assert found.interface_area == pytest.approx(faces * 256, rel=0.02)
+
+
+def test_a_film_under_a_noisy_haze_does_not_depend_on_decomposition(tmp_path):
+    mesh, random = cube(16), np.random.default_rng(0)
+    alpha = np.maximum(layer(mesh, 0, 0.2), random.uniform(0, 0.02, mesh.n_cells)).round(5)
+    drops = reconstruct(mesh, alpha, drops=True, band=0).drops
+    assert drops.area == pytest.approx([256], rel=1e-3)
+    assert decomposed_areas(tmp_path, mesh, alpha) == pytest.approx(drops.area, rel=1e-7)
+
+
+@pytest.mark.parametrize("air", [False, True])
+@pytest.mark.parametrize("thickness", [0.029, 0.035, 0.04, 0.049, 0.0501, 0.06, 0.075])
+@pytest.mark.parametrize(("height", "faces"), [(0, 1), (8, 2)])
+def test_even_films_and_sheets_of_both_phases_fade_alike(height, faces, thickness, air):
+    mesh = cube(16)
+    alpha = layer(mesh, height, height + faces * thickness)
+    found = reconstruct(mesh, 1 - alpha if air else alpha, drops=True, band=0)
+    share = np.interp(thickness, (0.03, 0.05), (0, 1))
+    assert found.interface_area == pytest.approx(share * faces * 256, rel=0.02, abs=1e-6)
+
+
+def test_a_faint_film_is_a_body_and_a_layer_of_haze_is_none(tmp_path):
+    mesh = cube(16)
+    alpha = layer(mesh, 0, 0.04) + 0.04 * layer(mesh, 8, 11)
+    assert reconstruct(mesh, alpha, drops=True, band=0).drops.area == pytest.approx([128])
+    assert decomposed_areas(tmp_path, mesh, alpha) == pytest.approx([128])
+
+
+@pytest.mark.parametrize("thickness", [0.1, 0.15, 0.3])
+def test_a_sheet_that_ends_on_a_pool_keeps_its_faces(thickness):
+    mesh = cube(24)
+    alpha = np.maximum(layer(mesh, 12, 12 + thickness), point_means(mesh)[:, 0] > 21)
+    assert reconstruct(mesh, alpha, band=0).interface_area == pytest.approx(24 * (2 * 21 + 24), rel=0.06)
+
+
+def test_a_sheet_is_told_from_a_pool_by_an_empty_cell():
+    mesh = cube(16)
+    found = reconstruct(mesh, layer(mesh, 0, 6.3) + layer(mesh, 8.3, 8.6), drops=True, band=0)
+    assert np.sort(found.drops.area) == pytest.approx([256, 512], rel=0.02)
 
 
 @pytest.mark.parametrize("thickness", [0.15, 0.4, 0.7, 1.0])
@@ -176,11 +237,7 @@ def test_thin_things_do_not_depend_on_place_scale_or_decomposition(tmp_path):
     drops = reconstruct(mesh, alpha, drops=True, band=0).drops
     turned = with_points(mesh, 1e-3 * Rotation.from_rotvec([0.3, -0.5, 0.2]).apply(mesh.points) + 0.1)
     assert 1e6 * reconstruct(turned, alpha, drops=True, band=0).drops.area == pytest.approx(drops.area, rel=1e-5)
-    parts, cells = meshes.decompose(mesh, np.random.default_rng(0).integers(3, size=mesh.n_cells))
-    reconstruct_case(files.write_decomposed(tmp_path, parts, cells, alpha), drops=True)
-    assert files.table(tmp_path / "postProcessing/fbnr/0/drops.water.dat")["area"] == pytest.approx(
-        drops.area, rel=1e-7
-    )
+    assert decomposed_areas(tmp_path, mesh, alpha) == pytest.approx(drops.area, rel=1e-7)
 
 
 @pytest.mark.parametrize("what", ["films", "baffle"])
