@@ -80,9 +80,9 @@ class Case:
 
         Of those that each time has one of, it is the latest unless `time` is given.
         """
-        one_of(name, HISTORIES + TABLES, "unknown table")
+        one_of(name, (*HISTORIES, *TABLES, "waves"), "unknown table")
         folder = PostProcessing(self._settings({}), "").folder
-        times = ["0"] if name in HISTORIES else select(times_in(folder), as_ranges(time), False, False)
+        times = ["0"] if name not in TABLES else select(times_in(folder), as_ranges(time), False, False)
         suffixes = {suffix_of(own) for phase in words(alpha or (), "alpha") for own in (phase, f"alpha.{phase}")}
         tables = {at: sorted(file for file in names_in(folder / at) if _is_table(file, name, suffixes)) for at in times}
         times = [at for at in times if tables[at]]
@@ -125,7 +125,7 @@ def _is_table(file: str, name: str, suffixes: set[str]) -> bool:
 def _option_for(table: str) -> str:
     bodies = " -bubbles" if table.startswith("bubble") else ""
     options = {"drops": " -drops", "gauges": " -gauges POINTS", "contact": " -contact PATCHES", "Sizes": " -sizes N"}
-    options |= {"Tracks": " -track", "Events": " -track"}
+    options |= {"Tracks": " -track", "Events": " -track", "waves": " -gauges POINTS", "Cut": " -waveCut LINE"}
     return bodies + "".join(option for end, option in options.items() if table.endswith(end))
 
 

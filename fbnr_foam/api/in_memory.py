@@ -13,7 +13,7 @@ from fbnr_foam.domain.domain import domain_of
 from fbnr_foam.mesh.polymesh import Mesh
 from fbnr_foam.options.declarations import ArrayKeywords, spelt_out
 from fbnr_foam.options.options import Options
-from fbnr_foam.run.placing import place_gauges
+from fbnr_foam.solve.levels import place_gauges
 from fbnr_foam.solve.steps import OtherFields, check_fractions, solve
 
 
@@ -32,7 +32,7 @@ def reconstruct(
         alpha = _cell_values(alpha, (mesh.n_cells,), "alpha")
         check_fractions(alpha, "alpha")
         velocities = None if velocity is None else [_cell_values(velocity, (mesh.n_cells, 3), "velocity")]
-        gauges = place_gauges(chosen, domain, []) if chosen.gauges else None
+        gauges = place_gauges(chosen, domain) if chosen.has_lines else None
         results, totals = solve(domain, [alpha], chosen, OtherFields(velocities), gauges)
         return assemble(domain, results, totals)
 

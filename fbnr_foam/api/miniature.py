@@ -87,7 +87,6 @@ def solids() -> None:
     corners = np.vstack([np.eye(3), np.full(3, -0.5)])
     solid = enclosed_by(corners[[[0, 1, 2], [0, 3, 1], [1, 3, 2], [2, 3, 0]]], "a tetrahedron")
     volume_fractions(make_mesh("distorted", 4), solid)
-    solid(corners)
 
 
 def like(settings: Settings) -> None:
@@ -98,7 +97,7 @@ def like(settings: Settings) -> None:
 def _reconstruct(given: Options, with_ghosts: bool = False) -> None:
     options = dict(vars(given))
     options |= {"alpha": (), "sample": ("U",) if given.sample else ()}
-    options |= {"gauges": (0.6, 0.1, 0.1) if options["gauges"] else (), "up": (0, 1, 0)}
+    options |= {"gauges": (0.6, 0.1, 0.1) if given.has_lines else (), "up": (0, 1, 0), "wave_cut": (), "threads": 1}
     options |= {"contact": "walls" if options["contact"] else (), "min_diameter": None, "max_diameter": None}
     options["drops"] = "drop" in given.listed
     options["band"] = "all" if given.band is None else given.band
@@ -111,7 +110,7 @@ def _reconstruct(given: Options, with_ghosts: bool = False) -> None:
             for rank in range(n_subdomains):
                 store = case / f"processor{rank}" if n_subdomains > 1 else case
                 _write_subdomain(store, cubes, points, rank if n_subdomains > 1 else None)
-            reconstruct_case(case, **options | {"threads": 1})
+            reconstruct_case(case, **options)
 
 
 def _may_have_ghosts(settings: Settings) -> bool:

@@ -1,5 +1,6 @@
 """What Python gets back: the results of all subdomains, as arrays over one mesh."""
 
+import logging
 import math
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
@@ -18,6 +19,8 @@ from fbnr_foam.solve.results import SubdomainResult, Totals
 
 if TYPE_CHECKING:
     import pyvista
+
+log = logging.getLogger("fbnr_foam")
 
 
 def _no_labels() -> Labels:
@@ -81,6 +84,8 @@ class Reconstruction:
     """The columns of the contact table."""
     level_set: Floats | None = None
     """For every cell of the mesh, if `fields` names levelSet: the signed distance to the smooth surface."""
+    wave_cut: dict[str, np.ndarray] | None = None
+    """The columns of the table of wave cuts."""
 
     def __repr__(self) -> str:
         facts = [f"{len(self.cells)} interface cells of {len(self.alpha)}", f"area {self.interface_area:.6g}"]
@@ -125,6 +130,8 @@ def with_bodies(options: Options) -> Options:
 
 
 def assemble(domain: Domain, results: list[SubdomainResult], totals: Totals) -> Reconstruction:
+    for caution in totals.cautions.values():
+        log.warning("%s", caution)
     starts = offsets_of([subdomain.n_cells for subdomain in domain.subdomains]).tolist()
     parts = domain.each(lambda _, result, start: _arrays_of(domain, result, start), results, starts[:-1])
     arrays = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
@@ -138,7 +145,8 @@ def assemble(domain: Domain, results: list[SubdomainResult], totals: Totals) -> 
         wisp_volume=totals.wisp_volume,
         interface_area=totals.area,
         smooth_surface=totals.smooth_surface,
-        gauges=totals.gauges._asdict() if totals.gauges else None,
+        gauges=totals.gauges,
+        wave_cut=totals.wave_cut,
         contact=totals.contact.columns if totals.contact else None,
     )
 

@@ -14,14 +14,16 @@ from fbnr_foam.base import threads
 from fbnr_foam.base.errors import FbnrError, RequestError
 from fbnr_foam.domain.communicator import Communicator
 from fbnr_foam.domain.domain import Domain
-from fbnr_foam.foam.constants import read_gravity
 from fbnr_foam.foam.read_field import unit_of
 from fbnr_foam.measures.smooth_surface import SmoothSurface
 from fbnr_foam.options.settings import PathLike, Settings, settings_for, with_up
 from fbnr_foam.output.page import Section, View, plotly_script, write_page
-from fbnr_foam.output.thinning import Picture, as_lines, as_triangles, outline_of
+from fbnr_foam.output.scenery import Level, level_of, outline_of, still_level, walls_of
+from fbnr_foam.output.thinning import Picture, as_lines, as_triangles, filling
 from fbnr_foam.run.reader import Reader
 from fbnr_foam.run.survey import Item, Selection, Survey
+from fbnr_foam.solve.levels import in_space
+from fbnr_foam.solve.measure import RIM
 from fbnr_foam.store.borrowed import BorrowedTables
 from fbnr_foam.store.job import Job
 from fbnr_foam.store.post_processing import REPORT, PostProcessing, is_our_page, notes_on
@@ -72,7 +74,7 @@ def _survey_for_pictures(settings: Settings) -> Survey:
     has_velocity = any("U" in layout.fields(time) for layout in layouts for time in layout.times[-1:])
     sample = settings.options.sample or (("U",) if has_velocity else ())
     options = settings.options.replaced(smooth_surface=("vtp",), sample=sample, surface=False, fields=(), band=0)
-    return Survey(settings._replace(options=options))
+    return Survey(with_up(settings._replace(options=options)))
 
 
 class _Field:
@@ -83,9 +85,12 @@ class _Field:
         self._dispersed = 0.0
         self._pictures: dict[str, Picture] = {}
         self._views: list[View] = []
+        self._levels: list[Level] = []
+        self._gauges = np.empty((0, 3))
         self._outlined: object = None
         self._units: dict[str, str] = {}
         self._notes: list[str] = []
+        self._cautions: dict[str, str] = {}
         self.faults: list[str] = []
 
     def section(self, items: Sequence[Item], most: int, selection: Selection) -> list[Section]:
@@ -107,8 +112,12 @@ class _Field:
         tables = self._tables.finished(self._survey.times, times)
         boxes = np.array([view.box for view in self._views])
         view = View(self._views[-1].axes, np.array([boxes[:, 0].min(axis=0), boxes[:, 1].max(axis=0)]))
+        view = view._replace(gauges=self._gauges)
+        if self._levels and (still := still_level(self._levels)) is not None:
+            view = view._replace(up=np.array(self._survey.settings.options.up), still=still)
         notes = [
             *self._notes,
+            *(f"{caution}." for caution in self._cautions.values()),
             *self._gaps(),
             *self._thinning(len(shown), len(items), most),
             *(f"Left out: {own}" for own in self.faults),
@@ -124,29 +133,37 @@ class _Field:
             return
         domain = self._reader.domain(job.meshes, job.stamps)
         options = self._survey.settings.options if most else self._for_tables
+        if most and len(domain.flatness.axes) == 2:
+            options = options.replaced(cap=RIM)
         results, totals, _ = self._reader.solve(domain, job if most else plain, options)
         self._dispersed = max(self._dispersed, totals.dispersed)
+        self._cautions = totals.cautions | self._cautions
         if not is_known:
             self._tables.add(domain, plain, results, totals, self._survey.times)
         if totals.smooth_surface:
             self._pictures[item.time] = self._picture(domain, job, totals.smooth_surface, most)
-            self._describe(domain, job)
+            self._describe(domain, job, totals.smooth_surface)
 
     def _picture(self, domain: Domain, job: Job, surface: SmoothSurface, most: int) -> Picture:
-        if len(domain.flatness.axes) != 2:
-            return as_triangles(surface, most)
-        outline, self._outlined = None if job.meshes == self._outlined else outline_of(domain), job.meshes
-        return as_lines(surface, int(POINTS_FOR_TRIANGLE * most))._replace(outline=outline)
+        is_new, self._outlined = job.meshes != self._outlined, job.meshes
+        if len(domain.flatness.axes) == 2:
+            most = int(POINTS_FOR_TRIANGLE * most)
+            outline = outline_of(domain) if is_new else None
+            return as_lines(surface, most)._replace(outline=outline, fill=filling(surface, most))
+        edges, hull = walls_of(domain, most // 2) if is_new else (None, None)
+        return as_triangles(surface, most)._replace(outline=edges, hull=hull)
 
-    def _describe(self, domain: Domain, job: Job) -> None:
+    def _describe(self, domain: Domain, job: Job, surface: SmoothSurface) -> None:
         self._units |= {name: unit_of(sources[0]) for name, sources in job.samples.items()}
         self._notes = [f"{note}." for note in notes_on(domain)]
-        settings, axes = self._survey.settings, [0, 1, 2]
+        up, axes = self._survey.settings.options.up, [0, 1, 2]
         if len(domain.flatness.axes) == 2:
             axes.remove(int(np.argmax(abs(domain.flatness.across))))
-        with contextlib.suppress(FbnrError):  # without gravity, the last one is up
-            up = np.abs(settings.options.up or read_gravity(settings.case, settings.region))
-            axes.sort(key=lambda axis: axis == np.argmax(up))
+        if up:  # without gravity, the last one is up
+            axes.sort(key=lambda axis: axis == np.argmax(np.abs(up)))
+            self._levels.append(level_of(surface, np.array(up)))
+        with contextlib.suppress(FbnrError, ValueError):  # the table may be of another mesh
+            self._gauges = in_space(domain, self._tables.fixed_gauges())
         self._views.append(View(tuple(axes), domain.box()))
 
     def _gaps(self) -> list[str]:

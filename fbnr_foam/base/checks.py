@@ -61,10 +61,14 @@ def words(value: Any, what: str) -> tuple[str, ...]:
     items = [value] if isinstance(value, str) or not isinstance(value, Collection) else list(value)
     if not all(isinstance(item, str) for item in items):
         raise FbnrError(f"{what} must be a name or a list of names, not '{str(value)[:60]}'")
-    text = " ".join(items).strip()
+    return tuple(dict.fromkeys(word for item in items for word in _words_of(item.strip())))
+
+
+def _words_of(text: str) -> list[str]:
     if re.fullmatch(r"\((?:[^()]|\([^()]*\))*\)", text) and not re.fullmatch(r"\(\S*\|\S*\)", text):
         text = text[1:-1]  # the brackets of a list, and not those of a pattern
-    return tuple(dict.fromkeys(word.strip('"') for word in text.replace(",", " ").split()))
+    # A comma within a pattern's braces or square brackets is a part of it. Only ASCII spaces separate words.
+    return [word.strip('"') for word in re.findall(r"(?:\{\d*,\d*\}|\[[^\]\s]*\]|[^\s,])+", text, re.ASCII)]
 
 
 def points(value: Any, what: str, wanted: str) -> tuple[tuple[float, ...], ...]:

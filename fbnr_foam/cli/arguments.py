@@ -65,11 +65,25 @@ _OPTIONS: dict[str, tuple[str, str | dict[str, Any], str]] = {
 }
 
 
+class _Add(argparse.Action):
+    """A repeated flag adds to a list. With `joined`, the list is kept as text with commas."""
+
+    def __init__(self, *arguments: Any, joined: bool = False, **keywords: Any) -> None:
+        super().__init__(*arguments, **keywords)
+        self._joined = joined
+
+    def __call__(self, parser: Any, namespace: argparse.Namespace, value: Any, option_string: Any = None) -> None:
+        if (before := getattr(namespace, self.dest)) is not None:
+            value = f"{before},{value}" if self._joined else [*([before] if isinstance(before, str) else before), value]
+        setattr(namespace, self.dest, value)
+
+
 def _stored_as(option: Option) -> dict[str, Any]:
     """A flag that is left out gives None, which leaves the value of fbnrDict."""
     if not option.value:
         return {"action": "store_const", "const": True}
-    return {"metavar": option.value} | ({"nargs": "?", "const": option.alone} if option.alone else {})
+    stored = {"metavar": option.value, "action": _Add if option.is_list else "store"}
+    return stored | ({"nargs": "?", "const": option.alone} if option.alone else {})
 
 
 def _declared(*headings: str) -> dict[str, str]:
@@ -103,6 +117,7 @@ _COMMANDS = {
             ("-latestTime -smoothSurface stl -cap", "a watertight STL"),
             ("-sizes 20 -maxDiameter 0.01 -track", "a spray, without its pool"),
             ("-gauges '(0.1 0 0) (0.5 0 0)'", "the water level at two places"),
+            ("-waveCut '(0 1 0) (20 1 0) 200'", "the water level along a line"),
             ("-contact walls", "wetted areas and contact angles"),
             ("-fields levelSet,curvature", "the distance to the smooth surface, and its curvature"),
         ),
@@ -201,6 +216,8 @@ def _add_options(parser: argparse.ArgumentParser, name: str) -> None:
         for option in options.split():
             target, kind, text = _OPTIONS[option]
             kind, text = _OTHER_HELP.get((name, option), (kind, text))
+            if kind in ("LIST", "RANGES"):
+                kind = {"metavar": kind, "action": _Add, "joined": True}
             group.add_argument(
                 f"-{option}", dest=target, help=text, **({"metavar": kind} if isinstance(kind, str) else kind)
             )

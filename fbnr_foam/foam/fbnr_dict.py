@@ -16,6 +16,7 @@ _MAX_ITEMS = 100_000
 # The keys that take units. All others are plain numbers.
 _SHAPE_LENGTHS = ("point", "centre", "origin", "radius", "semiAxes", "semiAxis", "min", "max")
 _LENGTHS = (*_SHAPE_LENGTHS, "minDiameter", "maxDiameter", "gauges")
+_POINTS = ("gauges", "waveCut")
 _KINDS = dict.fromkeys(_LENGTHS, units.LENGTH) | dict.fromkeys(("meanAngle", "maxAngle"), units.ANGLE)
 
 
@@ -54,6 +55,8 @@ class _Typing:
         items = [str(item) for item in entry.items]
         if "[" in items:
             items = _without_units(key, entry, items, in_macro)
+        if key in _POINTS and "{" not in items:  # foamlib takes minutes over a long list of these
+            return " ".join(items)
         repeats = any(is_count(a) and b == "{" for a, b in itertools.pairwise(items))
         try:
             if repeats or not items:

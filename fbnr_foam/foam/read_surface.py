@@ -1,6 +1,5 @@
 """Reading the triangles of an STL or Wavefront OBJ file. Normals, names and groups are passed over."""
 
-import codecs
 import re
 from array import array
 from collections.abc import Iterable
@@ -10,14 +9,13 @@ import numpy as np
 
 from fbnr_foam.base.arrays import Floats
 from fbnr_foam.base.errors import FbnrError
-from fbnr_foam.foam.source import PADDING, Source, load
+from fbnr_foam.foam.source import PADDING, Source, decoded, load
 
 _LARGEST = 1e30
 """As for the other shapes. The products of three such coordinates are still far from overflow."""
 
 _HEADER = 84
 BINARY_FACET = np.dtype([("normal", "<f4", 3), ("corners", "<f4", (3, 3)), ("attribute", "<u2")])
-_MARKS = {codecs.BOM_UTF16_LE: "utf-16", codecs.BOM_UTF16_BE: "utf-16"}
 
 _VERTEX = r"\s++vertex\s++(\S++)\s++(\S++)\s++(\S++)"
 _FACET = re.compile(
@@ -35,18 +33,12 @@ def read_triangles(path: Path) -> Floats:
         raise FbnrError(f"{path}: a surface's name must end in .stl or .obj, or in either and .gz")
     data = load(Source(path))[:-PADDING].tobytes()
     try:
-        triangles = _obj(_text(data)) if suffix == ".obj" else _stl(data)
+        triangles = _obj(decoded(data)) if suffix == ".obj" else _stl(data)
     except FbnrError as error:
         raise FbnrError(f"{path}: {error}") from None
     if not len(triangles):
         raise FbnrError(f"{path}: the file has no facets")
     return triangles
-
-
-def _text(data: bytes) -> str:
-    """Only names and comments can be outside ASCII, so a code page does not matter."""
-    text = data.decode(_MARKS.get(data[:2], "utf-8"), errors="replace")
-    return text.replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a\0")
 
 
 def _coordinates(words: Iterable[str]) -> list[float]:
@@ -67,7 +59,7 @@ def _stl(data: bytes) -> Floats:
     spare = len(data) - _HEADER - count * BINARY_FACET.itemsize
     if 0 <= spare < BINARY_FACET.itemsize:
         return _binary_stl(data, count)
-    if "\0" not in (text := _text(data)):
+    if "\0" not in (text := decoded(data)):
         return _ascii_stl(text)
     if len(data) < _HEADER:
         raise FbnrError("the file is too short for a binary STL, and is not text")

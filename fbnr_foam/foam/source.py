@@ -3,6 +3,7 @@
 Files are read, not mapped: a solver that rewrites a mapped file would kill us with a bus error.
 """
 
+import codecs
 import contextlib
 import functools
 import gzip
@@ -87,6 +88,16 @@ def first_bytes(path: Path, count: int) -> bytes:
             return file.read(count)
     except (OSError, EOFError, zlib.error):
         return b""
+
+
+def decoded(data: bytes) -> str:
+    """Text as an editor or a spreadsheet may have saved it, with plain line ends."""
+    marks = {codecs.BOM_UTF32_LE: "utf-32", codecs.BOM_UTF16_LE: "utf-16", codecs.BOM_UTF16_BE: "utf-16"}
+    try:
+        text = data.decode(next((name for mark, name in marks.items() if data.startswith(mark)), "utf-8"))
+    except UnicodeDecodeError:
+        text = data.decode("cp1252", errors="replace")
+    return text.replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a\0")
 
 
 def count_blocks(path: Path) -> int:

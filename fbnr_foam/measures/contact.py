@@ -30,6 +30,8 @@ class ContactLine(NamedTuple):
     """Its place among the patches that were asked for."""
     angle: Floats
     """In degrees, through the phase."""
+    elevation: Floats | None
+    """Of its middle, if `up` is known."""
 
 
 class Contact(NamedTuple):
@@ -54,7 +56,12 @@ class _Fitted(NamedTuple):
 
 
 def measure_contact(
-    domain: Domain, names: Sequence[str], surfaces: Surfaces, own: Sequence[BodyPolygons], ids: Labels
+    domain: Domain,
+    names: Sequence[str],
+    surfaces: Surfaces,
+    own: Sequence[BodyPolygons],
+    ids: Labels,
+    up: Sequence[float] | None,
 ) -> Contact | None:
     """`own` holds each subdomain's polygons, and `ids` each body's drop. Only the master gets a result."""
     place = np.array(
@@ -107,9 +114,13 @@ def measure_contact(
         "angleMax": extremes[1],
         "height": _heights(polygons, ids, caps, row, drop),
     }
-    return Contact(
-        columns, ContactLine(fitted.start, fitted.end, drop[row[cap]], labels(patch[row[cap]]), fitted.angle)
-    )
+    ends = np.stack([fitted.start, fitted.end]) @ np.array(up or [np.nan] * 3)
+    columns["lowest"], columns["highest"] = np.full((2, count), np.nan)
+    np.fmin.at(columns["lowest"], row[cap], ends.min(axis=0))
+    np.fmax.at(columns["highest"], row[cap], ends.max(axis=0))
+    elevation = ends.mean(axis=0) if up else None
+    line = ContactLine(fitted.start, fitted.end, drop[row[cap]], labels(patch[row[cap]]), fitted.angle, elevation)
+    return Contact(columns, line)
 
 
 def _fit_segments(

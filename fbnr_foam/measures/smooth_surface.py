@@ -34,6 +34,8 @@ class SmoothSurface:
     cell: Labels
     subdomain: Labels
     samples: Mapping[str, Floats] = field(default_factory=dict)
+    elevation: Floats | None = None
+    """Of the centroid along `up`, if that is known."""
     _flatness: Flatness
 
     def __repr__(self) -> str:
@@ -150,6 +152,8 @@ def vtk_cells(surface: SmoothSurface, decomposed: bool) -> tuple[Ragged, dict[st
         values["processor"] = surface.subdomain
     if surface.cap.any():
         values["cap"] = surface.cap.astype(np.int32)
+    if surface.elevation is not None:
+        values["elevation"] = surface.elevation
     values = with_samples(values, surface.samples)
     lines = None
     if len(surface._flatness.axes) == 2:
@@ -173,9 +177,11 @@ def _of_lines(values: np.ndarray, behind: Ragged, length: Floats) -> np.ndarray:
     return np.add.reduceat(weight * values[behind.items], starts) / np.add.reduceat(weight, starts)
 
 
-def front_lines(surface: SmoothSurface) -> tuple[Ragged, Ragged]:
+def front_lines(surface: SmoothSurface, with_caps: bool = False) -> tuple[Ragged, Ragged]:
     """In a 2D case, where the surface meets the front plane: each line's points in order, and its triangles."""
     across, inner = surface._flatness.across, np.flatnonzero(~surface.cap)
+    if with_caps:  # the lines then close around the phase
+        inner = np.flatnonzero(~surface._flatness.is_side(surface.normal))
     start, end = surface.triangles[inner].ravel(), np.roll(surface.triangles[inner], -1, axis=1).ravel()
     triangle, count = np.repeat(inner, 3), np.int64(len(surface.points))
     is_open = ~np.isin(start * count + end, end * count + start)

@@ -9,10 +9,13 @@ from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Annotated, Any, Literal, NamedTuple, TypedDict, TypeVar, get_args
 
 from fbnr_foam.base.checks import switch, words
-from fbnr_foam.options import values
+from fbnr_foam.options import points, values
 from fbnr_foam.options.values import FIELDS, SURFACE_FORMATS
 
 if TYPE_CHECKING:
+    from collections.abc import Mapping
+    from os import PathLike
+
     from numpy.typing import ArrayLike
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -37,6 +40,11 @@ class Option(NamedTuple):
     default: Any = None
     alone: str | None = None
     """What the flag means if no value follows it."""
+
+    @property
+    def is_list(self) -> bool:
+        """Whether a repeated flag adds to the value."""
+        return self.default == ()
 
 
 def _choice(help: str, known: Sequence[str]) -> Option:
@@ -104,18 +112,22 @@ class ArrayKeywords(TypedDict, total=False):
     track: Annotated[bool | None, Option(BODIES, "follow the drops through time, and record merges and splits")]
 
     gauges: Annotated[
-        "ArrayLike | None",
+        "ArrayLike | Mapping[str, ArrayLike] | PathLike[str] | None",
         Option(
             LEVELS,
-            "the elevation and depth on lines through points, such as '(0 0 0) (1 0 0)'",
+            "the level and depth at points, such as '(0 0 0) (1 0 0)' or 'bow (1 0 0)', or at those in a file",
             "POINTS",
-            values.gauges,
+            points.gauges,
             (),
         ),
     ]
+    wave_cut: Annotated[
+        str | Sequence[Any] | None,
+        Option(LEVELS, "the level along a line, such as '(0 0 0) (5 0 0) 100'", "LINE", points.wave_cuts, ()),
+    ]
     up: Annotated[
         "ArrayLike | None",
-        Option(LEVELS, "the direction of those lines (default: against constant/g)", "VECTOR", values.direction),
+        Option(LEVELS, "the direction of elevations (default: against constant/g)", "VECTOR", values.direction),
     ]
     moving_gauges: Annotated[bool | None, Option(LEVELS, "let the gauges move with a rigid tank")]
     contact: Annotated[

@@ -34,8 +34,13 @@ class Options(SimpleNamespace):
         return self.min_diameter is not None or self.max_diameter is not None
 
     @property
+    def has_lines(self) -> bool:
+        """Whether there are gauges or wave cuts."""
+        return bool(self.gauges or self.wave_cut)
+
+    @property
     def measures_drops(self) -> bool:
-        return bool("drop" in self.listed or self.surface_formats or self.gauges or self.contact)
+        return bool("drop" in self.listed or self.surface_formats or self.has_lines or self.contact)
 
     @property
     def needs_ids(self) -> bool:

@@ -11,6 +11,7 @@ from fbnr_foam.foam.constants import read_gravity
 from fbnr_foam.foam.fbnr_dict import Macro, find_dictionary, read_dictionary
 from fbnr_foam.options.declarations import OPTIONS, camel_case
 from fbnr_foam.options.options import Options
+from fbnr_foam.options.points import with_files_found
 
 PathLike = str | os.PathLike[str]
 
@@ -42,16 +43,25 @@ def settings_for(case: PathLike, region: str | None, dictionary: PathLike | None
     path = find_dictionary(case, region, None if dictionary is None else Path(dictionary))
     keys = {camel_case(name): name for name in OPTIONS}
     entries = known_entries(read_dictionary(path, case) if path else {}, (*keys, *_SECTIONS), f"{path}")
+    if path and "gauges" in entries:
+        entries["gauges"] = with_files_found(entries["gauges"], (case, path.parent))
+    given = {**given, "gauges": with_files_found(given.get("gauges"), (Path(), case))}
     options = Options().updated({keys[key]: value for key, value in entries.items() if key in keys}, f"{path}: ")
     sections = {key: entries[key] for key in _SECTIONS if key in entries}
     return Settings(case, region, options.updated(given), path or case / "system" / "fbnrDict", sections)
 
 
 def with_up(settings: Settings) -> Settings:
-    """Gauges without a direction of their own point against gravity."""
-    if not settings.options.gauges or settings.options.up:
+    """Elevations are measured against gravity, unless `up` is given. Only gauges and cuts cannot do without."""
+    options = settings.options
+    if options.up or not (options.has_lines or options.contact or options.surface_formats):
         return settings
-    return settings._replace(options=settings.options.updated({"up": -read_gravity(settings.case, settings.region)}))
+    try:
+        return settings._replace(options=options.updated({"up": -read_gravity(settings.case, settings.region)}))
+    except FbnrError:
+        if options.has_lines:
+            raise
+        return settings
 
 
 def known_entries(entries: Any, known: Collection[str], where: str) -> dict[str, Any]:

@@ -58,10 +58,6 @@ def surface_formats(value: Any, what: str) -> tuple[str, ...]:
     return tuple(name for name in SURFACE_FORMATS if name in names)
 
 
-def gauges(value: Any, what: str) -> tuple[tuple[float, ...], ...]:
-    return points(value, what, "points, such as '(0 0 0) (1 0 0)'")
-
-
 def direction(value: Any, what: str) -> tuple[float, ...]:
     directions = points(value, what, "a direction, such as '(0 0 1)'")
     if len(directions) != 1 or not (size := math.hypot(*directions[0])):

@@ -2,7 +2,7 @@
 
 import base64
 import html
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,6 +21,7 @@ class Tables(NamedTuple):
     over_time: dict[str, Columns]
     """By their kinds."""
     at_times: dict[str, dict[float, Columns]]
+    gauge_names: Sequence[str]
 
 
 def packed(values: np.ndarray, kind: str = "f4") -> dict[str, str]:
@@ -38,9 +39,12 @@ def charts(tables: Tables, up: str) -> list[Figure]:
     figures = list(_totals(tables.over_time["interface"]))
     if gauges := tables.over_time.get("gauges"):
         for column in ("elevation", "depth"):
-            names = (name for name in gauges if name.startswith(column))
-            curves = {f"gauge {name.removeprefix(column)}": (gauges["Time"], gauges[name]) for name in names}
+            names = [name for name in gauges if name.startswith(column)]
+            titles = tables.gauge_names if len({*tables.gauge_names}) == len(names) else names
+            curves = {title: (gauges["Time"], gauges[name]) for title, name in zip(titles, names, strict=False)}
             figures.append(_lines(f"Gauges: {column}", f"{column} [m]", curves))
+    if cuts := tables.at_times.get("waveCut"):
+        figures += _wave_cuts(cuts)
     for kind in ("drop", "bubble"):
         if sizes := tables.at_times.get(f"{kind}Sizes"):
             figures.append(_sizes(kind, sizes))
@@ -75,17 +79,39 @@ def _lines(title: str, quantity: str, curves: Curves) -> Figure:
 
 
 def _totals(table: Columns) -> Iterator[Figure]:
+    time, volume = table["Time"], table["volume"]
+    change, unit = (100.0 * (volume / volume[0] - 1.0), "%") if volume[0] else (volume, "m³")
+    yield _lines("Volume", f"change from {volume[0]:.4g} m³ [{unit}]", {"": (time, change)})
     some = " within the chosen diameters" if any(name.startswith("excluded") for name in table) else ""
     for title, quantity, names in (
-        ("Volume", "volume [m³]", {"volume": ""}),
         ("Area of the interface", "area [m²]", {"area": ""}),
         (f"Number of bodies{some}", "count", {"nDrops": "drops", "nBubbles": "bubbles"}),
         (f"Sauter mean diameter{some}", "d32 [m]", {"d32": "drops", "bubbleD32": "bubbles"}),
     ):
         if curves := {name: (table["Time"], table[column]) for column, name in names.items() if column in table}:
             figure = _lines(title, quantity, curves)
-            figure["layout"]["yaxis"]["rangemode"] = "tozero"  # or round-off would look like a loss of volume
+            figure["layout"]["yaxis"]["rangemode"] = "tozero"  # or round-off would look like a change
             yield figure
+
+
+def _wave_cuts(tables: Mapping[float, Columns]) -> Iterator[Figure]:
+    """They follow the slider, on one scale for all times."""
+    n_points = sum(len(own["cut"]) for own in tables.values())
+    times = list(tables)[:: -(n_points // (100 * MOST_POINTS) + 1)][::-1]
+    for cut in range(min(int(tables[times[-1]]["cut"].max()) + 1, MOST_CURVES)):
+        rows = [(tables[time], tables[time]["cut"] == cut) for time in times]
+        data = [
+            {"mode": "lines", "x": packed(own["distance"][at]), "y": packed(own["elevation"][at], "f8")}
+            for own, at in rows
+        ]
+        layout, levels = (
+            _layout(f"Wave cut {cut}", "distance [m]", "elevation [m]"),
+            np.hstack([own["elevation"][at] for own, at in rows]),
+        )
+        if np.isfinite(levels).any():
+            low, high = np.nanmin(levels), np.nanmax(levels)
+            layout["yaxis"]["range"] = [low - 0.05 * (high - low), high + 0.05 * (high - low)]
+        yield {"data": data, "times": times, "layout": layout}
 
 
 def _sizes(kind: str, tables: Mapping[float, Columns]) -> Figure:

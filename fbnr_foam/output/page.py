@@ -11,8 +11,11 @@ import numpy as np
 from fbnr_foam.base import atomic
 from fbnr_foam.base.arrays import Floats
 from fbnr_foam.base.errors import FbnrError
-from fbnr_foam.output.charts import Tables, as_text, charts, packed
+from fbnr_foam.measures.polydata import with_samples
+from fbnr_foam.output.charts import MOST_CURVES, Tables, as_text, charts, packed
 from fbnr_foam.output.thinning import Picture
+
+STRETCHES = (1, 2, 5, 10, 20, 50, 100)
 
 
 class View(NamedTuple):
@@ -20,6 +23,10 @@ class View(NamedTuple):
     """The two or three coordinates that are shown, the vertical one last."""
     box: Floats
     """The least and the greatest of each coordinate."""
+    gauges: Floats | None = None
+    up: Floats | None = None
+    still: float = 0.0
+    """If there is a free surface: the direction against gravity, and the level of still water along it."""
 
 
 class Section(NamedTuple):
@@ -55,16 +62,45 @@ def write_page(path: Path, title: str, sections: Sequence[Section], plotly: str)
 
 
 def _section(section: Section) -> dict[str, Any]:
-    axes, box = section.view
+    view = section.view
+    axes, box = view.axes, view.box
+    if view.up is not None:
+        section = section._replace(
+            pictures={time: _with_elevation(own, view) for time, own in section.pictures.items()}
+        )
     names = dict.fromkeys(name for picture in section.pictures.values() for name in picture.values)
+    colours = [_colour(section, name) for name in names]
     return {
         "name": section.name,
         "notes": list(section.notes),
         "axes": [{"title": f"{'xyz'[axis]} [m]", "name": "xyz"[axis], "range": box[:, axis].tolist()} for axis in axes],
-        "colours": [_colour(section, name) for name in names],
+        "colours": colours,
+        "waves": None if view.up is None else _waves(section, colours[0]["range"][1]),
+        "gauges": _gauges(view, section.tables.gauge_names),
         "frames": [_frame(time, picture, axes) for time, picture in section.pictures.items()],
         "charts": charts(section.tables, "xyz"[axes[-1]]),
     }
+
+
+def _with_elevation(picture: Picture, view: View) -> Picture:
+    assert view.up is not None
+    elevation = picture.points @ view.up - view.still
+    return picture._replace(values=with_samples({"elevation": elevation}, picture.values))
+
+
+def _waves(section: Section, amplitude: float) -> dict[str, Any]:
+    """The stretches to offer. The chosen one makes the waves about a twentieth as high as the tank is long."""
+    view = section.view
+    assert view.up is not None
+    length = np.ptp(view.box[:, view.axes[:-1]], axis=0).max()
+    most = 5 if any(picture.hull for picture in section.pictures.values()) else np.inf  # or it looks like a wall
+    chosen = max(own for own in STRETCHES if own == 1 or own <= min(0.05 * length / amplitude, most))
+    return {"level": view.still * float(np.sign(view.up[view.axes[-1]])), "stretches": STRETCHES, "stretch": chosen}
+
+
+def _gauges(view: View, names: Sequence[str]) -> list[dict[str, Any]]:
+    places = [] if view.gauges is None else view.gauges[:, view.axes[:-1]].tolist()
+    return [{"name": as_text(name), "place": place} for name, place in zip(names[:MOST_CURVES], places, strict=False)]
 
 
 def _colour(section: Section, name: str) -> dict[str, Any]:
@@ -72,6 +108,10 @@ def _colour(section: Section, name: str) -> dict[str, Any]:
     values = np.concatenate([picture.values.get(name, []) for picture in section.pictures.values()])
     values = values[np.isfinite(values)]
     unit = "1/m" if name == "curvature" else section.units.get(name)
+    if name == "elevation" and section.view.up is not None:
+        reach = max(float(np.percentile(abs(values), 99.5)), 1e-4 * float(np.ptp(section.view.box, axis=0).max()))
+        title = f"elevation above<br>{section.view.still:.4g} [m]"
+        return {"name": name, "title": title, "range": [-reach, reach], "isSigned": True}
     low, high = np.percentile(values, [2, 98]).tolist() if len(values) else (0.0, 1.0)
     return {"name": name, "title": as_text(f"{name} [{unit}]" if unit else name), "range": [low, high]}
 
@@ -80,13 +120,18 @@ def _frame(time: str, picture: Picture, axes: tuple[int, ...]) -> dict[str, Any]
     # Single precision will do unless the mesh is far from the origin.
     finite = picture.points[np.isfinite(picture.points[:, 0])]
     kind = "f8" if len(finite) and abs(finite).max() > 100.0 * np.ptp(finite, axis=0).max() else "f4"
-    if picture.triangles is None:
-        shape = {name: packed(picture.points[:, axis], kind) for name, axis in zip("xy", axes, strict=True)}
-    else:
-        shape = {name: packed(column, kind) for name, column in zip("xyz", picture.points.T, strict=True)}
-        shape |= {name: packed(column, "u2") for name, column in zip("ijk", picture.triangles.T, strict=True)}
+
+    def lines(points: Floats) -> dict[str, Any]:
+        columns = points.T if len(axes) == 3 else points.T[list(axes)]
+        return {name: packed(column, kind) for name, column in zip("xyz", columns, strict=False)}
+
+    def shape(own: Picture) -> dict[str, Any]:
+        corners = () if own.triangles is None else own.triangles.T
+        return lines(own.points) | {name: packed(column, "u2") for name, column in zip("ijk", corners, strict=False)}
+
     values = picture.values | {"body": picture.values["body"] % 10}  # the page has ten colours for them
-    frame = {"time": time, "shape": shape, "values": {name: packed(own) for name, own in values.items()}}
-    if picture.outline is not None:
-        frame["outline"] = {name: packed(picture.outline[:, axis], kind) for name, axis in zip("xy", axes, strict=True)}
-    return frame
+    frame = {"time": time, "shape": shape(picture), "values": {name: packed(own) for name, own in values.items()}}
+    frame |= {
+        name: lines(own) for name, own in (("outline", picture.outline), ("fill", picture.fill)) if own is not None
+    }
+    return frame if picture.hull is None else frame | {"hull": shape(picture.hull)}

@@ -15,7 +15,7 @@ from fbnr_foam.foam.times import is_time
 Row = dict[str, str]
 
 _WORDS = ("patch", "event", "others")
-_COUNTS = ("id", "track", "class", "count", "nCells", "nDrops", "nBubbles")
+_COUNTS = ("id", "track", "class", "count", "nCells", "nDrops", "nBubbles", "cut", "gauge", "nWaves")
 
 
 def cell_text(value: object) -> str:

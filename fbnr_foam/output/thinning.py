@@ -5,11 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from fbnr_foam.base.arrays import Floats, Labels, labels, sums_by, unique_rows
-from fbnr_foam.domain.domain import Domain
-from fbnr_foam.geometry.loops import unit_rows
 from fbnr_foam.measures.polydata import with_samples
 from fbnr_foam.measures.smooth_surface import SmoothSurface, front_lines
-from fbnr_foam.mesh.faces import measure_faces
 
 MOST_POINTS = 1 << 16
 """So that a corner takes two bytes."""
@@ -23,7 +20,9 @@ class Picture(NamedTuple):
     """For each point. Of a vector, its length."""
     thinned: bool = False
     outline: Floats | None = None
-    """Of a 2D mesh, as lines, unless it is that of the picture before."""
+    hull: "Picture | None" = None
+    """These two are of the mesh, and are left out if that is the one of the picture before."""
+    fill: Floats | None = None
 
 
 def _whole(surface: SmoothSurface) -> Picture:
@@ -56,27 +55,23 @@ def as_lines(surface: SmoothSurface, most: int) -> Picture:
     return Picture(in_order(whole.points), None, {name: in_order(own) for name, own in whole.values.items()}, every > 1)
 
 
-def outline_of(domain: Domain) -> Floats:
-    """A 2D mesh's boundary: the two ends of each face, and NaN."""
-    across, found = domain.flatness.across, [np.empty((0, 3, 3))]
-    for (subdomain,) in domain.in_turn():
-        points, faces = subdomain.addressing.points, subdomain.addressing.faces
-        for patch in (patch for patch in subdomain.patches if patch.type != "processor"):
-            area, centre = measure_faces(points, faces, patch.start, patch.size)
-            rim = np.flatnonzero(~domain.flatness.is_side(area))
-            along = unit_rows(np.cross(area[rim], across))
-            corner = points[faces.items[faces.offsets[patch.start + rim]]] - centre[rim]
-            arm = along * (along * corner).sum(axis=1, keepdims=True)
-            found.append(centre[rim, None] + arm[:, None] * np.array([[-1.0], [1.0], [np.nan]]))
-    return np.concatenate(found).reshape(-1, 3)
+def filling(surface: SmoothSurface, most: int) -> Floats:
+    """The closed lines around the phase of a 2D case, with NaN between them. Only their free parts are thinned."""
+    offsets, items = front_lines(surface, with_caps=True)[0]
+    kept = (np.arange(len(items)) % (len(items) // most + 1) == 0) | np.isin(items, surface.triangles[surface.cap])
+    return np.insert(surface.points[items[kept]], np.cumsum(kept)[offsets[1:] - 1], np.nan, axis=0)
 
 
 def as_triangles(surface: SmoothSurface, most: int) -> Picture:
+    return thinned(_whole(surface), surface.area.sum(), most)
+
+
+def thinned(whole: Picture, area: float, most: int) -> Picture:
     """The points of a body that lie in one box of a grid become one, on as fine a grid as `most` triangles allow."""
-    picture = whole = _whole(surface)
-    spacing = np.sqrt(2.0 * surface.area.sum() / most)
+    picture, spacing = whole, np.sqrt(2.0 * area / most)
+    assert whole.triangles is not None
     while picture.triangles is not None and (len(picture.triangles) > most or len(picture.points) > MOST_POINTS):
-        picture, spacing = _clustered(whole, surface.triangles, spacing), 1.12 * spacing
+        picture, spacing = _clustered(whole, whole.triangles, spacing), 1.12 * spacing
     return picture
 
 

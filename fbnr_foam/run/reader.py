@@ -3,6 +3,7 @@
 import dataclasses
 import logging
 from collections.abc import Callable
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -22,6 +23,9 @@ from fbnr_foam.store.job import Job, Stamps, mesh_sources
 from fbnr_foam.options.options import Options
 from fbnr_foam.solve.results import SubdomainResult, Totals
 from fbnr_foam.solve.steps import OtherFields, check_fractions, solve
+
+if TYPE_CHECKING:
+    from fbnr_foam.measures.gauge_lines import Gauges
 
 log = logging.getLogger("fbnr_foam")
 
@@ -88,11 +92,7 @@ class Reader:
     def solve(
         self, domain: Domain, job: Job, options: Options, patient: bool = False
     ) -> tuple[list[SubdomainResult], Totals, dict[int, Style]]:
-        gauges = None
-        if options.gauges:
-            from fbnr_foam.run.placing import place_gauges
-
-            gauges = place_gauges(options, domain, job.meshes)
+        gauges = _gauges(domain, job, options) if options.has_lines else None
         alphas, styles = self.fractions(domain, job)
         return *solve(domain, alphas, options, self.other_fields(domain, job, patient), gauges), styles
 
@@ -121,6 +121,15 @@ class Reader:
         if faults := self.comm.allgatherv(faults):
             log.warning("Drops get no velocity: %s", faults[0])
         return None if faults else values
+
+
+def _gauges(domain: Domain, job: Job, options: Options) -> "Gauges":
+    from fbnr_foam.run.tank_motion import tank_motion
+    from fbnr_foam.solve.levels import place_gauges
+
+    if options.moving_gauges:
+        return place_gauges(options, domain, tank_motion(domain, job.meshes))
+    return place_gauges(options, domain, may_miss=job.meshes[0].has_moved)
 
 
 def _rough_cell_count(meshes: list[MeshFiles], stamps: Stamps) -> float:

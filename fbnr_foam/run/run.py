@@ -112,6 +112,9 @@ class _Pass:
         if self._alone:
             for folder in {stored.place.folder / item.time, *(source.path.parent for source in written.job.alpha)}:
                 atomic.sweep(folder)
+        for kind, caution in written.totals.cautions.items():
+            if self._schedule.first_time(kind):
+                log.warning("%s: %s", item.title, caution)
         self._others |= done.others
         if "gauges" not in written.results and stored.place.history("gauges").exists():
             record = Record(stored.place, item.time)
@@ -143,7 +146,8 @@ class _Pass:
     def _close(self) -> None:
         for stored in self._schedule.in_use():
             try:
-                stored.close(self._schedule.times)
+                if (caution := stored.close(self._schedule.times)) and self._planned:
+                    log.info("%s: %s", stored.place.history("waves"), caution)
             except FbnrError as error:
                 if self._planned or self._schedule.first_time(str(error)):  # a watch looks again and again
                     self.faults.append(str(error))

@@ -19,14 +19,17 @@ from fbnr_foam.surface.polygons import INTERFACE, BodyPolygons, gathered, own_po
 from fbnr_foam.surface.surfaces import Surfaces, find_surfaces
 
 if TYPE_CHECKING:
-    from fbnr_foam.measures.gauges import Gauges
+    from fbnr_foam.measures.gauge_lines import Gauges
+
+RIM = "rim"
+"""A value of the option `cap`, for the report: a 2D case gets all caps but those on its front and back."""
 
 
 def check_request(domain: Domain, options: Options, gauges: "Gauges | None") -> None:
     """Raise now the errors that measuring would raise."""
     _contact_patches(domain, options)
     if gauges:
-        from fbnr_foam.measures.gauges import lay_lines
+        from fbnr_foam.measures.gauge_lines import lay_lines
 
         lay_lines(domain, gauges)
 
@@ -50,15 +53,17 @@ def measure_drops(
     for subdomain, result, basin in domain.in_turn(results, surfaces.bodies.basin):
         result.body = domain.keep(ids[surfaces.bodies.body][basin[: subdomain.n_cells]])
     if options.surface_formats:
-        totals.smooth_surface = _smooth_surface(domain, results, surfaces, masses, ids, polygons, options.cap)
+        totals.smooth_surface = _smooth_surface(domain, results, surfaces, masses, ids, polygons, options)
     if gauges:
         from fbnr_foam.measures.gauges import read_gauges
+        from fbnr_foam.solve.levels import take_readings
 
-        totals.gauges = read_gauges(domain, gauges, surfaces, [result.given for result in results], own, masses.id)
+        readings = read_gauges(domain, gauges, surfaces, [result.given for result in results], own, masses.id)
+        take_readings(options, gauges, readings, totals)
     if options.contact:
         from fbnr_foam.measures.contact import measure_contact
 
-        contact = measure_contact(domain, _contact_patches(domain, options), surfaces, own, masses.id)
+        contact = measure_contact(domain, _contact_patches(domain, options), surfaces, own, masses.id, options.up)
         totals.contact = contact and contact.renumbered(shown)
 
 
@@ -101,12 +106,16 @@ def _smooth_surface(
     masses: Masses,
     ids: Labels,
     polygons: BodyPolygons,
-    with_caps: bool,
+    options: Options,
 ) -> SmoothSurface:
     from fbnr_foam.surface.curvature import surface_curvature
 
     wanted = (masses.id[polygons.body] >= 0) & (polygons.share > 0.5)
-    polygons = polygons.take(np.flatnonzero(wanted if with_caps else wanted & (polygons.kind == INTERFACE)))
+    if not options.cap:
+        wanted &= polygons.kind == INTERFACE
+    elif options.cap == RIM:
+        wanted &= ~domain.flatness.is_side(polygons.face_normal)
+    polygons = polygons.take(np.flatnonzero(wanted))
     in_band = surface_curvature(surfaces, surfaces.band.sum_at_points(surfaces.cuts.vector, "vector"))
     # An extra zero stands for the caps, whose row is -1.
     curvature = domain.fetch(
@@ -117,4 +126,9 @@ def _smooth_surface(
         for name in results[0].samples
     }
     processor, label = domain.on_disk(polygons.subdomain, polygons.cell)
-    return triangulate(polygons._replace(subdomain=processor, cell=label), ids, curvature, samples, domain.flatness)
+    surface = triangulate(polygons._replace(subdomain=processor, cell=label), ids, curvature, samples, domain.flatness)
+    if options.up is None:
+        return surface
+    return dataclasses.replace(
+        surface, elevation=(surface.points @ np.array(options.up))[surface.triangles].mean(axis=1)
+    )

@@ -107,7 +107,7 @@ def _place(options: Options, result: SubdomainResult) -> None:
 
 def needs_faces(options: Options) -> bool:
     by_faces = options.stencil == "face" or "gaussGreen" in (options.scheme, options.start)
-    return by_faces or bool(options.gauges)
+    return by_faces or options.has_lines
 
 
 def rules_for(domain: Domain, options: Options) -> Rules:

@@ -16,7 +16,6 @@ from fbnr_foam.schemes.normals import Fit, Planes
 if TYPE_CHECKING:
     from fbnr_foam.domain.overset import Cover
     from fbnr_foam.measures.contact import Contact
-    from fbnr_foam.measures.gauges import Readings
 
 ALWAYS = ("Time", "volume", "area", "nCells")
 BODY_COLUMNS = {"drop": ("nDrops", "dropVolume", "d32"), "bubble": ("nBubbles", "bubbleVolume", "bubbleD32")}
@@ -107,8 +106,11 @@ class Totals:
     drops: Drops | None = None
     bubbles: Drops | None = None
     smooth_surface: SmoothSurface | None = None
-    gauges: "Readings | None" = None
+    gauges: dict[str, np.ndarray] | None = None
+    wave_cut: dict[str, np.ndarray] | None = None
     contact: "Contact | None" = None
+    cautions: dict[str, str] = field(default_factory=dict)
+    """What the user should be told, by its kind. A run tells each kind once."""
 
     def listed(self) -> dict[str, Drops]:
         """By the kinds that `Options.listed` names."""

@@ -24,7 +24,7 @@ from fbnr_foam.surface.surfaces import Surfaces, find_surfaces
 
 if TYPE_CHECKING:
     from fbnr_foam.domain.overset import Cover
-    from fbnr_foam.measures.gauges import Gauges
+    from fbnr_foam.measures.gauge_lines import Gauges
 
 MAX_OVERSHOOT = 0.25
 """How far outside [0, 1] a fraction may lie. Solvers overshoot by far less."""

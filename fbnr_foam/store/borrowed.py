@@ -4,6 +4,7 @@ The stored tables are copied to a temporary folder, and what they lack is added 
 record shows to be of another field, or of other options than are asked for, is left out.
 """
 
+import re
 import shutil
 from collections.abc import Sequence
 from pathlib import Path
@@ -14,7 +15,7 @@ from fbnr_foam.domain.communicator import Communicator
 from fbnr_foam.domain.domain import Domain
 from fbnr_foam.foam.times import names_in, times_in
 from fbnr_foam.output.charts import Columns, Tables
-from fbnr_foam.output.table import Row, column_names, read_columns, read_time_table, write_lines
+from fbnr_foam.output.table import Row, column_names, read_columns, read_comments, read_time_table, write_lines
 from fbnr_foam.solve.results import ALWAYS, COLUMNS, SubdomainResult, Totals
 from fbnr_foam.store.checksums import checksums_of
 from fbnr_foam.store.job import Job
@@ -23,6 +24,7 @@ from fbnr_foam.store.record import Origin, Record, options_digest
 from fbnr_foam.store.stored import Stored, Written
 
 _OF_THE_FIELD = (*ALWAYS, "polygonArea", "unresolvedVolume")
+_OF_BODIES = tuple(kind for kind in TABLES if kind != "waveCut")
 
 
 class BorrowedTables:
@@ -75,7 +77,7 @@ class BorrowedTables:
     ) -> None:
         checksums, record = checksums_of(job, Communicator()), Record(self._place, job.time)
         if job.time in self._of_other_bodies:
-            for kind in TABLES:
+            for kind in _OF_BODIES:
                 self._place.file(job.time, kind, "dat").unlink(missing_ok=True)
         record.remember("row", like="interface")
         record.begin(job, checksums, self._wanted)
@@ -107,7 +109,20 @@ class BorrowedTables:
             )
         if any(unfit[time] - stale[time] for time in rows):
             self.notes.append("Purged times lack the measurements that earlier runs made with other options.")
-        return Tables(over_time, tables)
+        return Tables(over_time, tables, self._gauge_names())
+
+    def _gauge_lines(self) -> list[re.Match[str]]:
+        comments = read_comments(self._place.history("gauges"))
+        return list(filter(None, (re.fullmatch(r"Gauge (\d+) at \((.*?)\)(?: is (.*))?", line) for line in comments)))
+
+    def _gauge_names(self) -> list[str]:
+        return [own[3] or f"gauge {own[1]}" for own in self._gauge_lines()]
+
+    def fixed_gauges(self) -> list[tuple[float, ...]]:
+        """The points of the table's gauges, unless they move with the mesh."""
+        if "moving with the mesh" in "".join(read_comments(self._place.history("gauges"))[:1]):
+            return []
+        return [tuple(map(float, own[2].split())) for own in self._gauge_lines()]
 
     def _name(self, kind: str) -> str:
         """In the record."""
@@ -122,7 +137,7 @@ class BorrowedTables:
             for name, own in made_with.items()
             if own not in ("", options_digest(self._options, self._wanted[name]))
         }
-        return unfit | (set(map(self._name, TABLES)) if self._has_other_bodies(time) else set())
+        return unfit | (set(map(self._name, _OF_BODIES)) if self._has_other_bodies(time) else set())
 
     def _row(self, time: float, stale: set[str]) -> Row:
         """With the columns that only an earlier run asked for, if they are still true."""

@@ -20,6 +20,7 @@ from fbnr_foam.store.job import suffix_of
 from fbnr_foam.store.post_processing import HISTORIES, REPORT, PostProcessing, is_our_page
 from fbnr_foam.store.record import Record
 from fbnr_foam.store.time_table import remove_times, timed_lines
+from fbnr_foam.store.wave_table import write_waves
 
 log = logging.getLogger("fbnr_foam")
 
@@ -63,6 +64,9 @@ def clean_case(
         n_rows = sum(_drop_rows(path, chosen, everything) for path in histories if path.is_file())
         for path in doomed:
             _remove(path)
+        for place in (place for place in places if place.history("waves").exists()):
+            if _stated(place.history("waves"), rb"# The waves of (\S+)") == place.name:
+                write_waves(place)
         ours = [*(root.folder / at for at in times_in(root.folder)), *(own.records for own in places)]
         ours += [root.records, root.folder]
         if alone:

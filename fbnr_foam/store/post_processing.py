@@ -21,7 +21,7 @@ from fbnr_foam.store.surface_files import write_polygons, write_smooth_surface
 if TYPE_CHECKING:
     from fbnr_foam.measures.contact import ContactLine
 
-TABLES = ("drops", "bubbles", "dropSizes", "bubbleSizes", "contact")
+TABLES = ("drops", "bubbles", "dropSizes", "bubbleSizes", "contact", "waveCut")
 SURFACES = ("surface", "smoothSurface", "contactLine")
 """The kinds of file that a time may have."""
 HISTORIES = ("interface", "gauges", "dropTracks", "bubbleTracks", "dropEvents", "bubbleEvents")
@@ -51,6 +51,7 @@ class PostProcessing:
     def _kinds(self) -> list[str]:
         options = self.options
         kinds = [f"{kind}s" for kind in options.listed] + [f"{kind}Sizes" for kind in options.listed if options.sizes]
+        kinds += ["waveCut"] if options.wave_cut else []
         return (
             kinds + (["surface"] if options.surface else []) + (["contact", "contactLine"] if options.contact else [])
         )
@@ -95,6 +96,8 @@ class PostProcessing:
             table(f"{kind}s", f"The {kind}s", drops.columns())
             if drops.classes:
                 table(f"{kind}Sizes", f"The sizes of the {kind}s", drops.classes)
+        if totals.wave_cut:
+            table("waveCut", "The wave cuts", totals.wave_cut)
         if totals.contact:
             table("contact", "The contact, with angles in degrees,", totals.contact.columns)
             write_contact_line(files["contactLine"], job.time, totals.contact.line)
@@ -109,6 +112,8 @@ def write_contact_line(path: Path, time: str, line: "ContactLine") -> None:
     segments = Ragged(offsets_of(np.full(count, 2)), labels(np.arange(2 * count)))
     points = np.hstack([line.start, line.end]).reshape(-1, 3)
     values: dict[str, np.ndarray] = {"angle": line.angle, "body": line.id, "patch": line.patch}
+    if line.elevation is not None:
+        values["elevation"] = line.elevation
     vtp.write_polydata(path, float(time), points, nothing, values, segments)
 
 

@@ -71,14 +71,18 @@ class Stored:
 
     def has_other_gauges(self) -> bool:
         path = self.place.history("gauges")
-        return os.path.lexists(path) and read_comments(path)[:-1] != self._gauge_comments
+        theirs, ours = (
+            [line.partition(" is ")[0] for line in own] for own in (read_comments(path)[:-1], self._gauge_comments)
+        )
+        return os.path.lexists(path) and theirs != ours  # their names do not matter
 
     @cached_property
     def _gauge_comments(self) -> list[str]:
         options = self._options
         frame = "moving with the mesh" if options.moving_gauges else "fixed in space"
         title = f"The gauges of {self.place.name}, {frame}, along {spelt(options.up or ())}"
-        return [title, *(f"Gauge {i} at {spelt(point)}" for i, point in enumerate(options.gauges))]
+        places = (f"{spelt(point)} is {name}" if name else spelt(point) for point, name in options.gauges)
+        return [title, *(f"Gauge {i} at {place}" for i, place in enumerate(places))]
 
     def has_tables(self, time: str) -> bool:
         """Whether the rows and files that the options ask for are there. The record says if they are current."""
@@ -107,12 +111,12 @@ class Stored:
             job, written.checksums, written.results, "interface" in written.results and agrees(before, totals)
         )
 
-    def _add_readings(self, time: str, readings: tuple[np.ndarray, np.ndarray]) -> None:
+    def _add_readings(self, time: str, readings: dict[str, np.ndarray]) -> None:
         table = self.gauges
         if not table.rows and self.has_other_gauges():
             log.info("%s was of other gauges, and is now %s", table.path, set_aside(table.path))
         row: dict[str, object] = {"Time": time}
-        for i, (elevation, depth) in enumerate(np.transpose(readings).tolist()):
+        for i, (elevation, depth) in enumerate(np.column_stack([readings["elevation"], readings["depth"]]).tolist()):
             row |= {f"elevation{i}": elevation, f"depth{i}": depth}
         table.add(row, self._gauge_comments)
 
@@ -127,10 +131,10 @@ class Stored:
                 remove_times(self.place.history(kind), ahead)
             self.interface.tidy(ahead)
 
-    def close(self, times: Sequence[str]) -> None:
-        """Put the tables in order, and bring the indexes and the tracks up to date."""
+    def close(self, times: Sequence[str]) -> str | None:
+        """Put the tables in order, and bring what follows from them up to date. Returns any caution about the waves."""
         if not self.interface.rows or not times:
-            return
+            return None
         self._supersede(times, float(times[-1]))
         self.interface.tidy()
         if self._options.gauges:
@@ -146,6 +150,12 @@ class Stored:
             periods = next(filter(None, (Record(self.place, time).periods for time in reversed(listed))), None)
             for kind in self._options.listed if periods else ():
                 Tracking(self.place, kind).catch_up(listed, np.array(periods))
+        waves = self.place.history("waves")
+        if (self._options.gauges or waves.exists()) and stamp(waves).changed <= stamp(self.gauges.path).changed:
+            from fbnr_foam.store.wave_table import write_waves
+
+            return write_waves(self.place)
+        return None
 
     def sweep(self) -> None:
         """Remove the drafts that a killed run left."""

@@ -125,7 +125,7 @@ def test_stored_tables_serve_only_while_they_are_true_and_what_is_asked(tmp_path
     assert "changed at 1 of the times" in notes
     assert "no interface" in reported(tmp_path, "-latestTime")[0]
     reconstruct_case(tmp_path, time=0)
-    assert reported(tmp_path)[1]["Volume"][2] == 0
+    assert reported(tmp_path)[1]["Volume"][2] == -100
 
 
 def test_a_thinned_surface_keeps_its_shape():
@@ -139,6 +139,25 @@ def test_a_solvers_dam_break(solver_output, show):
     page = show(solver_output("dam_binary"))
     page.select_option("select", "U")
     assert "U [m/s]" in page.locator(".interface").text_content()
+
+
+def test_a_flume_is_coloured_stretched_and_filled(tmp_path, show):
+    mesh = block((100, 16, 1), (0, 0, 0), (20, 1, 0.1), z="empty")
+    files.write_mesh(tmp_path, mesh)
+    (tmp_path / "constant/g").write_text("value (0 -9.81 0);")
+    for time in range(3):
+        wave = volume_fractions(mesh, lambda p, t=time: p[:, 1] - 0.6 - 0.04 * np.sin(np.pi * p[:, 0] / 5 - t))
+        files.write_field(tmp_path, time, wave)
+    reconstruct_case(tmp_path, gauges="bow (5 0)", wave_cut="(0 0) (20 0) 30")
+    page = show(tmp_path)
+    assert page.locator("select").evaluate_all("all => all.map(own => own.value)") == ["elevation", "20"]
+    assert np.nanmax(drawn(page, ".interface", "marker.color")) == pytest.approx(0.04, abs=0.003)
+    x, y = (drawn(page, ".interface", name, trace=2)[:-1] for name in "xy")
+    assert abs(x[:-1] @ y[1:] - x[1:] @ y[:-1]) / 2 == pytest.approx(12, rel=1e-3)
+    assert "bow" in page.locator(".interface").text_content()
+    page.locator("input").fill("1")
+    assert "Wave cut 0 at 1 s" in titles(page)
+    assert page.eval_on_selector(".charts > div", "own => own.layout.shapes[0].x0") == 1
 
 
 def test_a_broken_time_is_left_out_and_nothing_is_overwritten(tmp_path, capsys, monkeypatch):

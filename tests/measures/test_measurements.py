@@ -103,7 +103,18 @@ def test_gauges_and_contact_in_a_decomposed_case(tmp_path, ranks):
     )
     assert np.isnan(row["elevation1"]) and row["depth1"] == 0
     table = files.table(tmp_path / REPORTS / "0/contact.water.dat")
-    assert list(table) == ["id", "patch", "wetArea", "lineLength", "angle", "angleMin", "angleMax", "height"]
+    assert list(table) == [
+        "id",
+        "patch",
+        "wetArea",
+        "lineLength",
+        "angle",
+        "angleMin",
+        "angleMax",
+        "height",
+        "lowest",
+        "highest",
+    ]
     for column in list(table)[2:]:
         assert table[column] == pytest.approx(whole.contact[column], rel=1e-7)
     line = pyvista.read(tmp_path / REPORTS / "0/contactLine.water.vtp")
@@ -134,7 +145,7 @@ def test_gauges_follow_a_moving_tank_on_request(tmp_path):
         (["-gauges", "(0 0) (1 1 1)"], r"gauges must be points.*\(0 0\)"),
         (["-gauges", "(0 0 0)"], "constant/g: missing"),
         (["-gauges", "(0 0 0)", "-up", "(0 0 0)"], "up must"),
-        (["-gauges", "(0 0 0) (3 0 0)", "-up", "(0 0 1)"], r"gauge 1 at \(3 0 0\): its line misses the mesh"),
+        (["-gauges", "(3 0 0) (4 0 0)", "-up", "(0 0 1)"], r"gauge 0 at \(3 0 0\): its line misses the mesh"),
         (["-contact", "zmin"], "boundary: no patch or group 'zmin'; did you mean 'zMin'"),
         (["-minDiameter", "2", "-maxDiameter", "1"], "minDiameter"),
         (["-sizes", "0"], "sizes must be"),
@@ -265,7 +276,7 @@ def test_every_table_loads_by_the_manuals_lines(tmp_path):
     reconstruct_case(tmp_path, track=True, sizes=3, contact="walls", gauges="(0 0.1 0)", up="(1 0 0)")
     lines = re.findall(r"^table = (.*)$", (Path(__file__).parents[2] / "docs/output.md").read_text(), re.MULTILINE)
     paths = list(tmp_path.rglob("*.dat"))
-    assert (len(lines), len(paths)) == (2, 10)
+    assert (len(lines), len(paths)) == (2, 11)
     for path in paths:
         for line in lines:
             table = eval(line, {"pandas": pandas, "numpy": np, "path": path})

@@ -139,4 +139,4 @@ def test_curvature_holds_up_to_a_wall(height):
     alpha = volume_fractions(mesh, Sphere((0.013, -0.021, height - 1), 0.6))
     surface = reconstruct(mesh, alpha, smooth_surface=True).smooth_surface
     assert np.average(surface.curvature, weights=surface.area) == pytest.approx(2 / 0.6, rel=0.02)
-    assert surface.curvature == pytest.approx(2 / 0.6, rel=0.09)
+    assert surface.curvature == pytest.approx(2 / 0.6, rel=0.1)

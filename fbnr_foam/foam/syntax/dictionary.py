@@ -6,6 +6,7 @@ here. A long list becomes a single item, which says where it lies.
 
 import os
 import re
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
@@ -204,6 +205,9 @@ class Parser:
             self._group(text, self._next(text), operand, active, depth + 1)
             items += _negated(operand)
             return
+        if active and token.text in _INCLUDES:
+            self._include(text, token, lambda other: self._splice(other, items, depth + 1))
+            return
         items.append(token.text)
         item = token.text.removeprefix("List<").removesuffix(">")
         if token.text == "nonuniform" and re.fullmatch(r"\d+|\(", text.peek().text):
@@ -220,6 +224,17 @@ class Parser:
                     raise text.unexpected(inner, f"'{closing}'")
                 self._group(text, inner, items, active, depth + 1)
             items.append(closing)
+
+    def _splice(self, text: Text, items: list[str | Bulk], depth: int) -> None:
+        """Add all of a file that is included within a value."""
+        if text.peek().text == "FoamFile":
+            text.next()
+            self._value(text, active=False)
+        while (token := self._next(text)).text:
+            if token.text in ")]}":
+                raise text.unexpected(token, "a value")
+            if token.text != ";" or text.peek().text:
+                self._group(text, token, items, True, depth)
 
     def _look_up(self, macro: str) -> Entry | None:
         """The entry that $a, ${a}, $a.b, $a/b, $../a, $..a, $:a.b, $/a/b or $!a/b names."""
@@ -243,7 +258,7 @@ class Parser:
     def _directive(self, text: Text, token: Token, active: bool) -> None:
         name = token.text
         if active and name in _INCLUDES:
-            self._include(text, token)
+            self._include(text, token, lambda other: self._entries(other, "", active=True))
         elif active and name not in ("#inputMode", "#remove", "#includeFunc"):
             raise text.error(_refusal(name), token.start)
         elif name not in ("#else", "#endif"):
@@ -259,7 +274,7 @@ class Parser:
                 for key in arguments:
                     self._scopes[-1].pop(unquoted(str(key)), None)
 
-    def _include(self, text: Text, directive: Token) -> None:
+    def _include(self, text: Text, directive: Token, read: Callable[[Text], None]) -> None:
         argument = text.next()
         if not argument.text.startswith('"'):
             raise text.unexpected(argument, "a file name in quotes")
@@ -281,7 +296,7 @@ class Parser:
             return
         self._open_files.append(path)
         source = Source(path, case=text.source.case)
-        self._entries(Text(source, load(source)), "", active=True)
+        read(Text(source, load(source)))
         self._open_files.pop()
 
     def _expanded(self, name: str, source: Source) -> str:

@@ -15,8 +15,8 @@ class Unit(NamedTuple):
 
 LENGTH, ANGLE, NUMBER = "a length", "an angle", "a plain number"
 
-_METRES = {"km": 1e3, "m": 1.0, "cm": 1e-2, "mm": 1e-3, "um": 1e-6, "nm": 1e-9, "in": 0.0254, "ft": 0.3048}
-_UNITS = {name: Unit(LENGTH, factor) for name, factor in _METRES.items()} | {
+METRES = {"km": 1e3, "m": 1.0, "cm": 1e-2, "mm": 1e-3, "um": 1e-6, "nm": 1e-9, "in": 0.0254, "ft": 0.3048}
+_UNITS = {name: Unit(LENGTH, factor) for name, factor in METRES.items()} | {
     "0 1 0 0 0 0 0": Unit(LENGTH, 1.0),
     "0 1 0 0 0": Unit(LENGTH, 1.0),
     "deg": Unit(ANGLE, 1.0),
@@ -56,7 +56,7 @@ def converted(items: list[str], kind: str | None) -> list[str]:
 
 def _factor(name: str, kind: str | None) -> float:
     if name not in _UNITS:
-        raise FbnrError(f"unknown unit [{name[:40]}]; choose from {', '.join(_METRES)}, deg, rad, %")
+        raise FbnrError(f"unknown unit [{name[:40]}]; choose from {', '.join(METRES)}, deg, rad, %")
     if kind not in (None, _UNITS[name].kind):
         raise FbnrError(f"[{name}] is for {_UNITS[name].kind}, but this is {kind}")
     return _UNITS[name].factor

@@ -1,0 +1,128 @@
+"""The ways of the gauges' lines through the mesh."""
+
+import weakref
+from typing import NamedTuple
+
+import numpy as np
+
+from fbnr_foam.base.arrays import Floats, Labels, Ragged, concatenated, sums_by
+from fbnr_foam.base.checks import spelt
+from fbnr_foam.base.errors import RequestError
+from fbnr_foam.domain.domain import Domain
+from fbnr_foam.domain.subdomain import Subdomain
+from fbnr_foam.geometry.piercing import pierce
+from fbnr_foam.geometry.transform import moved, turned
+from fbnr_foam.geometry.vector import tangents
+from fbnr_foam.mesh.addressing import DOUBLED
+
+NUDGE = 1e-8
+"""In terms of the mesh's size. A line is moved aside by so much, so that it never runs within a face."""
+_ASIDE = np.array([(0.83, 0.56), (-0.56, 0.83), (-0.83, -0.56), (0.56, -0.83)])
+"""The ways to do that. On the mesh's boundary, only some stay inside."""
+
+
+class Gauges(NamedTuple):
+    points: Floats
+    up: Floats
+    """A unit vector."""
+    motion: Floats
+    """The transform from the frame of the two, in which elevations are given, to the mesh's."""
+    may_miss: bool = False
+    """Whether the mesh may have moved away from a gauge."""
+
+
+class _Chords(NamedTuple):
+    """The lines' ways through the cells of one subdomain. A cell may have several entries, which add up."""
+
+    line: Labels
+    cell: Labels
+    length: Floats
+    height: Floats
+    """Of the face at which the line enters or leaves the cell."""
+
+
+class Lines(NamedTuple):
+    frame: Floats
+    """The rotation to coordinates in which they run along z."""
+    places: Floats
+    chords: list[_Chords]
+    lengths: Floats
+    """Within the mesh."""
+    floor: Floats
+    """The height at which each enters the mesh."""
+    few_cells: Floats
+    """The height of the first two and a half cells above that."""
+
+
+_known: "weakref.WeakKeyDictionary[Domain, tuple[bytes, Lines]]" = weakref.WeakKeyDictionary()
+
+
+def lay_lines(domain: Domain, gauges: Gauges) -> Lines:
+    """Raises an error if all the gauges miss the mesh. The lines are kept for as long as the mesh is."""
+    key = b"".join(array.tobytes() for array in (gauges.points, gauges.up, gauges.motion))
+    if domain not in _known or _known[domain][0] != key:
+        _known[domain] = key, _new_lines(domain, gauges)
+    return _known[domain][1]
+
+
+def _new_lines(domain: Domain, gauges: Gauges) -> Lines:
+    up, count = turned(gauges.motion, gauges.up), len(gauges.points)
+    if np.linalg.norm(domain.flatness.axes @ up) < 0.999:
+        raise RequestError(f"the gauges' direction {spelt(gauges.up)} leaves the plane of this case; see -up")
+    up = up @ domain.flatness.axes.T @ domain.flatness.axes  # or the line would leave a thin layer through its side
+    up /= np.linalg.norm(up)
+    frame = np.array([*tangents(tuple(up)), up])
+    low, high = domain.box()
+    places = _in_plane(domain, moved(gauges.motion, gauges.points)) @ frame[:2].T
+    aside = _ASIDE @ frame[:2]
+    if domain.flatness.wedge:  # it has no width on its axis
+        aside = 1e-3 * aside + aside @ domain.flatness.axes.T @ domain.flatness.axes
+    tried = (places + NUDGE * np.linalg.norm(high - low) * (aside @ frame[:2].T)[:, None]).reshape(-1, 2)
+    chords = [_chords(subdomain, frame, tried) for (subdomain,) in domain.in_turn()]
+    lengths = domain.sum([sums_by(own.line, own.length, len(tried)) for own in chords]).reshape(-1, count)
+    if lengths.max() <= 0.0 and not gauges.may_miss:
+        others = ", as do all the others" if count > 1 else ""
+        raise RequestError(f"gauge 0 at {spelt(gauges.points[0])}: its line misses the mesh{others}")
+    chosen = count * np.argmax(lengths > 0.99 * lengths.max(axis=0), axis=0) + np.arange(count)
+    kept = [np.isin(own.line, chosen) for own in chords]
+    chords = [
+        _Chords(own.line[mask] % count, own.cell[mask], own.length[mask], own.height[mask])
+        for own, mask in zip(chords, kept, strict=True)
+    ]
+    return Lines(frame, tried[chosen], chords, lengths.ravel()[chosen], *_floors(domain, chords, count))
+
+
+def _floors(domain: Domain, chords: list[_Chords], count: int) -> tuple[Floats, Floats]:
+    line, _, _, height = concatenated(domain.comm.allgatherv(chords))
+    order = np.lexsort((height, line))
+    height, starts = np.append(height[order], 0.0), line[order].searchsorted(np.arange(count + 1))
+    # Each face above the floor is listed twice, once for the cell on either side.
+    floor, second, third = (height[np.minimum(starts[:-1] + place, starts[1:] - 1)] for place in (0, 3, 5))
+    return floor, 0.5 * (second + third) - floor
+
+
+def _in_plane(domain: Domain, points: Floats) -> Floats:
+    """Points of a 2D case are taken to the middle of its one layer, and those of a wedge round to its centre plane."""
+    axes, wedge = domain.flatness
+    if wedge:
+        axis = np.cross(wedge.radial, domain.flatness.across)
+        foot = wedge.origin + np.outer((points - wedge.origin) @ axis, axis)
+        return foot + np.outer(np.linalg.norm(points - foot, axis=1), wedge.radial)
+    if len(axes) == 3:
+        return points
+    sums = domain.sum([[*own.addressing.points.sum(axis=0), len(own.addressing.points)] for (own,) in domain.in_turn()])
+    middle = sums[:3] / sums[3]
+    return middle + (points - middle) @ axes.T @ axes
+
+
+def _chords(subdomain: Subdomain, frame: Floats, places: Floats) -> _Chords:
+    mesh = subdomain.whole_mesh()
+    line, face, height, sign = pierce(mesh.points @ frame.T, Ragged(mesh.face_offsets, mesh.face_points), None, places)
+    for patch in (patch for patch in mesh.patches if patch.type == DOUBLED):
+        sign[(patch.start <= face) & (face < patch.start + patch.size)] = 0.0
+    inner = face < len(mesh.neighbour)
+    owned, neighboured = (
+        _Chords(line, mesh.owner[face], sign * height, height),
+        _Chords(line[inner], mesh.neighbour[face[inner]], -(sign * height)[inner], height[inner]),
+    )
+    return concatenated([owned, neighboured])

@@ -1,0 +1,203 @@
+"""The level that a gauge reads, wave cuts, wave statistics, and gauges as people write them."""
+
+import numpy as np
+import pytest
+import pyvista
+from support import files, meshes, openfoam
+from support.meshes import block
+from support.reference import point_means
+
+from fbnr_foam import Case, Cylinder, FbnrError, Plane, reconstruct, reconstruct_case, volume_fractions
+from fbnr_foam.cli.arguments import parse
+from fbnr_foam.cli.main import main
+from fbnr_foam.measures.waves import wave_statistics
+from fbnr_foam.options.settings import settings_for
+
+TANK = block((40, 40, 1), (0, 0, 0), (40, 40, 1), z="empty")
+UP = (0, 1, 0)
+
+
+def layer(low, high, left=0, right=40, mesh=TANK):
+    x, y, _ = point_means(mesh).T
+    return (np.minimum(y + 0.5, high) - np.maximum(y - 0.5, low)).clip(0) * (left < x) * (x < right)
+
+
+def disc(y, radius):
+    return volume_fractions(TANK, Cylinder((20, y, 0), radius))
+
+
+LEVELS = {
+    "a film on the roof": (lambda: layer(0, 8.4) + layer(8.4, 38, 0, 2) + layer(38, 40, 0, 30), 8.4),
+    "a film over the whole roof": (lambda: layer(0, 8.4) + layer(8.4, 38, 0, 2) + layer(38, 40), 8.4),
+    "a blob thicker than the pool": (lambda: layer(0, 4.4) + disc(25, 5), 4.4),
+    "a bubble, and a blob": (lambda: layer(0, 16.4) - disc(8, 4) + disc(29, 9), 16.4),
+    "a bubble on the floor": (lambda: layer(0, 14.4) - disc(1, 7) + disc(29, 9), 14.4),
+    "an overturning crest": (lambda: layer(0, 8.4) + layer(8.4, 14, 0, 10) + layer(14, 26, 0, 28), 8.4),
+    "air under a surge": (lambda: layer(0, 1, 0, 10) + layer(1, 7.4, 0, 28) + disc(27, 9), 7.4),
+    "a dry floor": (lambda: disc(12, 3) + disc(28, 6), 34),
+    "a full tank": (lambda: layer(0, 40), 40),
+    "water up to the roof here": (lambda: layer(0, 40, 0, 30), 40),
+}
+
+
+@pytest.mark.parametrize("name", LEVELS)
+def test_the_level_is_where_the_water_on_the_floor_meets_open_gas(name):
+    alpha, level = LEVELS[name]
+    assert reconstruct(TANK, alpha(), gauges="(20 0)", up=UP).gauges["elevation"] == pytest.approx([level], abs=0.06)
+
+
+def without(solid):
+    """The tank without some of its cells."""
+    inner, boundary = meshes.taken_apart(TANK)
+    number = np.cumsum(~solid) - 1
+    walls = [(f, number[a]) if solid[b] else (f[::-1], number[b]) for f, a, b in inner if solid[a] != solid[b]]
+    patches = [(patch, [(f, number[c]) for f, c in faces if not solid[c]]) for patch, faces in boundary]
+    patches[0][1].extend(walls)
+    kept = [(f, number[a], number[b]) for f, a, b in inner if not (solid[a] or solid[b])]
+    return meshes.assemble(TANK.points, kept, patches)
+
+
+@pytest.mark.parametrize("top", [25, 40])
+def test_a_hull_and_a_pile_give_nan_and_one_note_each(tmp_path, caplog, top):
+    x, y, _ = point_means(TANK).T
+    hull, pile, sunk = (abs(x - 20) < 4) & (y > 10) & (y < top), x > 38, (abs(x - 32) < 2) & (abs(y - 6) < 2)
+    mesh = without(hull | pile | sunk)
+    files.write_case(tmp_path, mesh, layer(0, 16.3, mesh=mesh), times="01")
+    reconstruct_case(tmp_path, gauges="(5 0) (20 0) (32 0) (39 0)", up=UP)
+    table = Case(tmp_path).table("gauges", 1)
+    levels = [table[f"elevation{i}"][0] for i in range(4)]
+    assert levels == pytest.approx([16.3, np.nan, 16.3, np.nan], nan_ok=True, abs=0.01)
+    assert table["depth1"] == pytest.approx([10])
+    assert [caplog.text.count(words) for words in ("under a hull", "misses the mesh")] == [1, 1]
+
+
+def sea(mesh, surface):
+    x, y, _ = point_means(mesh).T
+    return np.mean([(surface(x + shift) - y + 0.5).clip(0, 1) for shift in np.linspace(-0.45, 0.45, 10)], axis=0)
+
+
+@pytest.mark.parametrize("ranks", [0, 2])
+def test_a_cut_equals_gauges_at_the_same_points_when_decomposed(tmp_path, ranks):
+    alpha = sea(TANK, lambda x: 10 + 2 * np.sin(x / 5)) + disc(28, 8)
+    files.write_decomposed(tmp_path, *meshes.decompose(TANK, (point_means(TANK)[:, :2] > [17, 11]) @ [1, 2]), alpha)
+    cuts = ["-waveCut", "(0 0 0) (40 0 0) 9", "-waveCut", "(30,0) (10,0) 3", "-up", "(0 1 0)"]
+    more = openfoam.mpirun(ranks) if ranks else {}
+    done = files.run("reconstruct", "-case", tmp_path, *cuts, *(["-parallel"] if ranks else []), **more)
+    assert done.returncode == 0, done.stderr
+    table, places = Case(tmp_path).table("waveCut"), [*range(0, 41, 5), 30, 20, 10]
+    assert list(table) == ["cut", "distance", "x", "y", "z", "elevation", "depth"]
+    assert (table["cut"].tolist(), table["x"].tolist()) == ([0] * 9 + [1] * 3, places)
+    assert table["distance"][-3:].tolist() == [0, 10, 20]
+    for name, values in reconstruct(TANK, alpha, gauges=[(x, 0) for x in places], up=UP).gauges.items():
+        assert table[name] == pytest.approx(values)
+
+
+@pytest.mark.parametrize("writes", [32, 8])
+def test_a_linear_waves_height_and_period(tmp_path, writes):
+    mesh = block((40, 12, 1), (0, 0, 0), (40, 12, 1), z="empty")
+    files.write_mesh(tmp_path, mesh)
+    for step in range(4 * writes):
+        alpha = sea(mesh, lambda x, step=step: 6.2 + 1.5 * np.cos(2 * np.pi * (x / 40 - step / writes)))
+        files.write_field(tmp_path, 2 * step / writes, alpha)
+    reconstruct_case(tmp_path, gauges={"bow": (20, 0, 0)}, up=UP)
+    waves, text = Case(tmp_path).table("waves"), (tmp_path / "postProcessing/fbnr/0/waves.water.dat").read_text()
+    assert list(waves) == ["gauge", "mean", "nWaves", "meanHeight", "maxHeight", "significantHeight", "meanPeriod"]
+    assert np.hstack(list(waves.values())) == pytest.approx([0, 6.2, 3, 3, 3, 3, 2], rel=0.01)
+    assert ("read low" in text, "bow" in text) == (writes < 10, True)
+    assert main(["clean", "-case", str(tmp_path)]) == 0
+    assert not (tmp_path / "postProcessing").exists()
+
+
+def test_a_sea_of_two_components_against_a_plain_count():
+    t = np.arange(0, 200, 0.05)
+    level = 3 + 0.5 * np.sin(2.1 * t + 1) + 0.3 * np.sin(3.3 * t)
+    ups = [i for i in range(1, len(t)) if level[i - 1] < level.mean() <= level[i]]
+    heights = sorted(np.ptp(level[a:b]) for a, b in zip(ups, ups[1:], strict=False))  # noqa: RUF007
+    count, period = len(heights), (t[ups[-1]] - t[ups[0]]) / len(heights)
+    expected = (level.mean(), count, np.mean(heights), heights[-1], np.mean(heights[-(count // 3) :]), period)
+    assert wave_statistics(t, level) == pytest.approx(expected, rel=1e-3)
+
+
+def test_run_up_and_the_elevation_on_lines_and_surfaces(tmp_path):
+    mesh = block((12, 12, 12))
+    files.write_case(tmp_path, mesh, volume_fractions(mesh, Plane((0, 0, 0.1), (-0.2, 0, 1))))
+    assert np.isnan(Case(tmp_path).reconstruct(contact="yMin").contact["highest"]).all()
+    (tmp_path / "constant/g").write_text("value (0 0 -9.81);")
+    reconstruct_case(tmp_path, contact="yMin", smooth_surface=True)
+    table = Case(tmp_path).table("contact")
+    assert [*table["lowest"], *table["highest"]] == pytest.approx([-0.1, 0.3], abs=2e-3)
+    for kind in ("contactLine", "smoothSurface"):
+        surface = pyvista.read(tmp_path / f"postProcessing/fbnr/0/{kind}.water.vtp")
+        assert surface["elevation"] == pytest.approx(0.1 + 0.2 * surface.cell_centers().points[:, 0], abs=5e-3)
+
+
+NAMED = [((1.5, 0, 0), "bow"), ((5, -2, 0), "stern")]
+FILES = {
+    "plain": b"bow,1.5,0,0\nstern,5,-2,0\n",
+    "Excel": b"\xef\xbb\xbfName,X,Y,Z\r\nbow,1.5,0,0\r\nstern,5,-2,0\r\n,,,\r\n",
+    "German": "sep=;\nPegel für Versuch 3\nx [mm];y [mm];Name\n1500,0;0;bow\n5000;-2000;stern".encode("cp1252"),
+    "Unicode text": '"z"\t"y"\t"x"\t"id"\n0\t0\t1.5\tbow\n0\t\u22122\t5\tstern\n'.encode("utf-16"),
+    "columns": b"# name  x [m]  y [m]  z [m]\nbow  1.5 0 0\n# spare 9 9 9\nstern  5 -2 0\n",
+    "brackets": b"// the gauges\n2 (\nbow (1.5 0 0)\nstern (5 -2 0)\n);\n",
+}
+
+
+def gauges_of(case, given=None):
+    return list(settings_for(case, None, None, {"gauges": given}).options.gauges)
+
+
+@pytest.mark.parametrize("name", FILES)
+def test_gauges_from_a_file(tmp_path, name):
+    (tmp_path / "my gauges (1).csv").write_bytes(FILES[name])
+    assert gauges_of(tmp_path, "my gauges (1).csv") == NAMED
+
+
+@pytest.mark.parametrize(
+    "entry",
+    [
+        "gauges (bow (1.5 0 0) stern (5 -2 0));",
+        "gauges ((bow (1500 0 0)) (stern (5000 -2000 0))) [mm];",
+        "gauges { bow (1.5 0 0); stern (5 -2 0); }",
+        'gauges ( #include "points" );',
+        'gauges #include "list";',
+        'gauges "system/table.csv";',
+    ],
+)
+def test_gauges_in_fbnrdict(tmp_path, entry):
+    (tmp_path / "system").mkdir()
+    texts = {"points": b"bow (1.5 0 0)\nstern (5 -2 0)", "list": FILES["brackets"], "table.csv": FILES["plain"]}
+    for name, text in (texts | {"fbnrDict": entry.encode()}).items():
+        (tmp_path / "system" / name).write_bytes(text)
+    assert gauges_of(tmp_path) == NAMED
+
+
+def test_a_long_list_in_fbnrdict_does_not_go_through_foamlib(tmp_path, monkeypatch):
+    monkeypatch.setattr("foamlib.FoamFile.loads", lambda *_: pytest.fail("it is quadratic on this list"))
+    (tmp_path / "system").mkdir()
+    (tmp_path / "system/fbnrDict").write_text(f"gauges ({' '.join(f'({i} 0 0.5)' for i in range(2000))});")
+    assert gauges_of(tmp_path)[-1].point == (1999, 0, 0.5)
+
+
+@pytest.mark.parametrize("text", ["(1,2,3),(4,5,6)", "1,2,3 4,5,6", "1 2 3; 4 5 6", ["(1 2 3)", "4 5 6"]])
+def test_gauges_with_commas(tmp_path, text):
+    assert [gauge.point for gauge in gauges_of(tmp_path, text)] == [(1, 2, 3), (4, 5, 6)]
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [(b"x,y,z\n1,2,three\n", "line 2"), (b"1,2,3\n4,5,6,7,8\n", "line 2"), (b"x,y\n", "no gauges")],
+)
+def test_a_faulty_file_of_gauges_is_named(tmp_path, content, message):
+    (tmp_path / "g.csv").write_bytes(content)
+    with pytest.raises(FbnrError, match=rf"g\.csv: {message}"):
+        gauges_of(tmp_path, "g.csv")
+
+
+def test_every_repeated_list_adds(tmp_path):
+    lists = "-gauges 1,0,0 -gauges 2,0,0 -contact a -contact b,c -sample U -sample p -fields area -fields body"
+    given = parse(f"reconstruct {lists} -alpha a -alpha b -smoothSurface -smoothSurface stl -time 1 -time 2:".split())
+    names = ("gauges", "contact", "sample", "fields", "alpha", "smooth_surface")
+    options = settings_for(tmp_path, None, None, {name: given[name] for name in names}).options
+    assert [len(getattr(options, name)) for name in names] == [2, 3, 2, 2, 2, 2]
+    assert given["time"] == "1,2:"
+    assert parse(["study", "-shapes", "sphere", "-shapes", "oblate"])["shapes"] == "sphere,oblate"
