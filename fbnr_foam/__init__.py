@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from fbnr_foam.api.on_disk import reconstruct_case
     from fbnr_foam.api.reconstruction import Reconstruction
     from fbnr_foam.base.errors import FbnrError
+    from fbnr_foam.foam.surface_shape import Surface
     from fbnr_foam.foam.write_mesh import write_mesh
     from fbnr_foam.measures.drops import Drops
     from fbnr_foam.measures.smooth_surface import SmoothSurface
@@ -23,9 +24,11 @@ if TYPE_CHECKING:
     from fbnr_foam.run.summary import Summary
     from fbnr_foam.shapes.analytic import Cylinder, Ellipsoid, PerturbedSphere, Plane, Sphere, Union
     from fbnr_foam.shapes.fractions import volume_fractions
+    from fbnr_foam.shapes.polyhedra import Box
     from fbnr_foam.verification.verify import Verdict, verify_case
 
 __all__ = [
+    "Box",
     "Case",
     "Cylinder",
     "Drops",
@@ -39,6 +42,7 @@ __all__ = [
     "SmoothSurface",
     "Sphere",
     "Summary",
+    "Surface",
     "Union",
     "Verdict",
     "init_case",
@@ -54,6 +58,7 @@ __all__ = [
 
 _HOMES = {
     "base.errors": ("FbnrError",),
+    "foam.surface_shape": ("Surface",),
     "foam.write_mesh": ("write_mesh",),
     "measures.drops": ("Drops",),
     "measures.smooth_surface": ("SmoothSurface",),
@@ -68,6 +73,7 @@ _HOMES = {
     "run.summary": ("Summary",),
     "shapes.analytic": ("Cylinder", "Ellipsoid", "PerturbedSphere", "Plane", "Sphere", "Union"),
     "shapes.fractions": ("volume_fractions",),
+    "shapes.polyhedra": ("Box",),
     "verification.verify": ("Verdict", "verify_case"),
 }
 

@@ -1,4 +1,4 @@
-"""A case on disk, as an object that gives arrays and writes nothing."""
+"""A case on disk, as an object that gives arrays. It writes nothing but a report, on request."""
 
 import os
 from pathlib import Path
@@ -95,6 +95,14 @@ class Case:
             raise FbnrError(f"{folder / times[-1]}: has {' and '.join(found)}; choose one with alpha=")
         return _at(read_columns(folder / times[-1] / found[0]), time if name in HISTORIES else None)
 
+    @spelt_out
+    def report(self, path: PathLike | None = None, *, time: Times | None = None, **options: Unpack[Keywords]) -> Path:
+        """Write the web page of `fbnr-foam report`, by default where that does, and return its path."""
+        from fbnr_foam.api.report import write_report
+
+        output = None if path is None else Path(os.path.expanduser(path))
+        return write_report(self.path, self._region, self._dictionary, Selection(time), output, dict(options))
+
     def _settings(self, options: Keywords) -> Settings:
         return settings_for(self.path, self._region, self._dictionary, options)
 
@@ -113,7 +121,7 @@ class Case:
         with threads.using(options.threads):
             domain = self._reader.domain(job.meshes, job.stamps)
             results, totals, _ = self._reader.solve(domain, job, options)
-            return assemble(domain, results, totals)
+            return assemble(domain, results, totals, float(job.time))
 
 
 def _is_table(file: str, name: str, suffixes: set[str]) -> bool:

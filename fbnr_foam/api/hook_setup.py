@@ -7,6 +7,7 @@ import subprocess
 import tempfile
 from pathlib import Path
 
+from fbnr_foam.api.hook_checks import doubts
 from fbnr_foam.api.warm_up import warm_up
 from fbnr_foam.base.errors import FbnrError
 from fbnr_foam.foam import hook
@@ -34,6 +35,8 @@ def install_hook(case: PathLike, region: str | None) -> None:
             "%s: the only phase fractions are in the region %s; install the hook with -region %s",
             *(case, " and ".join(regions), regions[0]),
         )
+    for doubt in doubts(settings):
+        log.warning("%s: %s", settings.file, doubt)
     try:
         warm_up(settings)
     except FbnrError as error:

@@ -2,7 +2,8 @@
 
 import dataclasses
 import logging
-from typing import Any
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any
 
 from fbnr_foam.base import atomic, threads
 from fbnr_foam.base.arrays import Floats
@@ -23,12 +24,20 @@ from fbnr_foam.options.sections import ShapeSection, mesh_of
 from fbnr_foam.options.settings import PathLike, Settings, settings_for
 from fbnr_foam.run.reader import Reader
 from fbnr_foam.run.survey import Survey
+from fbnr_foam.shapes.analytic import Inverted, Union
 from fbnr_foam.shapes.fractions import as_solved, fractions_in
 from fbnr_foam.shapes.level_set import LevelSet
+from fbnr_foam.shapes.polyhedra import place
 from fbnr_foam.store.fields import patch_values, store
 from fbnr_foam.store.job import mesh_sources, stamps_of
 
+if TYPE_CHECKING:
+    from fbnr_foam.foam.surface_shape import Surface
+
 log = logging.getLogger("fbnr_foam")
+
+_TRACE = 1e-6
+"""A fraction that is nearer to 0 or 1 makes no interface cell."""
 
 
 def init_case(
@@ -86,13 +95,52 @@ def _field_name(settings: Settings, layouts: list[Layout], time: str) -> str:
     return names[0] if names else "alpha.water"
 
 
+def _fractions(domain: Domain, shape: LevelSet) -> list[Floats]:
+    solved = as_solved(shape, domain.flatness)
+    return domain.each(lambda subdomain: domain.keep(fractions_in(subdomain.addressing, solved)))
+
+
+def _uniform(domain: Domain, alphas: list[Floats]) -> str | None:
+    """Their value, if they are all empty or all full."""
+    most, most_lacking = domain.max([[own.max(initial=0.0), 1.0 - own.min(initial=1.0)] for own in alphas])
+    return "0" if most <= _TRACE else "1" if most_lacking <= _TRACE else None
+
+
+def _surfaces_in(shape: LevelSet) -> "Iterator[Surface]":
+    if isinstance(shape, Inverted):
+        yield from _surfaces_in(shape.shape)
+    elif isinstance(shape, Union):
+        from fbnr_foam.foam.surface_shape import Surface
+
+        yield from [shape] if isinstance(shape, Surface) else (own for one in shape.shapes for own in _surfaces_in(one))
+
+
+def _require_interface(domain: Domain, surface: "Surface", alphas: list[Floats]) -> None:
+    if _uniform(domain, alphas):
+        raise FbnrError(
+            f"{surface._file}: the surface leaves no interface in the mesh, so nothing is written. It spans "
+            f"{_span(surface._bounds)}, and the mesh {_span(domain.box())}. For millimetres, say: scale 0.001;"
+        )
+
+
+def _span(box: Floats) -> str:
+    return f"{place(box[0])} to {place(box[1])}"
+
+
 def _initialise(settings: Settings, layout: Layout, time: str, name: str, shape: LevelSet | ShapeSection) -> None:
     meshes, reader = layout.mesh_files(time), Reader(Communicator())
     domain = reader.domain(meshes, stamps_of(mesh_sources(meshes)))
-    solved = as_solved(
-        shape.shape(empty_direction(domain)) if isinstance(shape, ShapeSection) else shape, domain.flatness
-    )
-    alphas = domain.each(lambda subdomain: domain.keep(fractions_in(subdomain.addressing, solved)))
+    given = shape.shape(empty_direction(domain)) if isinstance(shape, ShapeSection) else shape
+    alphas = _fractions(domain, given)
+    for surface in _surfaces_in(given):
+        _require_interface(domain, surface, alphas if surface is given else _fractions(domain, surface))
+    if level := _uniform(domain, alphas):
+        log.warning(
+            "The shape leaves no interface in the mesh, which spans %s: %s is %s everywhere",
+            _span(domain.box()),
+            name,
+            level,
+        )
     across = patch_values(domain, [alpha.__getitem__ for alpha in alphas])
 
     def text(i: int, member: Member) -> tuple[atomic.Chunks, Style]:

@@ -1,6 +1,5 @@
 """What Python gets back: the results of all subdomains, as arrays over one mesh."""
 
-import logging
 import math
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
@@ -19,8 +18,6 @@ from fbnr_foam.solve.results import SubdomainResult, Totals
 
 if TYPE_CHECKING:
     import pyvista
-
-log = logging.getLogger("fbnr_foam")
 
 
 def _no_labels() -> Labels:
@@ -86,6 +83,10 @@ class Reconstruction:
     """For every cell of the mesh, if `fields` names levelSet: the signed distance to the smooth surface."""
     wave_cut: dict[str, np.ndarray] | None = None
     """The columns of the table of wave cuts."""
+    time: float | None = None
+    """None unless it is of a case."""
+    volume: float = math.nan
+    """Of the phase, as in the interface table."""
 
     def __repr__(self) -> str:
         facts = [f"{len(self.cells)} interface cells of {len(self.alpha)}", f"area {self.interface_area:.6g}"]
@@ -129,9 +130,10 @@ def with_bodies(options: Options) -> Options:
     return options.replaced(fields=(*options.fields, "body"))
 
 
-def assemble(domain: Domain, results: list[SubdomainResult], totals: Totals) -> Reconstruction:
-    for caution in totals.cautions.values():
-        log.warning("%s", caution)
+def assemble(
+    domain: Domain, results: list[SubdomainResult], totals: Totals, time: float | None = None
+) -> Reconstruction:
+    totals.tell()
     starts = offsets_of([subdomain.n_cells for subdomain in domain.subdomains]).tolist()
     parts = domain.each(lambda _, result, start: _arrays_of(domain, result, start), results, starts[:-1])
     arrays = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
@@ -146,6 +148,8 @@ def assemble(domain: Domain, results: list[SubdomainResult], totals: Totals) -> 
         interface_area=totals.area,
         smooth_surface=totals.smooth_surface,
         gauges=totals.gauges,
+        time=time,
+        volume=totals.volume,
         wave_cut=totals.wave_cut,
         contact=totals.contact.columns if totals.contact else None,
     )

@@ -1,6 +1,7 @@
 """What `fbnr-foam report` shows, and how it gets that without writing anything but its page."""
 
 import contextlib
+import itertools
 import logging
 import tempfile
 from collections.abc import Sequence
@@ -15,6 +16,7 @@ from fbnr_foam.base.errors import FbnrError, RequestError
 from fbnr_foam.domain.communicator import Communicator
 from fbnr_foam.domain.domain import Domain
 from fbnr_foam.foam.read_field import unit_of
+from fbnr_foam.measures.mirror import Mirrors
 from fbnr_foam.measures.smooth_surface import SmoothSurface
 from fbnr_foam.options.settings import PathLike, Settings, settings_for, with_up
 from fbnr_foam.output.page import Section, View, plotly_script, write_page
@@ -26,7 +28,7 @@ from fbnr_foam.solve.levels import in_space
 from fbnr_foam.solve.measure import RIM
 from fbnr_foam.store.borrowed import BorrowedTables
 from fbnr_foam.store.job import Job
-from fbnr_foam.store.post_processing import REPORT, PostProcessing, is_our_page, notes_on
+from fbnr_foam.store.post_processing import REPORT, PostProcessing, is_mirrored, is_our_page, notes_on
 
 log = logging.getLogger("fbnr_foam")
 
@@ -45,11 +47,14 @@ def write_report(
     selection: Selection,
     output: Path | None,
     options: dict[str, Any],
-) -> None:
+) -> Path:
     plotly, settings = plotly_script(), with_up(settings_for(case, region, dictionary, options))
     path = output or PostProcessing(settings, "").folder / REPORT
     if path.suffix not in (".html", ".htm") and path.exists() and not is_our_page(path):
         raise FbnrError(f"{path}: exists and is no web page; choose another -output")
+    stored = (PostProcessing(settings, "").folder / "0").glob("interface*.dat")
+    if settings.options.mirror is None and any(map(is_mirrored, stored)):  # the pictures should match the tables
+        settings = settings._replace(options=settings.options.replaced(mirror=True))
     survey = _survey_for_pictures(settings)
     items = survey.newest(selection)
     names, faults, sections = sorted({item.name for item in items}), [], []
@@ -66,6 +71,7 @@ def write_report(
         log.info("Wrote %s (%.1f MB)", path, path.stat().st_size / 1e6)
     if faults:
         raise FbnrError("\n".join(dict.fromkeys(faults)))
+    return path
 
 
 def _survey_for_pictures(settings: Settings) -> Survey:
@@ -137,25 +143,25 @@ class _Field:
             options = options.replaced(cap=RIM)
         results, totals, _ = self._reader.solve(domain, job if most else plain, options)
         self._dispersed = max(self._dispersed, totals.dispersed)
-        self._cautions = totals.cautions | self._cautions
+        self._cautions = totals.cautions | totals.notes | self._cautions
         if not is_known:
             self._tables.add(domain, plain, results, totals, self._survey.times)
         if totals.smooth_surface:
-            self._pictures[item.time] = self._picture(domain, job, totals.smooth_surface, most)
-            self._describe(domain, job, totals.smooth_surface)
+            self._pictures[item.time] = self._picture(domain, job, totals.smooth_surface, totals.mirrors, most)
+            self._notes = [f"{note}." for note in notes_on(domain, totals)]
+            self._describe(domain, job, totals.smooth_surface, totals.mirrors)
 
-    def _picture(self, domain: Domain, job: Job, surface: SmoothSurface, most: int) -> Picture:
+    def _picture(self, domain: Domain, job: Job, surface: SmoothSurface, mirrors: Mirrors, most: int) -> Picture:
         is_new, self._outlined = job.meshes != self._outlined, job.meshes
         if len(domain.flatness.axes) == 2:
             most = int(POINTS_FOR_TRIANGLE * most)
-            outline = outline_of(domain) if is_new else None
+            outline = outline_of(domain, mirrors) if is_new else None
             return as_lines(surface, most)._replace(outline=outline, fill=filling(surface, most))
-        edges, hull = walls_of(domain, most // 2) if is_new else (None, None)
+        edges, hull = walls_of(domain, mirrors, most // 2) if is_new else (None, None)
         return as_triangles(surface, most)._replace(outline=edges, hull=hull)
 
-    def _describe(self, domain: Domain, job: Job, surface: SmoothSurface) -> None:
+    def _describe(self, domain: Domain, job: Job, surface: SmoothSurface, mirrors: Mirrors) -> None:
         self._units |= {name: unit_of(sources[0]) for name, sources in job.samples.items()}
-        self._notes = [f"{note}." for note in notes_on(domain)]
         up, axes = self._survey.settings.options.up, [0, 1, 2]
         if len(domain.flatness.axes) == 2:
             axes.remove(int(np.argmax(abs(domain.flatness.across))))
@@ -164,7 +170,8 @@ class _Field:
             self._levels.append(level_of(surface, np.array(up)))
         with contextlib.suppress(FbnrError, ValueError):  # the table may be of another mesh
             self._gauges = in_space(domain, self._tables.fixed_gauges())
-        self._views.append(View(tuple(axes), domain.box()))
+        corners = mirrors.images(np.array(list(itertools.product(*domain.box().T))))
+        self._views.append(View(tuple(axes), np.array([corners.min(axis=0), corners.max(axis=0)])))
 
     def _gaps(self) -> list[str]:
         """Why a picture or a curve may lack something."""

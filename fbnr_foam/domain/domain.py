@@ -52,7 +52,7 @@ class Domain:
         )
 
         links, cyclics, misfits = couplings.join_patches(self._one_by_one(), self.comm, n_subdomains)
-        self.flatness, mirrors, curved = find_symmetry(self._one_by_one(), self.comm)
+        self.flatness, self.symmetry_planes, mirrors, curved = find_symmetry(self._one_by_one(), self.comm)
         for number, found in mirrors.items():
             links[number] += found
         self.cyclics: list[Floats] = list(cyclics.values())

@@ -16,7 +16,7 @@ from fbnr_foam.domain.thin import common_directions, thin_directions
 from fbnr_foam.geometry.transform import mirror
 from fbnr_foam.mesh.faces import measure_faces, points_of
 
-_MIRRORS = ("symmetry", "symmetryPlane")
+MIRRORS = ("symmetry", "symmetryPlane")
 _PARALLEL = 1.0 - 1e-4
 _MAX_PLANES = 12
 
@@ -49,6 +49,13 @@ class Flatness(NamedTuple):
         return np.linalg.norm(area @ self.axes.T, axis=1) < 0.5 * np.linalg.norm(area, axis=1)
 
 
+class SymmetryPlane(NamedTuple):
+    patch: str
+    normal: Floats
+    """It points out of the domain."""
+    centre: Floats
+
+
 class _FlatFaces(NamedTuple):
     """Faces of one patch in one plane, summed."""
 
@@ -66,8 +73,8 @@ class _FlatFaces(NamedTuple):
 
 def find_symmetry(
     subdomains: Iterable[Subdomain], comm: Communicator
-) -> tuple[Flatness, dict[int, list[Link]], set[str]]:
-    """The case's flatness, each subdomain's links to its mirror images, and the symmetry patches that are curved."""
+) -> tuple[Flatness, list[SymmetryPlane], dict[int, list[Link]], set[str]]:
+    """The case's flatness and planes, each subdomain's links to its mirror images, and the curved symmetry patches."""
     local: list[tuple[int, _FlatFaces, Labels]] = []
     empty, curved = np.zeros((3, 3)), set()
     thin = []
@@ -75,7 +82,7 @@ def find_symmetry(
         if subdomain.n_cells:
             thin.append(thin_directions(subdomain))
         for patch in subdomain.patches:
-            if not patch.size or patch.type not in (*_MIRRORS, "wedge", "empty"):
+            if not patch.size or patch.type not in (*MIRRORS, "wedge", "empty"):
                 continue
             area, centre = measure_faces(
                 subdomain.addressing.points, subdomain.addressing.faces, patch.start, patch.size
@@ -85,7 +92,7 @@ def find_symmetry(
             if patch.type == "empty":
                 empty += normal.T @ normal
                 continue
-            groups = _coplanar(normal, centre, weight) if patch.type in _MIRRORS else [np.arange(patch.size)]
+            groups = _coplanar(normal, centre, weight) if patch.type in MIRRORS else [np.arange(patch.size)]
             if len(groups) > _MAX_PLANES:
                 curved.add(patch.name)
             for faces in groups:
@@ -123,7 +130,8 @@ def find_symmetry(
             front, back = (np.concatenate(side) for side in found.values())
             axis = np.intersect1d(front, back)
             links[number].append(Link(number, axis, axis, mirror(flatness.wedge.radial, flatness.wedge.origin)))
-    return flatness, links, curved
+    symmetry_planes = [SymmetryPlane(own.patch, own.normal, own.centre) for own in planes if not own.wedge]
+    return flatness, symmetry_planes, links, curved
 
 
 def _coplanar(normal: Floats, centre: Floats, weight: Floats) -> list[np.ndarray]:

@@ -2,6 +2,7 @@
 
 import itertools
 import warnings
+from collections.abc import Collection
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -16,17 +17,19 @@ _MAX_ITEMS = 100_000
 # The keys that take units. All others are plain numbers.
 _SHAPE_LENGTHS = ("point", "centre", "origin", "radius", "semiAxes", "semiAxis", "min", "max")
 _LENGTHS = (*_SHAPE_LENGTHS, "minDiameter", "maxDiameter", "gauges")
-_POINTS = ("gauges", "waveCut")
+_AS_TEXT = ("gauges", "waveCut", "minDiameter", "maxDiameter")
+"""These are read as their flags are. foamlib would take minutes over a long list of gauges."""
 _KINDS = dict.fromkeys(_LENGTHS, units.LENGTH) | dict.fromkeys(("meanAngle", "maxAngle"), units.ANGLE)
 
 
-def read_dictionary(path: Path, case: Path) -> dict[str, Any]:
+def read_dictionary(path: Path, case: Path, keys: Collection[str] = ()) -> dict[str, Any]:
+    """One of the `keys` in the midst of a value shows that a semicolon is missing."""
     if path.is_file() and path.stat().st_size == 0:
         return {}
     source = Source(path, case=case)
     entries = Parser().read(Text(source, load(source)))
     entries.pop("FoamFile", None)
-    return _Typing().of_dictionary(entries)
+    return _Typing(keys).of_dictionary(entries)
 
 
 class Macro(NamedTuple):
@@ -36,8 +39,8 @@ class Macro(NamedTuple):
 
 
 class _Typing:
-    def __init__(self) -> None:
-        self._left = _MAX_ITEMS
+    def __init__(self, keys: Collection[str]) -> None:
+        self._keys, self._left = keys, _MAX_ITEMS
 
     def of_dictionary(self, entries: Dictionary, in_macro: bool = False) -> dict[str, Any]:
         values = {key: self._of_entry(key, entry, in_macro or entry.used) for key, entry in entries.items()}
@@ -53,9 +56,11 @@ class _Typing:
             return self.of_dictionary(entry.entries, in_macro)
         entry.require_plain()
         items = [str(item) for item in entry.items]
+        if lost := _key_within(items, self._keys):
+            raise entry.error(f"a semicolon is probably missing, between the value of {key} and {lost}")
         if "[" in items:
             items = _without_units(key, entry, items, in_macro)
-        if key in _POINTS and "{" not in items:  # foamlib takes minutes over a long list of these
+        if key in _AS_TEXT and "{" not in items:
             return " ".join(items)
         repeats = any(is_count(a) and b == "{" for a, b in itertools.pairwise(items))
         try:
@@ -66,6 +71,20 @@ class _Typing:
                 return _plain(FoamFile.loads(f"value {' '.join(items)};".encode(errors="replace")))["value"]
         except (ValueError, TypeError, OverflowError, RecursionError):
             raise entry.error(f"cannot make sense of the value of {key}") from None
+
+
+def _key_within(items: list[str], keys: Collection[str]) -> str | None:
+    """The first key that stands after a value and before another. The items may hold dictionaries, as a union's do."""
+    opened, terms = ["{"], 1
+    for item, following in zip(items, [*items[1:], ";"], strict=True):
+        if item in keys and opened[-1] == "{" and terms > 1 and following != ";":
+            return item
+        if item in ("(", "[", "{"):
+            opened.append(item)
+        elif item in (")", "]", "}") and len(opened) > 1:
+            opened.pop()
+        terms = 0 if item in ("{", "}", ";") else 2 if item == ")" else terms + 1
+    return None
 
 
 def _without_units(key: str, entry: Entry, items: list[str], in_macro: bool) -> list[str]:

@@ -11,11 +11,14 @@ from typing import NamedTuple
 from fbnr_foam.base.errors import FbnrError, IncompleteError
 from fbnr_foam.foam.read_mesh import MeshFiles
 from fbnr_foam.foam.source import Source, count_blocks, find
-from fbnr_foam.foam.times import in_order, names_in, times_in
+from fbnr_foam.foam.times import in_order, is_time, names_in, times_in
 
 _PHASE_FRACTION = re.compile(r"alpha|alpha1|alpha\.[^.\s]+(\.\d+)*")
-# fieldAverage appends Mean or Prime2Mean, and then the name of its window.
-_NOT_A_PHASE = re.compile(r".*(_0|~|\.orig|\.org|\.bak|\.BAK|\.old|\.save|PrevIter|Mean(_.+)?)")
+_BACKUP = re.compile(r".*(~|\.orig|\.org|\.bak|\.BAK|\.old|\.save)")
+_COPY = re.compile(r"(?=(_0|PrevIter|(Prime2)?Mean(_.+)?)$)")
+"""It matches where the original's name ends. fieldAverage appends Mean or Prime2Mean, and then its window's name."""
+_SIGNS = {"faces": ("faces", "owner", "neighbour"), "boundary": ("boundary", "faces"), "points": ("points",)}
+"""The files which show that an instance has each part of a mesh."""
 
 
 class Store(NamedTuple):
@@ -37,8 +40,9 @@ class Layout:
         self.times = in_order([time for times in self._times.values() for time in times])
         self.siblings: list[Layout] = []
         """Other layouts of the same decomposition: a solver may write collated on an uncollated mesh."""
+        self._moves: dict[str, bool] = {}
         self._mesh_instances: list[str] | None = None
-        self._latest: dict[tuple[str, ...], dict[int, str]] = defaultdict(dict)
+        self._latest: dict[tuple[int, str], dict[int, str]] = defaultdict(dict)
 
     def directory(self, folder: Path, instance: str) -> Path:
         return folder / instance / self.region
@@ -78,7 +82,13 @@ class Layout:
         return self.times[place - 1] if place else None
 
     def phase_fractions(self, time: str) -> list[str]:
-        return phase_fractions_among(self.fields(time))
+        names = self.fields(time)
+        found = phase_fractions_among(names)
+        if not any(map(_COPY.search, found)):
+            return found
+        # A solver may not have written the original yet.
+        others = (self.fields(own) for own in (*self.times[:1], self.before(time) if is_time(time) else None) if own)
+        return [name for name in phase_fractions_among(names.union(*others)) if name in names]
 
     def mesh_instances(self) -> list[str]:
         """Where there is a polyMesh folder, earliest first."""
@@ -97,26 +107,37 @@ class Layout:
         return any(self._mesh_source(0, instance, "faces") for instance in self.mesh_instances())
 
     def mesh_files(self, time: str) -> list[MeshFiles]:
-        """The mesh of every subdomain. Points and faces are each the latest that are not after `time`."""
-        subdomains = range(len(self.stores))
-        faces = self._latest_with(time, "faces", "owner", "neighbour")
-        where = {"points": self._latest_with(time, "points"), "boundary": self._latest_with(time, "boundary", "faces")}
-        return [
-            MeshFiles(*(self._required(subdomain, where.get(name, faces), name) for name in MeshFiles._fields))
-            for subdomain in subdomains
-        ]
+        """The mesh of every subdomain. Its points, faces and patches are each its own latest up to `time`."""
+        found = []
+        for subdomain in range(len(self.stores)):
+            where = {part: self._latest_with(time, subdomain, part) for part in ("faces", "points", "boundary")}
+            sources = (self._required(subdomain, where.get(name, where["faces"]), name) for name in MeshFiles._fields)
+            found.append(MeshFiles(*sources))
+        return found
 
-    def _latest_with(self, time: str, *names: str) -> str:
-        """The last instance up to `time` with any of these mesh files. No instance is searched twice."""
-        instances, known = self.mesh_instances(), self._latest[names]
+    def _latest_with(self, time: str, subdomain: int, part: str) -> str:
+        """The last instance up to `time` that should have this part of a mesh. No instance is searched twice."""
+        instances, known = self.mesh_instances(), self._latest[subdomain, part]
         start = place = bisect.bisect_right(instances, float(time), lo=1, key=float) - 1
-        while place and place not in known:
-            if any(self._mesh_source(i, instances[place], name) for name in names for i in range(len(self.stores))):
-                break
+        while place and place not in known and not self._should_have(subdomain, instances[place], part):
             place -= 1
         found = known.get(place, instances[place])
         known.update(dict.fromkeys(range(place, start + 1), found))
         return found
+
+    def _should_have(self, subdomain: int, instance: str, part: str) -> bool:
+        """A refiner may leave some subdomains as they are, but a mesh that only moves does so in all of them."""
+        if any(self._mesh_source(subdomain, instance, name) for name in _SIGNS[part]):
+            return True
+        if part != "points":
+            return False
+        if instance not in self._moves:
+            moves, refines = (
+                any(self._mesh_source(i, instance, name) for i in range(len(self.stores)))
+                for name in ("points", "faces")
+            )
+            self._moves[instance] = moves and not refines
+        return self._moves[instance]
 
     def _mesh_source(self, subdomain: int, instance: str, name: str) -> Source | None:
         sources = (layout.source(subdomain, instance, f"polyMesh/{name}") for layout in (self, *self.siblings))
@@ -134,7 +155,9 @@ class Layout:
 
 
 def phase_fractions_among(names: Collection[str]) -> list[str]:
-    return sorted(name for name in names if _PHASE_FRACTION.fullmatch(name) and not _NOT_A_PHASE.fullmatch(name))
+    """A name such as alpha.water_0 or alpha.waterMean is left out if the field that it would be a copy of is there."""
+    found = (name for name in names if _PHASE_FRACTION.fullmatch(name) and not _BACKUP.fullmatch(name))
+    return sorted(name for name in found if not any(name[: end.start()] in names for end in _COPY.finditer(name)))
 
 
 def layouts(case: Path, region: str = "") -> tuple[list[Layout], list[FbnrError]]:

@@ -8,7 +8,7 @@ import numpy as np
 from fbnr_foam.base.arrays import Floats
 from fbnr_foam.base.errors import FbnrError, IncompleteError
 from fbnr_foam.foam.source import Source, peek
-from fbnr_foam.foam.syntax import lists
+from fbnr_foam.foam.syntax import lists, units
 from fbnr_foam.foam.syntax.dictionary import Bulk, Dictionary, Entry, Parser
 from fbnr_foam.foam.syntax.header import open_text
 from fbnr_foam.foam.syntax.tokens import Style, Text
@@ -87,11 +87,18 @@ def _values(entry: Entry, n_cells: int, width: int) -> Floats:
         raise entry.error(f"{_RECIPE}; use a time that the solver wrote")
     entry.require_plain()
     items = list(entry.items)
-    if "[" in items and "]" in items:
-        unit = slice(items.index("["), items.index("]") + 1)
-        if not all(item in ("0", "-") for item in items[unit][1:-1]):
-            raise entry.error("internalField carries a unit, which is not supported; give it in SI units")
-        del items[unit]
+    if "[" not in items or "]" not in items:
+        return _numbers(entry, items, n_cells, width)
+    unit = slice(items.index("["), items.index("]") + 1)
+    try:
+        factor = units.to_si(" ".join(map(str, items[unit][1:-1])))
+    except FbnrError as error:
+        raise entry.error(f"internalField: {error}") from None
+    del items[unit]
+    return factor * _numbers(entry, items, n_cells, width)
+
+
+def _numbers(entry: Entry, items: list[str | Bulk], n_cells: int, width: int) -> Floats:
     if items[:1] == ["nonuniform"] and isinstance(items[-1], Bulk):
         text, start, _ = items[-1]
         text.at = start

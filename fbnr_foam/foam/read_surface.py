@@ -21,9 +21,13 @@ _VERTEX = r"\s++vertex\s++(\S++)\s++(\S++)\s++(\S++)"
 _FACET = re.compile(
     rf"facet(?:\s++normal(?:\s++\S++){{3}})?\s++outer\s++loop{_VERTEX * 3}\s++endloop\s++endfacet\s*+", re.IGNORECASE
 )
-_SOLID = re.compile(r"(?:(end) ?solid|solid|color)[^\n]*+\s*+", re.IGNORECASE)
+_SOLID = re.compile(r"(?:end ?solid|solid|color)[^\n]*+\s*+", re.IGNORECASE)
 
 _OBJ_PASSED_OVER = {"vt", "vn", "vp", "g", "o", "s", "l", "p", "mg", "usemtl", "mtllib", "usemap", "maplib"}
+_OBJ_PASSED_OVER |= {"cstype", "deg", "bmat", "step", "curv", "curv2", "surf", "parm", "trim", "hole", "scrv", "sp"}
+_OBJ_PASSED_OVER |= {"end", "con", "bevel", "c_interp", "d_interp", "lod", "shadow_obj", "trace_obj", "ctech", "stech"}
+_OBJ_PASSED_OVER |= {"bsp", "bzp", "cdc", "cdp", "res", "call", "csh"}
+"""All the format's statements that make no faces. Those that name other files or commands are never followed."""
 
 
 def read_triangles(path: Path) -> Floats:
@@ -77,7 +81,8 @@ def _binary_stl(data: bytes, count: int) -> Floats:
 
 
 def _ascii_stl(text: str) -> Floats:
-    numbers, at, ended = array("d"), len(text) - len(text.lstrip()), True
+    """It need not end with endsolid. If it has lost facets, the surface is found to be open."""
+    numbers, at = array("d"), len(text) - len(text.lstrip())
     try:
         while at < len(text):
             if match := _FACET.match(text, at):
@@ -86,12 +91,10 @@ def _ascii_stl(text: str) -> Floats:
                 if text[at : at + 5].lower() == "facet":
                     raise FbnrError("expected a facet with an outer loop of three vertices")
                 raise FbnrError(f"expected solid, facet or endsolid, not {text[at : at + 40].split()[0]!r}")
-            at, ended = match.end(), match.re is _SOLID and match[1] is not None
+            at = match.end()
     except FbnrError as error:
         line = text.count("\n", 0, at) + 1
         raise FbnrError(f"from line {line}: {error}") from None
-    if not ended:
-        raise FbnrError("the file is truncated: it does not end with endsolid")
     return np.array(numbers).reshape(-1, 3, 3)
 
 

@@ -24,6 +24,8 @@ from fbnr_foam.base.errors import FbnrError, IncompleteError
 
 PADDING = 8
 """Zero bytes after every text, on which the scanners' inner loops stop."""
+_HEAD = 1 << 14
+_MOST_COMPRESSED = 200
 
 _GAP = rb"(?:\s|//[^\n]*\n|/\*.*?\*/)*+"
 _COLLATED = re.compile(_GAP + rb"FoamFile\s*\{[^}]*decomposedBlockData(?:[^{}]|\{[^{}]*\})*+\}", re.DOTALL)
@@ -75,10 +77,10 @@ def load(source: Source, expected: int = 0) -> Bytes:
 
 def peek(source: Source) -> bytes:
     """Enough of the start to hold the header."""
-    with _open(source.path, 0) as (file, size):
+    with _open(source.path, 0, _HEAD if source.block is None else None) as (file, size):
         start, size = _locate(source, file, size)
         file.seek(start)
-        return file.read(min(size, 1 << 14))
+        return file.read(min(size, _HEAD))
 
 
 def first_bytes(path: Path, count: int) -> bytes:
@@ -106,19 +108,22 @@ def count_blocks(path: Path) -> int:
 
 
 @contextlib.contextmanager
-def _open(path: Path, expected: int) -> Iterator[tuple[BinaryIO, int]]:
+def _open(path: Path, expected: int, most: int | None = None) -> Iterator[tuple[BinaryIO, int]]:
+    """Of a compressed file, only the first `most` bytes are expanded, if that is given."""
     try:
         found = path.stat()
         if not stat.S_ISREG(found.st_mode):
             raise FbnrError(f"{path}: not a regular file")
         with open(path, "rb", buffering=0) as file:
             if path.suffix == ".gz":
-                yield _expand(path, file, max(1 << 27, 200 * found.st_size, expected))
+                yield _expand(path, file, max(1 << 27, expected), most)
             else:
                 yield file, os.fstat(file.fileno()).st_size
     except FileNotFoundError:
         cause = "the link leads nowhere" if path.is_symlink() else "no such file"
         raise IncompleteError(f"{path}: {cause}") from None
+    except MemoryError:
+        raise FbnrError(f"{path}: too large for the memory that is free") from None
     except EOFError:
         raise IncompleteError(f"{path}: the gzip data is truncated") from None
     except (gzip.BadGzipFile, zlib.error) as error:
@@ -127,13 +132,15 @@ def _open(path: Path, expected: int) -> Iterator[tuple[BinaryIO, int]]:
         raise FbnrError(f"{path}: cannot be read ({error.strerror or error})") from None
 
 
-def _expand(path: Path, file: BinaryIO, limit: int) -> tuple[BinaryIO, int]:
+def _expand(path: Path, file: BinaryIO, allowed: int, most: int | None) -> tuple[BinaryIO, int]:
+    """Beyond the `allowed` bytes, it stops as soon as the data prove far more compressible than a real file's."""
     text = io.BytesIO()
     with gzip.GzipFile(fileobj=file) as packed:
-        while piece := packed.read(1 << 22):
+        while text.tell() != most and (piece := packed.read(most or 1 << 22)):
             text.write(piece)
-            if text.tell() > limit:
-                raise FbnrError(f"{path}: the gzip data expands to over {limit >> 20} MiB; unpack it if that is right")
+            if text.tell() > max(allowed, _MOST_COMPRESSED * file.tell()):
+                size = f"{text.tell() >> 20} MiB"
+                raise FbnrError(f"{path}: the gzip data expands to over {size}; unpack it if that is right")
     return text, text.tell()
 
 

@@ -11,7 +11,9 @@ from fbnr_foam.fields.nearest import FlatPolygons, nearest_distance
 from fbnr_foam.geometry.loops import area_vectors, following, unit_rows
 from fbnr_foam.measures.contact_fit import Quadrics, Samples, fit_quadrics, wall_normals
 from fbnr_foam.measures.contact_samples import sample_contact
-from fbnr_foam.surface.polygons import INTERFACE, OPENING, WALL, BodyPolygons
+from fbnr_foam.measures.mirror import Whole
+from fbnr_foam.measures.stepped_wall import Steps, find_steps
+from fbnr_foam.surface.polygons import INTERFACE, MIRRORED, OPENING, WALL, BodyPolygons
 from fbnr_foam.surface.surfaces import Surfaces
 
 CLOSE_FIT = (0.003, 0.01)
@@ -62,13 +64,20 @@ def measure_contact(
     own: Sequence[BodyPolygons],
     ids: Labels,
     up: Sequence[float] | None,
+    whole: Whole | None = None,
 ) -> Contact | None:
     """`own` holds each subdomain's polygons, and `ids` each body's drop. Only the master gets a result."""
     place = np.array(
         [*(names.index(patch.name) if patch.name in names else -1 for patch in domain.subdomains[0].patches), -1]
     )
     wanted = np.flatnonzero(place >= 0)
-    wetted = [np.isin(polygons.patch, wanted) & (polygons.share > 0.0) & (ids[polygons.body] >= 0) for polygons in own]
+    wetted = [
+        np.isin(polygons.patch, wanted)
+        & (polygons.kind != MIRRORED)
+        & (polygons.share > 0.0)
+        & (ids[polygons.body] >= 0)
+        for polygons in own
+    ]
     everyone = domain.comm.gatherv(list(zip(own, wetted, sample_contact(surfaces, own, wetted, wanted), strict=True)))
     if not everyone:
         return None
@@ -85,13 +94,12 @@ def measure_contact(
     cap, start, end = cap[sides], start[sides], end[sides]
     fitted = _Fitted(start, end, *np.empty((3, 0)))
     if len(cap):
-        middle, faces_near = 0.5 * (start + end), concatenated(every_face)
-        quadrics = fit_quadrics(
-            concatenated(every_facet), middle, caps.body[cap], smear[cap], width[cap], domain.flatness.axes
-        )
-        fitted = _fit_segments(
-            domain, quadrics, faces_near, start, end, caps.patch[cap], caps.face_normal[cap], smear[cap]
-        )
+        middle, dimensions = 0.5 * (start + end), len(domain.flatness.axes)
+        facets, faces = (_with_images(concatenated(samples), whole) for samples in (every_facet, every_face))
+        quadrics = fit_quadrics(facets, middle, caps.body[cap], smear[cap], width[cap], domain.flatness.axes)
+        wall = faces, middle, caps.patch[cap], caps.face_normal[cap]
+        steps = find_steps(*wall, width[cap], dimensions)
+        fitted = _fit_segments(domain, quadrics, faces, steps, start, end, *wall[2:], smear[cap])
 
     first, row = unique_rows(np.stack([ids[caps.body], place[caps.patch]], axis=1))
     drop, patch, count = ids[caps.body[first]], place[caps.patch[first]], len(first)
@@ -114,19 +122,53 @@ def measure_contact(
         "angleMax": extremes[1],
         "height": _heights(polygons, ids, caps, row, drop),
     }
-    ends = np.stack([fitted.start, fitted.end]) @ np.array(up or [np.nan] * 3)
-    columns["lowest"], columns["highest"] = np.full((2, count), np.nan)
-    np.fmin.at(columns["lowest"], row[cap], ends.min(axis=0))
-    np.fmax.at(columns["highest"], row[cap], ends.max(axis=0))
-    elevation = ends.mean(axis=0) if up else None
-    line = ContactLine(fitted.start, fitted.end, drop[row[cap]], labels(patch[row[cap]]), fitted.angle, elevation)
-    return Contact(columns, line)
+    line = ContactLine(fitted.start, fitted.end, drop[row[cap]], labels(patch[row[cap]]), fitted.angle, None)
+    contact, row = Contact(columns, line), row[cap]
+    if whole:
+        contact, row = _of_whole(contact, patch, row, whole)
+    return _with_elevations(contact, row, up)
+
+
+def _with_elevations(contact: Contact, row: np.ndarray, up: Sequence[float] | None) -> Contact:
+    """`row` is that of each segment."""
+    columns, line = contact
+    ends = np.stack([line.start, line.end]) @ np.array(up or [np.nan] * 3)
+    lowest, highest = np.full((2, len(columns["id"])), np.nan)
+    np.fmin.at(lowest, row, ends.min(axis=0))
+    np.fmax.at(highest, row, ends.max(axis=0))
+    line = line._replace(elevation=ends.mean(axis=0) if up else None)
+    return Contact(columns | {"lowest": lowest, "highest": highest}, line)
+
+
+def _with_images(samples: Samples, whole: Whole | None) -> Samples:
+    if whole is None:
+        return samples
+    mirrors, turns = whole.mirrors, whole.mirrors.transforms[:, None, :3, :3]
+    group, area, normal = map(mirrors.values, (samples.group, samples.area, samples.normal))
+    spread = (turns @ samples.spread @ turns.mT).reshape(-1, 3, 3)
+    return Samples(group, area, mirrors.images(samples.centroid), normal, spread)
+
+
+def _of_whole(contact: Contact, patch: Labels, row: np.ndarray, whole: Whole) -> tuple[Contact, np.ndarray]:
+    """The images of a row add up if they are of one drop. Also returns the new row of each segment."""
+    (columns, line), mirrors = contact, whole.mirrors
+    ids = whole.drop[:, columns["id"]].ravel()
+    first, joined = unique_rows(np.stack([ids, mirrors.values(patch)], axis=1))
+    table = {name: mirrors.values(values)[first] for name, values in columns.items()} | {"id": ids[first]}
+    table |= {name: sums_by(joined, mirrors.values(columns[name]), len(first)) for name in ("wetArea", "lineLength")}
+    ends = mirrors.loops(labels(np.full(len(row), 2)), np.hstack([line.start, line.end]).reshape(-1, 3))
+    row = joined.reshape(len(mirrors.transforms), len(patch))[:, row].ravel()
+    line = ContactLine(
+        ends[::2], ends[1::2], ids[first][row], mirrors.values(line.patch), mirrors.values(line.angle), None
+    )
+    return Contact(table, line), row
 
 
 def _fit_segments(
     domain: Domain,
     quadrics: Quadrics,
     faces: Samples,
+    steps: Steps,
     start: Floats,
     end: Floats,
     patch: Labels,
@@ -137,12 +179,16 @@ def _fit_segments(
     limit = FURTHEST / np.linalg.norm(quadrics.frame[:, 2], axis=1).clip(1e-150)
     points = start, 0.5 * (start + end), end
     shifts = [_to_line(quadrics, point, wall, limit) for point in points]
-    normal, meeting = unit_rows(quadrics.at(points[1] + shifts[1])[1]), points[1] + shifts[1]
-    smooth_wall = wall_normals(faces, meeting, patch, wall, len(domain.flatness.axes))
+    meeting, stepped = points[1] + shifts[1], steps.is_stepped[:, None]
+    smooth_wall = np.where(stepped, steps.normal, wall_normals(faces, meeting, patch, wall, len(domain.flatness.axes)))
+    if stepped.any():
+        on_plane = points[1] - ((points[1] - steps.point) * steps.normal).sum(axis=1, keepdims=True) * steps.normal
+        meeting = np.where(stepped, on_plane + _to_line(quadrics, on_plane, steps.normal, 2.0 * limit), meeting)
+    normal = unit_rows(quadrics.at(meeting)[1])
     angle = np.degrees(np.arccos((-normal * smooth_wall).sum(axis=1).clip(-1.0, 1.0)))
     angle[~normal.any(axis=1)] = np.nan
 
-    say = ((1.0 - smear) * np.interp(quadrics.misfit, CLOSE_FIT, (1.0, 0.0)))[:, None]
+    say = ((1.0 - smear) * np.interp(quadrics.misfit, CLOSE_FIT, (1.0, 0.0)))[:, None] * ~stepped
     a, middle, b = (point + say * shift for point, shift in zip(points, shifts, strict=True))
     mean_shift = say * (shifts[0] + 4.0 * shifts[1] + shifts[2]) / 6.0  # Simpson's rule
     added = (np.cross(end - start, wall) * mean_shift).sum(axis=1)

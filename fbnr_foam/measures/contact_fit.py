@@ -60,7 +60,7 @@ class Quadrics(NamedTuple):
         return value, np.einsum("in,nij->nj", slope, self.frame)
 
 
-class _Search:
+class Search:
     """Among the samples of each point's own group."""
 
     def __init__(self, samples: Samples, points: Floats) -> None:
@@ -82,7 +82,7 @@ class _Search:
         )
 
 
-def _fading(distance: Floats, count: np.ndarray, least: Floats | float = 0.0) -> tuple[Floats, Floats]:
+def fading(distance: Floats, count: np.ndarray, least: Floats | float = 0.0) -> tuple[Floats, Floats]:
     """Weights that fall to zero at each point's last sample, so that no tie decides anything; and that radius."""
     furthest = np.where(np.isfinite(distance), distance, 0.0).max(axis=1)
     radius = np.maximum(np.minimum(distance[np.arange(len(distance)), count - 1], 1.5 * furthest), least) + 1e-150
@@ -99,7 +99,7 @@ def fit_quadrics(facets: Samples, points: Floats, body: Labels, smear: Floats, w
     """The fit is wider where the field is smeared, and where a narrow one shows that it is noisy."""
     if not len(facets.area):  # one of no body, so that there is something to weigh by zero
         facets = Samples(labels([-1]), np.zeros(1), points[:1], np.zeros((1, 3)), np.zeros((1, 3, 3)))
-    search, reach = _Search(facets, points), width * np.interp(smear, (0.0, 1.0), REACH)
+    search, reach = Search(facets, points), width * np.interp(smear, (0.0, 1.0), REACH)
 
     def fit(noise: Floats) -> Quadrics:
         count = np.rint(np.interp(noise, (0.0, 1.0), FACETS[max(len(axes), 2)])).astype(int)
@@ -107,7 +107,7 @@ def fit_quadrics(facets: Samples, points: Floats, body: Labels, smear: Floats, w
         parts = []
         for own in np.array_split(np.arange(len(points)), min(len(points) * most // AT_ONCE + 1, len(points))):
             near, distance = search.nearest(points[own], body[own], most)
-            parts.append(_fit(facets, points[own], near, distance, *_fading(distance, count[own], reach[own]), axes))
+            parts.append(_fit(facets, points[own], near, distance, *fading(distance, count[own], reach[own]), axes))
         return concatenated(parts)
 
     narrow = fit(smear)
@@ -148,8 +148,8 @@ def _fit(
 def wall_normals(faces: Samples, points: Floats, patch: Labels, own: Floats, dimensions: int) -> Floats:
     """At points of faces with the normals `own`: that of the smooth wall which the faces around stand for."""
     count = FACES[max(dimensions, 2)]
-    near, distance = _Search(faces, points).nearest(points, patch, count)
-    weight, radius = _fading(distance, np.full(len(points), count))
+    near, distance = Search(faces, points).nearest(points, patch, count)
+    weight, radius = fading(distance, np.full(len(points), count))
     weight *= np.einsum("nki,ni->nk", faces.normal[near], own) > SMOOTH_WALL
     arms = (faces.centroid[near] - points[:, None]) / radius[:, None, None]
     arms -= np.einsum("nki,ni->nk", arms, own)[..., None] * own[:, None]

@@ -7,6 +7,7 @@ import numpy as np
 
 from fbnr_foam.base.arrays import Floats, Labels, Mask, among, concatenated, distinct, labels
 from fbnr_foam.domain.band import band_around
+from fbnr_foam.domain.domain import Domain
 from fbnr_foam.domain.subdomain import Subdomain
 from fbnr_foam.fields.curvature import sweep_paraboloids
 from fbnr_foam.fields.sharpen import FAINT, LEAST_CUT
@@ -68,12 +69,12 @@ def sample_contact(
             is_better &= ~surfaces.metric.of_cells[own].any(axis=1)
         normal[own[is_better]] = fitted[is_better]
 
-    found = []
+    found, bent = [], _bent(band.domain, patches)
     for i, subdomain, rows in band.in_turn():
         own = chosen[i]
         planes = _planes(subdomain, cells.label[own], cells.body[own], normal[own], alpha[own])
         facets = concatenated([planes, Samples(*(column[rows][is_step[rows]] for column in steps))])
-        faces = _faces(subdomain, distinct(cells.label[rows][near[rows]]), patches)
+        faces = _faces(subdomain, distinct(cells.label[rows][near[rows]]), patches, bent)
         behind = among(cells.label[rows], polygons[i].cell[wetted[i]])
         found.append(
             Surroundings(facets, faces, *(np.append(own[rows], 0.0)[behind] for own in (surfaces.smear, width)))
@@ -118,12 +119,24 @@ def _planes(subdomain: Subdomain, chosen: Labels, body: Labels, normal: Floats, 
     return Samples(body, area, cells.centre + centroid, normal, spread)
 
 
-def _faces(subdomain: Subdomain, cells: np.ndarray, patches: np.ndarray) -> Samples:
+def _bent(domain: Domain, patches: np.ndarray) -> Mask:
+    """Whether each patch is other than flat."""
+
+    def sums(subdomain: Subdomain) -> Floats:
+        areas = (subdomain.boundary.measure(subdomain.addressing.points, subdomain.patches[i])[0] for i in patches)
+        return np.reshape([[*own.sum(axis=0), np.linalg.norm(own, axis=1).sum()] for own in areas], (-1, 4))
+
+    total = domain.sum(domain.each(sums))
+    return np.linalg.norm(total[:, :3], axis=1) < 0.9999 * total[:, 3]
+
+
+def _faces(subdomain: Subdomain, cells: np.ndarray, patches: np.ndarray, bent: Mask) -> Samples:
+    """Those of some cells. A patch that is not flat gives all its faces, since it may be stepped."""
     found = []
-    for number in patches.tolist():
+    for number, is_bent in zip(patches.tolist(), bent, strict=True):
         patch = subdomain.patches[number]
         faces = np.arange(patch.start, patch.start + patch.size, dtype=np.int32)
-        near = faces[among(cells, subdomain.boundary.cells(faces)) >= 0]
+        near = faces if is_bent else faces[among(cells, subdomain.boundary.cells(faces)) >= 0]
         loops = subdomain.boundary.loops(near)
         area, middle = measure_faces(subdomain.addressing.points, loops, 0, len(near))
         size = np.linalg.norm(area, axis=1)

@@ -113,7 +113,7 @@ def weigh(domain: Domain, surfaces: Surfaces, velocities: Sequence[Floats] | Non
     kept = surfaces.volumes.kept[bodies.body[pieces]]
     held, centroid = total(kept * volume), mean(moment)
     has_surface = sums_by(group, surfaces.area, bodies.size) > 0.0
-    order = _largest_first(held, centroid, (held > 0.0) & (has_surface | (total(added) == 0.0)))
+    order = largest_first(held, centroid, (held > 0.0) & (has_surface | (total(added) == 0.0)))
     ids = np.full(bodies.size, -1, np.int32)
     ids[order] = np.arange(len(order))
     enclosed = total(ratio(surfaces.volumes.enclosed, surfaces.volumes.phase)[bodies.body[pieces]] * kept * volume)
@@ -139,15 +139,15 @@ def _bring_together(bodies: Bodies, pieces: Labels, volume: Floats, moment: Floa
         momentum[members] = turned(home @ matrices, momentum[members])
 
 
-def _largest_first(volume: Floats, centroid: Floats, listed: np.ndarray) -> np.ndarray:
+def largest_first(volume: Floats, centroid: Floats, listed: np.ndarray) -> np.ndarray:
     """Equal volumes go by their places."""
     size = abs(centroid).max(initial=0.0) + np.cbrt(volume.max(initial=0.0)) or 1.0
     order = np.lexsort((*np.round(centroid / size, 7).T[::-1], -np.round(np.log(abs(volume) + 1e-300), 7)))
     return order[listed[order]]
 
 
-def describe(domain: Domain, surfaces: Surfaces, masses: Masses, polygons: BodyPolygons) -> Drops:
-    """From the gathered polygons, so only the master's result is whole."""
+def describe(domain: Domain, areas: Floats, masses: Masses, polygons: BodyPolygons) -> Drops:
+    """From each body's area and the gathered polygons, so only the master's result is whole."""
     factor, flatness = domain.turn_factor, domain.flatness
 
     def by_drop(body: Labels, values: Floats) -> Floats:
@@ -156,7 +156,7 @@ def describe(domain: Domain, surfaces: Surfaces, masses: Masses, polygons: BodyP
     caps = polygons.take(np.flatnonzero(polygons.kind != INTERFACE))
     vectors = area_vectors(offsets_of(caps.sizes), caps.corners)
     cap_area, is_side = caps.share * np.linalg.norm(vectors, axis=1), flatness.is_side(vectors)
-    area = by_drop(np.arange(len(surfaces.area), dtype=np.int32), surfaces.area)
+    area = by_drop(np.arange(len(areas), dtype=np.int32), areas)
     whole = area + by_drop(caps.body, cap_area * (np.isin(caps.kind, (WALL, OPENING)) & ~is_side))
     volume, enclosed, centroid, velocity = (
         factor * masses.volume,

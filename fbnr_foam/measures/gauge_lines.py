@@ -1,6 +1,7 @@
 """The ways of the gauges' lines through the mesh."""
 
 import weakref
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -10,9 +11,11 @@ from fbnr_foam.base.checks import spelt
 from fbnr_foam.base.errors import RequestError
 from fbnr_foam.domain.domain import Domain
 from fbnr_foam.domain.subdomain import Subdomain
+from fbnr_foam.domain.symmetry import SymmetryPlane
 from fbnr_foam.geometry.piercing import pierce
 from fbnr_foam.geometry.transform import moved, turned
 from fbnr_foam.geometry.vector import tangents
+from fbnr_foam.measures.mirror import MOST_IMAGES
 from fbnr_foam.mesh.addressing import DOUBLED
 
 NUDGE = 1e-8
@@ -29,6 +32,8 @@ class Gauges(NamedTuple):
     """The transform from the frame of the two, in which elevations are given, to the mesh's."""
     may_miss: bool = False
     """Whether the mesh may have moved away from a gauge."""
+    planes: Sequence[SymmetryPlane] = ()
+    """A gauge beyond one of these reads its mirror image."""
 
 
 class _Chords(NamedTuple):
@@ -59,7 +64,7 @@ _known: "weakref.WeakKeyDictionary[Domain, tuple[bytes, Lines]]" = weakref.WeakK
 
 def lay_lines(domain: Domain, gauges: Gauges) -> Lines:
     """Raises an error if all the gauges miss the mesh. The lines are kept for as long as the mesh is."""
-    key = b"".join(array.tobytes() for array in (gauges.points, gauges.up, gauges.motion))
+    key = b"".join(array.tobytes() for array in (gauges.points, gauges.up, gauges.motion)) + bytes(len(gauges.planes))
     if domain not in _known or _known[domain][0] != key:
         _known[domain] = key, _new_lines(domain, gauges)
     return _known[domain][1]
@@ -73,7 +78,7 @@ def _new_lines(domain: Domain, gauges: Gauges) -> Lines:
     up /= np.linalg.norm(up)
     frame = np.array([*tangents(tuple(up)), up])
     low, high = domain.box()
-    places = _in_plane(domain, moved(gauges.motion, gauges.points)) @ frame[:2].T
+    places = _in_plane(domain, _folded(moved(gauges.motion, gauges.points), gauges.planes, up)) @ frame[:2].T
     aside = _ASIDE @ frame[:2]
     if domain.flatness.wedge:  # it has no width on its axis
         aside = 1e-3 * aside + aside @ domain.flatness.axes.T @ domain.flatness.axes
@@ -99,6 +104,13 @@ def _floors(domain: Domain, chords: list[_Chords], count: int) -> tuple[Floats, 
     # Each face above the floor is listed twice, once for the cell on either side.
     floor, second, third = (height[np.minimum(starts[:-1] + place, starts[1:] - 1)] for place in (0, 3, 5))
     return floor, 0.5 * (second + third) - floor
+
+
+def _folded(points: Floats, planes: Sequence[SymmetryPlane], up: Floats) -> Floats:
+    upright = [plane for plane in planes if abs(plane.normal @ up) < 1e-3]
+    for plane in upright * (MOST_IMAGES // 4 if len(upright) > 1 else 1):  # a narrow sector takes many reflections
+        points = points - 2.0 * np.outer(((points - plane.centre) @ plane.normal).clip(0.0), plane.normal)
+    return points
 
 
 def _in_plane(domain: Domain, points: Floats) -> Floats:

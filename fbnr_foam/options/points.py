@@ -7,8 +7,9 @@ from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from fbnr_foam.base.checks import number, whole_number
+from fbnr_foam.base.checks import number, shown, whole_number
 from fbnr_foam.base.errors import FbnrError
+from fbnr_foam.options.values import in_metres
 
 MOST_GAUGES, MOST_CUT_POINTS = 10_000, 20_000
 
@@ -32,7 +33,7 @@ class Cut(NamedTuple):
 
 
 def gauges(value: Any, what: str) -> tuple[Gauge, ...]:
-    fault = FbnrError(f"{what} must be points, such as '(0 0 0) (1 0 0)', or a file's name; not '{str(value)[:60]}'")
+    fault = FbnrError(f"{what} must be points, such as '(0 0 0) (1 0 0)', or a file's name; not '{shown(value)}'")
     found, name = [], ""
     for piece in _pieces(value, fault, what):
         if isinstance(piece, tuple):
@@ -49,7 +50,7 @@ def gauges(value: Any, what: str) -> tuple[Gauge, ...]:
 
 def wave_cuts(value: Any, what: str) -> tuple[Cut, ...]:
     wanted = "two ends and a number of points, such as '(0 0 0) (5 0 0) 100'"
-    fault = FbnrError(f"{what} must be {wanted}, not '{str(value)[:60]}'")
+    fault = FbnrError(f"{what} must be {wanted}, not '{shown(value)}'")
     pieces, found = list(_pieces(value, fault, None)), []
     if len(pieces) % 3:
         raise fault
@@ -81,7 +82,7 @@ def _pieces(value: Any, fault: FbnrError, files_for: str | None) -> Iterator[Poi
         path = Path(value)
         yield from _pieces(read_gauge_file(path), FbnrError(f"{path}: not a list of gauges"), None)
     elif isinstance(value, str):
-        yield from _pieces_of_text(value, fault)
+        yield from _pieces_of_text(in_metres(value, files_for) if files_for else value, fault)
     elif isinstance(value, Mapping):
         yield from _pieces(list(value.items()), fault, None)
     elif not isinstance(value, list | tuple):

@@ -10,7 +10,6 @@ from fbnr_foam.base.arrays import Floats
 from fbnr_foam.base.checks import one_of, switch, whole_number
 from fbnr_foam.base.errors import FbnrError
 from fbnr_foam.foam.fbnr_dict import Macro
-from fbnr_foam.foam.read_surface import read_triangles
 from fbnr_foam.foam.source import find
 from fbnr_foam.mesh import generate
 from fbnr_foam.mesh.polymesh import Mesh
@@ -34,7 +33,7 @@ _TYPES = {
     "ellipsoid": _Type(Ellipsoid, ("centre", "semiAxes")),
     "perturbedSphere": _Type(PerturbedSphere, ("centre", "radius"), ("order", "variance", "seed")),
     "box": _Type(Box, ("min", "max")),
-    "surface": _Type(None, ("file",)),
+    "surface": _Type(None, ("file",), ("scale",)),
     "union": _Type(None, ("shapes",)),
 }
 _IN_SET_ALPHA_FIELD = {
@@ -52,7 +51,7 @@ class ShapeSection:
 
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
-        self._surfaces: dict[Path, Shape] = {}
+        self._surfaces: dict[tuple[Path, str], Shape] = {}
 
     def shape(self, flat: Floats | None = None) -> Shape:
         """`flat` is a 2D case's empty direction, which is then a cylinder's axis by default."""
@@ -70,23 +69,26 @@ class ShapeSection:
             optional = {key: entries[key] for key in kind.optional if key in entries}
             shape = _made(where, kind.make, *(entries[key] for key in kind.needed), **optional)
         elif entries["type"] == "surface":
-            shape = self._surface(entries["file"], where)
+            shape = self._surface(entries["file"], entries.get("scale", 1.0), where)
         else:
             members = [self._shape(m, f"{where} {i + 1}", flat) for i, m in enumerate(_members(entries["shapes"]))]
             shape = _made(where, Union, members)
         return Inverted(shape) if invert else shape
 
-    def _surface(self, name: Any, where: str) -> Shape:
-        from fbnr_foam.shapes.shells import enclosed_by  # it brings in much of SciPy
+    def _surface(self, name: Any, scale: Any, where: str) -> Shape:
+        from fbnr_foam.foam.surface_shape import Surface  # it brings in much of SciPy
 
         if not isinstance(name, str) or not Path(name).name or "\0" in name:
             raise FbnrError(f'{where}: file must be a path in quotes, as in "constant/triSurface/drop.stl"')
         named = self._settings.case / os.path.expanduser(_FOLDER_OF_CASE.sub(r"./\1/", name))
         if (path := find(named)) is None:
             raise FbnrError(f"{where}: {named}: no such file")
-        if path not in self._surfaces:
-            self._surfaces[path] = enclosed_by(read_triangles(path), str(path))
-        return self._surfaces[path]
+        if (key := (path, str(scale))) not in self._surfaces:
+            try:
+                self._surfaces[key] = Surface(path, scale)
+            except FbnrError as error:
+                raise FbnrError(f"{where}: {error}" if str(error).startswith("scale") else error) from None
+        return self._surfaces[key]
 
 
 def _entries(given: Any, where: str) -> dict[str, Any]:

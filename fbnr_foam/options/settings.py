@@ -16,6 +16,9 @@ from fbnr_foam.options.points import with_files_found
 PathLike = str | os.PathLike[str]
 
 _SECTIONS = ("shape", "limits", "mesh")
+_IN_SECTIONS = {"type", "point", "normal", "centre", "radius", "axis", "semiAxes", "order", "variance", "seed", "min"}
+_IN_SECTIONS |= {"max", "file", "scale", "shapes", "invert", "origin", "direction", "semiAxis", "cells"}
+_IN_SECTIONS |= {"meanAngle", "maxAngle", "volumeError"}
 
 
 class Settings(NamedTuple):
@@ -42,7 +45,9 @@ def settings_for(case: PathLike, region: str | None, dictionary: PathLike | None
     case, region = checked_place(case, region)
     path = find_dictionary(case, region, None if dictionary is None else Path(dictionary))
     keys = {camel_case(name): name for name in OPTIONS}
-    entries = known_entries(read_dictionary(path, case) if path else {}, (*keys, *_SECTIONS), f"{path}")
+    entries = known_entries(
+        read_dictionary(path, case, {*keys, *_SECTIONS, *_IN_SECTIONS}) if path else {}, (*keys, *_SECTIONS), f"{path}"
+    )
     if path and "gauges" in entries:
         entries["gauges"] = with_files_found(entries["gauges"], (case, path.parent))
     given = {**given, "gauges": with_files_found(given.get("gauges"), (Path(), case))}

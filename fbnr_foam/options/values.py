@@ -1,10 +1,11 @@
 """The kinds of value that options take. Each check is given what the user wrote, and the start of any message."""
 
 import math
+import re
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from fbnr_foam.base.checks import SWITCHES, number, one_of, points, switch, whole_number, words
+from fbnr_foam.base.checks import SWITCHES, number, one_of, points, shown, switch, whole_number, words
 from fbnr_foam.base.errors import FbnrError
 
 FIELDS = ("centre", "area", "curvature", "residual", "iterations", "status", "body", "levelSet")
@@ -24,11 +25,24 @@ def count(low: int, high: int) -> Callable[[Any, str], int]:
 
 
 def length(value: Any, what: str) -> float:
-    return number(value, what, "a length", 0.0)
+    return number(in_metres(value, what).strip() if isinstance(value, str) else value, what, "a length", 0.0)
 
 
 def positive_length(value: Any, what: str) -> float:
-    return number(value, what, "a length above zero", 1e-300)
+    return number(length(value, what), what, "a length above zero", 1e-300)
+
+
+def in_metres(text: str, what: str) -> str:
+    """With its units worked in. They may be written as in a dictionary, or after a single number, as in 2mm."""
+    text = re.sub(r"^\s*([-+.\d]+(?:[eE][-+]?\d+)?)\s*([a-zµμ]+)\s*$", r"\1 [\2]", text)
+    if "[" not in text:
+        return text
+    from fbnr_foam.foam.syntax import units
+
+    try:
+        return " ".join(units.converted(re.findall(r'[][()]|"[^"]*"|[^][()\s,]+', text), units.LENGTH))
+    except FbnrError as error:
+        raise FbnrError(f"{what}: {error}") from None
 
 
 def layers(value: Any, what: str) -> int | None:
@@ -61,5 +75,5 @@ def surface_formats(value: Any, what: str) -> tuple[str, ...]:
 def direction(value: Any, what: str) -> tuple[float, ...]:
     directions = points(value, what, "a direction, such as '(0 0 1)'")
     if len(directions) != 1 or not (size := math.hypot(*directions[0])):
-        raise FbnrError(f"{what} must be one direction that is not zero, not '{str(value)[:60]}'")
+        raise FbnrError(f"{what} must be one direction that is not zero, not '{shown(value)}'")
     return tuple(x / size for x in directions[0])

@@ -9,6 +9,7 @@ from fbnr_foam.base.arrays import Floats, Labels, concatenated, labels, offsets_
 from fbnr_foam.domain.domain import Domain
 from fbnr_foam.geometry.loops import area_vectors, following, unit_rows
 from fbnr_foam.measures.elevation import reaches_into_mesh
+from fbnr_foam.measures.mirror import Mirrors
 from fbnr_foam.measures.smooth_surface import SmoothSurface
 from fbnr_foam.output.thinning import Picture, thinned
 from fbnr_foam.surface.weld import same_places
@@ -49,10 +50,11 @@ def still_level(levels: Sequence[Level]) -> float | None:
     return next(float(level.mean) for level in levels if level.plan >= 0.9 * widest.plan)
 
 
-def outline_of(domain: Domain) -> Floats:
+def outline_of(domain: Domain, mirrors: Mirrors) -> Floats:
     """A 2D mesh's boundary: the two ends of each face, and NaN."""
     across, found = domain.flatness.across, [np.empty((0, 3, 3))]
-    for _, sizes, corners in _patches(domain):
+    for _, faces in _patches(domain, mirrors):
+        sizes, corners = _with_images(faces, mirrors)
         offsets = offsets_of(sizes)
         area, centre = area_vectors(offsets, corners), np.add.reduceat(corners, offsets[:-1]) / sizes[:, None]
         rim = np.flatnonzero(~domain.flatness.is_side(area))
@@ -62,21 +64,25 @@ def outline_of(domain: Domain) -> Floats:
     return np.concatenate(found).reshape(-1, 3)
 
 
-def walls_of(domain: Domain, most: int) -> tuple[Floats, Picture | None]:
+def walls_of(domain: Domain, mirrors: Mirrors, most: int) -> tuple[Floats, Picture | None]:
     """A 3D mesh's sharp edges as lines, and those of its walls that reach into it, in at most so many triangles."""
     outer: list[_Faces] = []
     hulls: list[_Faces] = []
-    for is_wall, sizes, corners in _patches(domain):
+    for is_wall, (sizes, corners) in _patches(domain, mirrors):
         offsets = offsets_of(sizes)
         some = np.linspace(0, len(sizes) - 1, 50).astype(int)
         normals = unit_rows(area_vectors(offsets, corners)[some])
         is_hull = is_wall and reaches_into_mesh(domain, corners[offsets[some]], normals).mean() > 0.5
-        (hulls if is_hull else outer).append(_Faces(sizes, corners))
+        (hulls if is_hull else outer).append(_with_images(_Faces(sizes, corners), mirrors))
     edges = _sharp_edges(*concatenated(outer)) if outer else np.empty((0, 3))
     return edges, _triangles(*concatenated(hulls), most) if hulls else None
 
 
-def _patches(domain: Domain) -> list[tuple[bool, Labels, Floats]]:
+def _with_images(faces: _Faces, mirrors: Mirrors) -> _Faces:
+    return _Faces(mirrors.values(faces.sizes), mirrors.loops(*faces))
+
+
+def _patches(domain: Domain, mirrors: Mirrors) -> list[tuple[bool, _Faces]]:
     """For each: whether it is a wall, and its faces' sizes and corners on all subdomains."""
     parts: dict[tuple[str, bool], list[_Faces]] = {}
     for (subdomain,) in domain.in_turn():
@@ -84,7 +90,8 @@ def _patches(domain: Domain) -> list[tuple[bool, Labels, Floats]]:
             offsets, items = subdomain.boundary.loops(np.arange(patch.start, patch.start + patch.size, dtype=np.int32))
             own = _Faces(np.diff(offsets), subdomain.addressing.points[items])
             parts.setdefault((patch.name, patch.is_wall), []).append(own)
-    return [(is_wall, *concatenated(own)) for (_, is_wall), own in parts.items()]
+    inner = {plane.patch for plane in mirrors.planes}
+    return [(is_wall, concatenated(own)) for (name, is_wall), own in parts.items() if name not in inner]
 
 
 def _sharp_edges(sizes: Labels, corners: Floats) -> Floats:

@@ -3,6 +3,8 @@
 import contextlib
 import itertools
 import os
+import re
+import string
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 
@@ -20,6 +22,11 @@ _COUNTS = ("id", "track", "class", "count", "nCells", "nDrops", "nBubbles", "cut
 
 def cell_text(value: object) -> str:
     return f"{value + 0.0:.12g}" if isinstance(value, float) else str(value)
+
+
+def cells_of(line: str) -> list[str]:
+    """Only ASCII spaces separate them: a patch's name may hold any other."""
+    return line.split() if line.isascii() else re.findall(r"\S+", line, re.ASCII)
 
 
 def write_table(
@@ -62,7 +69,7 @@ def _lines_of(path: Path) -> Iterator[str]:
     """No file is no lines."""
     try:
         with open(path, encoding="utf-8-sig", errors="surrogateescape") as file:
-            yield from (line.strip() for line in file)
+            yield from (line.strip(string.whitespace) for line in file)
     except (FileNotFoundError, NotADirectoryError):
         return
     except OSError as error:
@@ -85,7 +92,7 @@ def read_lines(path: Path) -> Iterator[str]:
 
 def read_columns(path: Path) -> dict[str, np.ndarray]:
     """Each is of whole numbers, of other numbers or of text."""
-    names, rows = column_names(path), [line.split() for line in read_lines(path)]
+    names, rows = column_names(path), [cells_of(line) for line in read_lines(path)]
     if not names or any(len(row) != len(names) for row in rows):
         raise FbnrError(f"{path}: not a table with a value for each column in each row")
     texts = np.array(rows, object).reshape(-1, len(names)).T
@@ -108,7 +115,7 @@ def read_time_table(path: Path, numbers: Collection[str] = ()) -> tuple[list[str
     columns: list[str] = []
     rows, checked, damaged = [], [], 0
     for number, line in enumerate(_lines_of(path), 1):
-        cells = line.lstrip("# \t").split()
+        cells = cells_of(line.lstrip("# \t"))
         if line.startswith("#") and not columns and cells[:1] == ["Time"]:
             columns, checked = cells, [place for place, name in enumerate(cells) if name in numbers]
         elif line.startswith("#"):

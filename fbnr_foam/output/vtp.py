@@ -12,6 +12,15 @@ from fbnr_foam.base.arrays import Floats, Ragged
 _TYPES = {"f8": "Float64", "i4": "Int32"}
 
 
+def as_unicode(name: str) -> str:
+    """XML cannot hold a name that is not UTF-8, so such a one is taken for Latin-1."""
+    data = name.encode(errors="surrogateescape")
+    try:
+        return data.decode()
+    except UnicodeDecodeError:
+        return data.decode("latin-1")
+
+
 def write_polydata(
     path: Path,
     time: float,
@@ -24,7 +33,7 @@ def write_polydata(
     blocks: list[np.ndarray] = []
 
     def declare(name: str, array: np.ndarray) -> str:
-        start = sum(8 + block.nbytes for block in blocks)
+        name, start = as_unicode(name), sum(8 + block.nbytes for block in blocks)
         blocks.append(np.ascontiguousarray(array, array.dtype.newbyteorder("<")))
         return (
             f'<DataArray type="{_TYPES[array.dtype.str[1:]]}" Name="{escape(name)}" NumberOfTuples="{len(array)}" '

@@ -19,10 +19,10 @@ from fbnr_foam.foam.read_mesh import MeshFiles, load_mesh
 from fbnr_foam.foam.source import Source
 from fbnr_foam.foam.syntax.tokens import Style
 from fbnr_foam.mesh.polymesh import Mesh
-from fbnr_foam.store.job import Job, Stamps, mesh_sources
 from fbnr_foam.options.options import Options
 from fbnr_foam.solve.results import SubdomainResult, Totals
 from fbnr_foam.solve.steps import OtherFields, check_fractions, solve
+from fbnr_foam.store.job import Job, Stamps, mesh_sources
 
 if TYPE_CHECKING:
     from fbnr_foam.measures.gauge_lines import Gauges

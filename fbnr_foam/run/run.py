@@ -112,9 +112,7 @@ class _Pass:
         if self._alone:
             for folder in {stored.place.folder / item.time, *(source.path.parent for source in written.job.alpha)}:
                 atomic.sweep(folder)
-        for kind, caution in written.totals.cautions.items():
-            if self._schedule.first_time(kind):
-                log.warning("%s: %s", item.title, caution)
+        written.totals.tell(f"{item.title}: ", self._schedule.first_time)
         self._others |= done.others
         if "gauges" not in written.results and stored.place.history("gauges").exists():
             record = Record(stored.place, item.time)
@@ -122,7 +120,9 @@ class _Pass:
                 self._others.add(stored.place.history("gauges").name)
         self.has_fields[item.name] = self.has_fields.get(item.name, False) or "fields" in written.results.values()
         if (key := (float(item.time), item.name)) not in self.summaries:
-            self.summaries[key] = summarise(item, written.totals, bool(written.notes), self._settings.options)
+            self.summaries[key] = summarise(
+                item, written.totals, "full turn" in "".join(written.notes), self._settings.options
+            )
         self._settle(item)
 
     def _fail(self, failure: Failure) -> None:

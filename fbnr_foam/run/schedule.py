@@ -31,7 +31,15 @@ class Waits(NamedTuple):
 class Schedule:
     """With `following`, only what is new is planned."""
 
-    def __init__(self, settings: Settings, selection: Selection, parallel: bool, following: bool, waits: Waits, initial_fields: bool = True) -> None:
+    def __init__(
+        self,
+        settings: Settings,
+        selection: Selection,
+        parallel: bool,
+        following: bool,
+        waits: Waits,
+        initial_fields: bool = True,
+    ) -> None:
         self._settings, self._selection, self._parallel = settings, selection, parallel
         self._following, self._waits, self._initial_fields = following, waits, initial_fields
         self._survey: Survey
@@ -100,7 +108,9 @@ class Schedule:
         changing = layout is not None and (
             len(layout.mesh_instances()) > 1 or any(declared_changes(layout.case, layout.region))
         )
-        again = failure.patient and (isinstance(failure.error, IncompleteError) or (changing and not failure.in_writing))
+        again = failure.patient and (
+            isinstance(failure.error, IncompleteError) or (changing and not failure.in_writing)
+        )
         if again:
             clock.sleep(POLL)
         if again or layout is None or not any(os.path.isdir(folder / item.time) for folder in layout.folders):

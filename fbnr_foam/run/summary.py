@@ -5,12 +5,12 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from fbnr_foam.store.fields import field_names
 from fbnr_foam.options.options import Options
-from fbnr_foam.store.post_processing import PostProcessing
-from fbnr_foam.solve.results import Totals
 from fbnr_foam.options.settings import Settings
 from fbnr_foam.run.survey import Item
+from fbnr_foam.solve.results import Totals
+from fbnr_foam.store.fields import field_names
+from fbnr_foam.store.post_processing import PostProcessing
 
 log = logging.getLogger("fbnr_foam")
 

@@ -10,9 +10,9 @@ from fbnr_foam.foam.constants import read_phases
 from fbnr_foam.foam.layout import Layout, layouts
 from fbnr_foam.foam.read_field import recipe_in
 from fbnr_foam.foam.times import Times, as_ranges, in_order, parse_ranges, select
+from fbnr_foam.options.settings import Settings
 from fbnr_foam.run.hints import hint
 from fbnr_foam.store.job import Job, stamp
-from fbnr_foam.options.settings import Settings
 
 _LONGEST_RECIPE = 1 << 18
 """Bytes. A longer file holds values, and is not read just to find that out."""

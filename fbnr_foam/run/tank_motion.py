@@ -10,7 +10,6 @@ from fbnr_foam.domain.domain import Domain
 from fbnr_foam.foam.read_mesh import MeshFiles, load_points
 from fbnr_foam.foam.source import Source, find
 from fbnr_foam.geometry.transform import affine, best_rotation, moved
-from fbnr_foam.measures.gauges import Gauges
 from fbnr_foam.store.job import Stamp, stamp
 
 RIGID = 1e-3

@@ -11,9 +11,9 @@ from fbnr_foam.base.errors import IncompleteError
 from fbnr_foam.foam.layout import Layout
 from fbnr_foam.foam.motion import declared_changes, dynamic_mesh_dict
 from fbnr_foam.foam.times import names_in
+from fbnr_foam.options.settings import Settings
 from fbnr_foam.store.fields import field_files
 from fbnr_foam.store.job import Job, stamp
-from fbnr_foam.options.settings import Settings
 
 POLL = 0.2
 LONGEST = 6.0

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fbnr_foam.base.arrays import Floats, floats
-from fbnr_foam.base.checks import number, whole_number
+from fbnr_foam.base.checks import number, shown, whole_number
 from fbnr_foam.base.errors import FbnrError
 from fbnr_foam.geometry.loops import unit_rows
 from fbnr_foam.shapes.harmonics import sum_harmonics
@@ -182,7 +182,7 @@ def parts_of(shape: Shape) -> Iterator[Shape]:
 def checked_vector(value: ArrayLike, name: str) -> Floats:
     items = np.asarray(value, object)
     if items.shape != (3,):
-        raise FbnrError(f"{name} must be three numbers, as in (1 0 0), not '{str(value)[:60]}'")
+        raise FbnrError(f"{name} must be three numbers, as in (1 0 0), not '{shown(value)}'")
     return np.array([number(item, name, "three numbers", -1e30, 1e30) for item in items])
 
 

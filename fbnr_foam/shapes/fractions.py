@@ -136,9 +136,9 @@ class _Fractions:
 
         alpha, balls, others = np.empty(len(cells)), cutters[only_balls], np.flatnonzero(~only_balls)
         alpha[only_balls] = self._measured(cells[only_balls], in_balls)
-        first, team = unique_rows(cutters[others])
+        first, group = unique_rows(cutters[others])
         for number, row in enumerate(others[first]):
-            union, rows = Union(members[i] for i in cutters[row]), others[team == number]
+            union, rows = Union(members[i] for i in cutters[row]), others[group == number]
             alpha[rows] = self._measured(cells[rows], functools.partial(in_union, union))
         return alpha
 

@@ -11,10 +11,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import KDTree
 
-from fbnr_foam.base.arrays import Floats, floats, unique_rows
+from fbnr_foam.base.arrays import Floats, Mask, floats, unique_rows
 from fbnr_foam.base.components import components
 from fbnr_foam.base.errors import FbnrError
 from fbnr_foam.shapes.analytic import Shape, Union
+from fbnr_foam.shapes.orientation import oriented_alike
 from fbnr_foam.shapes.polyhedra import Polyhedron, place
 from fbnr_foam.shapes.triangle_tree import tree_of
 from fbnr_foam.shapes.winding import windings
@@ -43,6 +44,11 @@ class _Shell(NamedTuple):
     volume: float
     low: Floats
     high: Floats
+    mended: bool
+    """Whether its triangles disagreed, so that the way it faces says nothing."""
+
+    def turned(self) -> "_Shell":
+        return self._replace(triangles=self.triangles[:, ::-1], volume=-self.volume)
 
 
 def enclosed_by(triangles: Floats, name: str) -> Shape:
@@ -52,14 +58,20 @@ def enclosed_by(triangles: Floats, name: str) -> Shape:
     if edges.balance.any():
         corners = _with_seams_closed(points, corners, edges)
         edges = _edges(corners)
+    mended = np.zeros(len(corners), bool)
+    if edges.balance.any() and not (edges.uses % 2).any():
+        corners, mended = oriented_alike(corners, edges.of_side)
+        edges = _edges(corners)
     _require_closed(points, edges, name)
-    shells = _shells(points[corners], edges)
+    if mended.any():
+        log.info("%s: its facets did not all face the same way, and have been oriented", name)
+    shells = _shells(points[corners], edges, mended)
     if not shells:
         raise FbnrError(f"{name}: the surface encloses no volume")
-    if shells[-1].volume < 0.0:
+    if shells[-1].volume < 0.0 and not shells[-1].mended:
         log.warning("%s is inside out; taking what it encloses. For the outside, say: invert yes;", name)
-        shells = [shell._replace(triangles=shell.triangles[:, ::-1], volume=-shell.volume) for shell in shells]
-    layers = [Polyhedron(layer, name) for layer in _layers(_bodies(shells, name))]
+        shells = [shell.turned() for shell in shells]
+    layers = [Polyhedron(layer, name) for layer in _layers(_bodies(_facing_the_right_way(shells), name))]
     return layers[0] if len(layers) == 1 else Union(layers)
 
 
@@ -97,7 +109,7 @@ def _require_closed(points: Floats, edges: _Edges, name: str) -> None:
     faults = {
         "is open: {} with a facet on one side only": edges.uses == 1,
         "has a doubled facet or an inner wall: {} with an odd number of facets": edges.uses % 2 == 1,
-        "is inconsistently oriented: {} between facets that face opposite ways": edges.balance != 0,
+        "cannot be oriented: {} between facets that face opposite ways": edges.balance != 0,
     }
     for fault, wrong in faults.items():
         if count := np.count_nonzero(wrong):
@@ -106,7 +118,7 @@ def _require_closed(points: Floats, edges: _Edges, name: str) -> None:
             raise FbnrError(f"{name}: the surface {reason}, as from {place(a)} to {place(b)}")
 
 
-def _shells(triangles: Floats, edges: _Edges) -> list[_Shell]:
+def _shells(triangles: Floats, edges: _Edges, mended: Mask) -> list[_Shell]:
     """Those that hold a volume, the smallest first."""
     count = len(triangles)
     if not count:
@@ -120,7 +132,40 @@ def _shells(triangles: Floats, edges: _Edges) -> list[_Shell]:
     volume = np.add.reduceat((area * arm).sum(axis=1), starts) / 3.0
     least = _FLAT * np.add.reduceat(np.linalg.norm(area, axis=1), starts) * (high - low).max(axis=1)
     own = np.split(triangles, starts[1:])
-    return [_Shell(own[i], volume[i], low[i], high[i]) for i in np.argsort(abs(volume)) if abs(volume[i]) > least[i]]
+    mended = np.logical_or.reduceat(mended[order], starts)
+    holding = (i for i in np.argsort(abs(volume)) if abs(volume[i]) > least[i])
+    return [_Shell(own[i], volume[i], low[i], high[i], mended[i]) for i in holding]
+
+
+class _Probes:
+    """Points of some shells, which tell whether those lie within another."""
+
+    def __init__(self, shells: list[_Shell]) -> None:
+        self._low, self._high = np.array([s.low for s in shells]), np.array([s.high for s in shells])
+        picks = [np.linspace(0, len(s.triangles) - 1, _PROBES).astype(int) for s in shells]
+        self.points = np.array([s.triangles[pick].mean(axis=1) for s, pick in zip(shells, picks, strict=True)])
+
+    def within(self, outer: _Shell, chosen: Mask) -> np.ndarray:
+        near = np.flatnonzero(chosen & (self._low >= outer.low).all(axis=1) & (self._high <= outer.high).all(axis=1))
+        if not len(near):
+            return near
+        points = floats(self.points[near].reshape(-1, 3))
+        winding, touched = windings(tree_of(outer.triangles), points, points)
+        return near[((winding != 0.0) | touched).reshape(len(near), -1).all(axis=1)]
+
+
+def _facing_the_right_way(shells: list[_Shell]) -> list[_Shell]:
+    """A shell within no other is a body. One that was mended is a cavity if an odd number of shells lie around it."""
+    doubtful = np.array([shell.mended or shell.volume < 0.0 for shell in shells])
+    if not doubtful.any():
+        return shells
+    probes, depth = _Probes(shells), np.zeros(len(shells), int)
+    for rank, outer in enumerate(shells):
+        depth[probes.within(outer, doubtful & (np.arange(len(shells)) < rank))] += 1
+    return [
+        shell.turned() if (shell.mended or not around) and (shell.volume < 0.0) != around % 2 else shell
+        for shell, around in zip(shells, depth.tolist(), strict=True)
+    ]
 
 
 def _bodies(shells: list[_Shell], name: str) -> list[_Shell]:
@@ -128,23 +173,15 @@ def _bodies(shells: list[_Shell], name: str) -> list[_Shell]:
     bodies, cavities = [s for s in shells if s.volume > 0.0], [s for s in shells if s.volume < 0.0]
     if not cavities:
         return bodies
-    low, high = np.array([s.low for s in cavities]), np.array([s.high for s in cavities])
-    picks = [np.linspace(0, len(s.triangles) - 1, _PROBES).astype(int) for s in cavities]
-    probes = np.array([s.triangles[pick].mean(axis=1) for s, pick in zip(cavities, picks, strict=True)])
-    free = np.ones(len(cavities), bool)
+    probes, free = _Probes(cavities), np.ones(len(cavities), bool)
     for i, body in enumerate(bodies):
-        near = np.flatnonzero(free & (low >= body.low).all(axis=1) & (high <= body.high).all(axis=1))
-        if len(near):
-            points = floats(probes[near].reshape(-1, 3))
-            winding, touched = windings(tree_of(body.triangles), points, points)
-            within = near[((winding > 0.0) | touched).reshape(len(near), -1).all(axis=1)]
-            bodies[i] = body._replace(
-                triangles=np.concatenate([body.triangles, *(cavities[k].triangles for k in within)])
-            )
-            free[within] = False
+        within = probes.within(body, free)
+        bodies[i] = body._replace(triangles=np.concatenate([body.triangles, *(cavities[k].triangles for k in within)]))
+        free[within] = False
     if free.any():
+        point = place(probes.points[np.argmax(free), 0])
         raise FbnrError(
-            f"{name}: the surface is inconsistently oriented: the shell through {place(probes[np.argmax(free), 0])} "
+            f"{name}: the surface is inconsistently oriented: the shell through {point} "
             "faces inwards, but is not a cavity within another"
         )
     return bodies

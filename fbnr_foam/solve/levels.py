@@ -10,6 +10,7 @@ from fbnr_foam.base.errors import RequestError
 from fbnr_foam.domain.domain import Domain
 from fbnr_foam.measures.gauge_lines import Gauges
 from fbnr_foam.measures.gauges import Readings
+from fbnr_foam.measures.mirror import find_mirrors
 from fbnr_foam.options.options import Options
 from fbnr_foam.options.points import Point
 from fbnr_foam.solve.results import Totals
@@ -26,7 +27,8 @@ def place_gauges(options: Options, domain: Domain, motion: Floats | None = None,
     for cut in options.wave_cut:
         start, end = in_space(domain, [cut.start, cut.end])
         parts.append(np.linspace(start, end, cut.n_points))
-    return Gauges(np.vstack(parts), np.array(options.up), np.eye(4) if motion is None else motion, may_miss)
+    planes = find_mirrors(domain).planes if options.mirror else []
+    return Gauges(np.vstack(parts), np.array(options.up), np.eye(4) if motion is None else motion, may_miss, planes)
 
 
 def in_space(domain: Domain, points: Sequence[Point]) -> Floats:

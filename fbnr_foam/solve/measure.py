@@ -2,6 +2,7 @@
 
 import dataclasses
 from collections.abc import Sequence
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -9,13 +10,14 @@ import numpy as np
 from fbnr_foam.base.arrays import Floats, Labels, labels
 from fbnr_foam.bodies.dispersed import Mixture
 from fbnr_foam.domain.domain import Domain
-from fbnr_foam.measures.drops import Drops, Masses, describe, weigh
+from fbnr_foam.measures.drops import Drops, describe, weigh
+from fbnr_foam.measures.mirror import NONE, Mirrors, Whole, find_mirrors, touched_planes, with_inner_caps_marked
 from fbnr_foam.measures.patches import chosen_patches
 from fbnr_foam.measures.sizes import only, size_classes, within
 from fbnr_foam.measures.smooth_surface import SmoothSurface, triangulate
 from fbnr_foam.options.options import Options
 from fbnr_foam.solve.results import SubdomainResult, Totals
-from fbnr_foam.surface.polygons import INTERFACE, BodyPolygons, gathered, own_polygons
+from fbnr_foam.surface.polygons import INTERFACE, MIRRORED, BodyPolygons, gathered, own_polygons
 from fbnr_foam.surface.surfaces import Surfaces, find_surfaces
 
 if TYPE_CHECKING:
@@ -34,6 +36,46 @@ def check_request(domain: Domain, options: Options, gauges: "Gauges | None") -> 
         lay_lines(domain, gauges)
 
 
+class _Bodies:
+    """Those of one phase, with their images if the options ask for the whole."""
+
+    def __init__(
+        self, domain: Domain, surfaces: Surfaces, results: list[SubdomainResult], mirrors: Mirrors, with_polygons: bool
+    ) -> None:
+        self._domain, self.surfaces, self.mirrors = domain, surfaces, mirrors
+        self.masses = weigh(domain, surfaces, [own.velocity for own in results if own.velocity is not None] or None)
+        self.own = own_polygons(domain, surfaces) if with_polygons or mirrors.planes else []
+        """Each subdomain's polygons."""
+        self.whole = None
+        if mirrors.planes:
+            self.whole = Whole(mirrors, self.masses, touched_planes(domain, mirrors, self.own, self.masses))
+            self.own = with_inner_caps_marked(domain, mirrors, self.own)
+        self.counted = self.whole.masses if self.whole else self.masses
+        """The drops that the tables list."""
+
+    @cached_property
+    def polygons(self) -> BodyPolygons:
+        """On the master, without their images."""
+        found = gathered(self._domain, self.own, self.masses.body_centroids)
+        return found.take(np.flatnonzero(found.kind != MIRRORED)) if self.whole else found
+
+    def with_images(self, polygons: BodyPolygons) -> BodyPolygons:
+        return self.whole.polygons(polygons) if self.whole else polygons
+
+    def listed(self, options: Options, totals: Totals) -> tuple[Drops, Labels]:
+        """What `_sorted_out` gives."""
+        domain, areas = self._domain, self.mirrors.values(self.surfaces.area)
+        drops, shown = _sorted_out(
+            domain, describe(domain, areas, self.counted, self.with_images(self.polygons)), options
+        )
+        unused = NONE if options.mirror else find_mirrors(domain)
+        if unused.planes and touched_planes(domain, unused, self.own, self.masses)[shown >= 0].any():
+            totals.notes["mirror"] = (
+                "A body touches a symmetry plane, so only a part of it is measured; -mirror gives the whole"
+            )
+        return drops, shown
+
+
 def measure_drops(
     domain: Domain,
     results: list[SubdomainResult],
@@ -42,18 +84,16 @@ def measure_drops(
     gauges: "Gauges | None",
     totals: Totals,
 ) -> None:
-    masses = weigh(domain, surfaces, _velocities(results))
-    own = own_polygons(domain, surfaces) if options.measures_drops else []
-    shown = np.arange(len(masses.volume), dtype=np.int32)
-    if "drop" in options.listed or options.surface_formats:
-        polygons = gathered(domain, own, masses.body_centroids)
+    bodies = _Bodies(domain, surfaces, results, totals.mirrors, options.measures_drops)
+    masses, own = bodies.masses, bodies.own
+    shown = np.arange(len(bodies.counted.volume), dtype=np.int32)
     if "drop" in options.listed:
-        totals.drops, shown = _sorted_out(domain, describe(domain, surfaces, masses, polygons), options)
-    ids = labels(np.append(shown, -1))[masses.id]
+        totals.drops, shown = bodies.listed(options, totals)
+    ids = labels(np.append(shown, -1))[bodies.counted.id]
     for subdomain, result, basin in domain.in_turn(results, surfaces.bodies.basin):
         result.body = domain.keep(ids[surfaces.bodies.body][basin[: subdomain.n_cells]])
     if options.surface_formats:
-        totals.smooth_surface = _smooth_surface(domain, results, surfaces, masses, ids, polygons, options)
+        totals.smooth_surface = _smooth_surface(domain, results, bodies, ids, options)
     if gauges:
         from fbnr_foam.measures.gauges import read_gauges
         from fbnr_foam.solve.levels import take_readings
@@ -63,19 +103,20 @@ def measure_drops(
     if options.contact:
         from fbnr_foam.measures.contact import measure_contact
 
-        contact = measure_contact(domain, _contact_patches(domain, options), surfaces, own, masses.id, options.up)
+        patches = _contact_patches(domain, options)
+        contact = measure_contact(domain, patches, surfaces, own, masses.id, options.up, bodies.whole)
         totals.contact = contact and contact.renumbered(shown)
 
 
-def measure_bubbles(domain: Domain, results: list[SubdomainResult], of_drops: Surfaces, options: Options) -> Drops:
+def measure_bubbles(
+    domain: Domain, results: list[SubdomainResult], of_drops: Surfaces, options: Options, totals: Totals
+) -> None:
     def other_phase(alphas: Sequence[Floats]) -> list[Floats]:
         return domain.each(lambda _, alpha: domain.keep(1.0 - alpha), alphas)
 
     given, pure, dispersed = of_drops.mixture
     surfaces = find_surfaces(domain, Mixture(other_phase(given), other_phase(pure), dispersed), of_drops.covers)
-    masses = weigh(domain, surfaces, _velocities(results))
-    polygons = gathered(domain, own_polygons(domain, surfaces), masses.body_centroids)
-    return _sorted_out(domain, describe(domain, surfaces, masses, polygons), options)[0]
+    totals.bubbles = _Bodies(domain, surfaces, results, totals.mirrors, with_polygons=True).listed(options, totals)[0]
 
 
 def _sorted_out(domain: Domain, drops: Drops, options: Options) -> tuple[Drops, Labels]:
@@ -95,22 +136,13 @@ def _contact_patches(domain: Domain, options: Options) -> list[str]:
     return chosen_patches(options.contact, first.patches, first.boundary_file)
 
 
-def _velocities(results: list[SubdomainResult]) -> list[Floats] | None:
-    return [result.velocity for result in results if result.velocity is not None] or None
-
-
 def _smooth_surface(
-    domain: Domain,
-    results: list[SubdomainResult],
-    surfaces: Surfaces,
-    masses: Masses,
-    ids: Labels,
-    polygons: BodyPolygons,
-    options: Options,
+    domain: Domain, results: list[SubdomainResult], bodies: _Bodies, ids: Labels, options: Options
 ) -> SmoothSurface:
     from fbnr_foam.surface.curvature import surface_curvature
 
-    wanted = (masses.id[polygons.body] >= 0) & (polygons.share > 0.5)
+    surfaces, polygons = bodies.surfaces, bodies.polygons
+    wanted = (bodies.masses.id[polygons.body] >= 0) & (polygons.share > 0.5)
     if not options.cap:
         wanted &= polygons.kind == INTERFACE
     elif options.cap == RIM:
@@ -126,7 +158,9 @@ def _smooth_surface(
         for name in results[0].samples
     }
     processor, label = domain.on_disk(polygons.subdomain, polygons.cell)
-    surface = triangulate(polygons._replace(subdomain=processor, cell=label), ids, curvature, samples, domain.flatness)
+    polygons = bodies.with_images(polygons._replace(subdomain=processor, cell=label))
+    samples = {name: bodies.mirrors.values(values) for name, values in samples.items()}
+    surface = triangulate(polygons, ids, bodies.mirrors.values(curvature), samples, domain.flatness)
     if options.up is None:
         return surface
     return dataclasses.replace(

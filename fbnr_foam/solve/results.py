@@ -1,5 +1,7 @@
 """What `solve` finds for one field."""
 
+import logging
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
@@ -9,6 +11,7 @@ from fbnr_foam.base.arrays import Floats, Labels, Mask
 from fbnr_foam.domain.subdomain import Subdomain
 from fbnr_foam.fields.plic import Plic
 from fbnr_foam.measures.drops import Drops
+from fbnr_foam.measures.mirror import Mirrors
 from fbnr_foam.measures.smooth_surface import SmoothSurface
 from fbnr_foam.mesh.sparse import Sparse
 from fbnr_foam.schemes.normals import Fit, Planes
@@ -103,6 +106,8 @@ class Totals:
     unknown_curvature: float
     """The share of the polygons' area whose curvature is given as 0 for want of a fit."""
     wisp_volume: float | None
+    mirrors: Mirrors
+    """The images that are counted with the domain."""
     drops: Drops | None = None
     bubbles: Drops | None = None
     smooth_surface: SmoothSurface | None = None
@@ -110,12 +115,18 @@ class Totals:
     wave_cut: dict[str, np.ndarray] | None = None
     contact: "Contact | None" = None
     cautions: dict[str, str] = field(default_factory=dict)
-    """What the user should be told, by its kind. A run tells each kind once."""
+    notes: dict[str, str] = field(default_factory=dict)
+    """Warnings and remarks for the user, by their kinds. A run tells each kind once."""
 
     def listed(self) -> dict[str, Drops]:
         """By the kinds that `Options.listed` names."""
         found = {"drop": self.drops, "bubble": self.bubbles}
         return {kind: bodies for kind, bodies in found.items() if bodies is not None}
+
+    def tell(self, start: str = "", is_new: Callable[[str], bool] = bool) -> None:
+        for level, messages in ((logging.WARNING, self.cautions), (logging.INFO, self.notes)):
+            for kind in filter(is_new, messages):
+                logging.getLogger("fbnr_foam").log(level, "%s%s", start, messages[kind])
 
     def row(self) -> dict[str, object]:
         """Of the interface table."""

@@ -16,6 +16,7 @@ from fbnr_foam.bodies.dispersed import resolve_mixtures
 from fbnr_foam.domain.domain import Domain
 from fbnr_foam.domain.subdomain import Subdomain
 from fbnr_foam.fields.distance import signed_distance
+from fbnr_foam.measures.mirror import NONE, find_mirrors
 from fbnr_foam.options.options import Options
 from fbnr_foam.schemes.status import CONVERGED, DIFFUSE, FROM_SURFACE, ILL_POSED, WIDENED
 from fbnr_foam.solve.planes import make_planes
@@ -84,7 +85,7 @@ def solve(
     if options.needs_ids:
         measure.measure_drops(domain, results, surfaces, options, gauges, totals)
     if options.bubbles:
-        totals.bubbles = measure.measure_bubbles(domain, results, surfaces, options)
+        measure.measure_bubbles(domain, results, surfaces, options, totals)
     return results, totals
 
 
@@ -136,19 +137,30 @@ def _sums(surfaces: Surfaces, result: SubdomainResult) -> _Sums:
 
 
 def _add_up(domain: Domain, results: list[SubdomainResult], surfaces: Surfaces, options: Options) -> Totals:
-    total, factor = _Sums(*domain.sum(domain.over(partial(_sums, surfaces), results)).tolist()), domain.turn_factor
+    total = _Sums(*domain.sum(domain.over(partial(_sums, surfaces), results)).tolist())
+    mirrors, notes = find_mirrors(domain) if options.mirror else NONE, {}
+    if mirrors.left_out:
+        notes["endless"] = (
+            f"The images in {' and '.join(mirrors.left_out)} repeat without end, so -mirror leaves them out"
+        )
+    elif options.mirror and not mirrors.planes:
+        notes["no planes"] = "The case has no symmetry plane, so -mirror changes nothing"
+    n_images = len(mirrors.transforms)
+    factor = n_images * domain.turn_factor
     missed = float(surfaces.volumes.phase[surfaces.missed & (surfaces.area > 0.0)].sum())
     return Totals(
         volume=factor * total.volume,
         area=factor * float(surfaces.area.sum()),
         polygon_area=factor * total.area,
-        n_cells=round(total.cells),
-        n_unsettled=round(total.unsettled),
+        n_cells=n_images * round(total.cells),
+        n_unsettled=n_images * round(total.unsettled),
         dispersed=total.dispersed / total.domain if total.dispersed else 0.0,
         unresolved_volume=factor * max(total.given - float(surfaces.volumes.counted.sum()), 0.0),
         missed_volume=missed / total.volume if missed else 0.0,
         unknown_curvature=total.unknown_area / total.area if total.unknown_area else 0.0,
         wisp_volume=factor * max(total.given - total.volume, 0.0) if options.sharpen else None,
+        mirrors=mirrors,
+        notes=notes,
     )
 
 

@@ -19,7 +19,7 @@ from fbnr_foam.output.table import Row, column_names, read_columns, read_comment
 from fbnr_foam.solve.results import ALWAYS, COLUMNS, SubdomainResult, Totals
 from fbnr_foam.store.checksums import checksums_of
 from fbnr_foam.store.job import Job
-from fbnr_foam.store.post_processing import HISTORIES, TABLES, PostProcessing, notes_on
+from fbnr_foam.store.post_processing import HISTORIES, TABLES, PostProcessing, is_mirrored, notes_on
 from fbnr_foam.store.record import Origin, Record, options_digest
 from fbnr_foam.store.stored import Stored, Written
 
@@ -32,7 +32,9 @@ class BorrowedTables:
         self._place, self._options = original.in_folder(folder), original.options
         self.notes: list[str] = []
         self._wanted = {name: kind for name, kind in self._place.wanted().items() if kind != "interface"}
-        if "polygonArea" in column_names(original.history("interface")):  # or else its areas are the polygons'
+        table = original.history("interface")
+        # Without a polygonArea, a table's areas are those of the polygons.
+        if "polygonArea" in column_names(table) and (is_mirrored(table) or not self._options.mirror):
             self._copy(original)
         self._stored = Stored(self._place)
         self._earlier = dict(self._stored.interface.rows)
@@ -83,7 +85,9 @@ class BorrowedTables:
         record.begin(job, checksums, self._wanted)
         self._place.write(domain, job, results, totals)
         periods = domain.periods().tolist()
-        self._stored.add(Written(job, checksums, self._place.wanted(), totals, notes_on(domain), periods), times)
+        self._stored.add(
+            Written(job, checksums, self._place.wanted(), totals, notes_on(domain, totals), periods), times
+        )
 
     def finished(self, times: Sequence[str], selected: list[float] | None) -> Tables:
         """Without a selection, the tables also have the times that the solver has purged."""

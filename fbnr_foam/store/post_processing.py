@@ -13,7 +13,7 @@ from fbnr_foam.foam.times import names_in
 from fbnr_foam.options.settings import Settings
 from fbnr_foam.options.values import SURFACE_FORMATS
 from fbnr_foam.output import vtp
-from fbnr_foam.output.table import write_columns
+from fbnr_foam.output.table import read_comments, write_columns
 from fbnr_foam.solve.results import SubdomainResult, Totals
 from fbnr_foam.store.job import Job, suffix_of
 from fbnr_foam.store.surface_files import write_polygons, write_smooth_surface
@@ -27,6 +27,7 @@ SURFACES = ("surface", "smoothSurface", "contactLine")
 HISTORIES = ("interface", "gauges", "dropTracks", "bubbleTracks", "dropEvents", "bubbleEvents")
 """The tables over time."""
 REPORT = "report.html"
+_MIRRORED = "Totals are for the whole"
 
 
 class PostProcessing:
@@ -62,13 +63,15 @@ class PostProcessing:
         return rows | {path.name: path.name.partition(".")[0] for path in self.files("").values()}
 
     def file(self, time: str, kind: str, extension: str) -> Path:
-        return self.folder / time / f"{kind}{suffix_of(self.name)}.{extension}"
+        name = f"{kind}{suffix_of(self.name)}.{extension}"
+        return self.folder / time / (vtp.as_unicode(name) if extension in ("vtp", "pvd") else name)
 
     def files_there(self, time: str) -> list[Path]:
         """Those at one time that have the name of any of this field's results."""
         suffix = suffix_of(self.name)
         names = {f"{kind}{suffix}.dat" for kind in TABLES} | {f"{kind}{suffix}.vtp" for kind in SURFACES}
         names |= {f"smoothSurface{suffix}.{form}" for form in SURFACE_FORMATS}
+        names |= set(map(vtp.as_unicode, names))
         return [self.folder / time / name for name in names_in(self.folder / time) if name in names]
 
     def indexes(self) -> dict[Path, bool]:
@@ -77,20 +80,24 @@ class PostProcessing:
         kinds = dict(
             zip(SURFACES, (options.surface, "vtp" in options.surface_formats, bool(options.contact)), strict=True)
         )
-        return {self.folder / f"{kind}{suffix_of(self.name)}.pvd": asked for kind, asked in kinds.items()}
+        # Earlier releases left a name that is not UTF-8 as it was.
+        earlier = {self.folder / f"{kind}{suffix_of(self.name)}.pvd": False for kind in kinds}
+        return earlier | {self.file("", kind, "pvd"): asked for kind, asked in kinds.items()}
 
     def write(self, domain: Domain, job: Job, results: Sequence[SubdomainResult], totals: Totals) -> None:
         """The files of one time."""
         files = self.files(job.time)
         if self.options.surface:
-            write_polygons(files["surface"], domain, job.time, results)
+            write_polygons(files["surface"], domain, job.time, results, totals.mirrors)
         if domain.comm.rank:
             return
         if self.options.surface_formats and totals.smooth_surface is not None:
             write_smooth_surface(files, domain, job.time, totals.smooth_surface)
 
         def table(kind: str, title: str, columns: Mapping[str, np.ndarray]) -> None:
-            write_columns(files[kind], [f"{title} of {self.name} at time {job.time}", *notes_on(domain)], columns)
+            write_columns(
+                files[kind], [f"{title} of {self.name} at time {job.time}", *notes_on(domain, totals)], columns
+            )
 
         for kind, drops in totals.listed().items():
             table(f"{kind}s", f"The {kind}s", drops.columns())
@@ -117,9 +124,17 @@ def write_contact_line(path: Path, time: str, line: "ContactLine") -> None:
     vtp.write_polydata(path, float(time), points, nothing, values, segments)
 
 
-def notes_on(domain: Domain) -> list[str]:
+def notes_on(domain: Domain, totals: Totals) -> list[str]:
     """For the head of a table."""
+    notes = []
     if wedge := domain.flatness.wedge:
         angle = np.degrees(wedge.angle)
-        return [f"Totals are for the full turn: {domain.turn_factor:.9g} times the {angle:.6g} degree wedge"]
-    return []
+        notes.append(f"Totals are for the full turn: {domain.turn_factor:.9g} times the {angle:.6g} degree wedge")
+    if planes := totals.mirrors.planes:
+        patches = " and ".join(sorted({plane.patch for plane in planes}))
+        notes.append(f"{_MIRRORED}: {len(totals.mirrors.transforms)} times the domain, mirrored in {patches}")
+    return notes
+
+
+def is_mirrored(table: Path) -> bool:
+    return any(line.startswith(_MIRRORED) for line in read_comments(table))

@@ -9,6 +9,7 @@ import numpy as np
 from fbnr_foam.base.arrays import Ragged, offsets_of
 from fbnr_foam.domain.domain import Domain
 from fbnr_foam.geometry.loops import area_vectors
+from fbnr_foam.measures.mirror import Mirrors
 from fbnr_foam.measures.polydata import with_samples
 from fbnr_foam.measures.smooth_surface import SmoothSurface, vtk_cells
 from fbnr_foam.output import triangles, vtp
@@ -17,13 +18,16 @@ from fbnr_foam.solve.results import SubdomainResult
 log = logging.getLogger("fbnr_foam")
 
 
-def write_polygons(path: Path, domain: Domain, time: str, results: Sequence[SubdomainResult]) -> None:
+def write_polygons(path: Path, domain: Domain, time: str, results: Sequence[SubdomainResult], mirrors: Mirrors) -> None:
     """All ranks call it, and the master writes."""
     everyone = domain.comm.gatherv([_polygon_arrays(domain, result) for result in results])
     if everyone:
-        values = {name: np.concatenate([own[name] for own, _, _ in everyone]) for name in everyone[0][0]}
-        offsets = offsets_of(np.concatenate([sizes for _, sizes, _ in everyone]))
-        corners = np.concatenate([own for _, _, own in everyone])
+        values = {
+            name: mirrors.values(np.concatenate([own[name] for own, _, _ in everyone])) for name in everyone[0][0]
+        }
+        sizes = np.concatenate([sizes for _, sizes, _ in everyone])
+        corners = mirrors.loops(sizes, np.concatenate([own for _, _, own in everyone]))
+        offsets = offsets_of(mirrors.values(sizes))
         vtp.write_polydata(path, float(time), corners, Ragged(offsets, np.arange(len(corners), dtype=np.int32)), values)
 
 

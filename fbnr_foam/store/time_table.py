@@ -12,7 +12,7 @@ from pathlib import Path
 
 from fbnr_foam.base import atomic
 from fbnr_foam.foam.times import is_time
-from fbnr_foam.output.table import Row, append_row, cell_text, read_time_table, write_lines, write_table
+from fbnr_foam.output.table import Row, append_row, cell_text, cells_of, read_time_table, write_lines, write_table
 from fbnr_foam.store.job import stamp
 
 log = logging.getLogger("fbnr_foam")
@@ -39,7 +39,7 @@ class TimeTable:
     @cached_property
     def rows(self) -> dict[float, Row]:
         self.comments, columns, lines, _ = mended(self.path, self._order)
-        stored = [dict(zip(columns, line.split(), strict=True)) for line in lines]
+        stored = [dict(zip(columns, cells_of(line), strict=True)) for line in lines]
         times = [float(row["Time"]) for row in stored]
         self._untidy = times != sorted(set(times))
         return dict(zip(times, stored, strict=True))

@@ -14,7 +14,15 @@ from fbnr_foam.base.arrays import Floats, Labels, labels
 from fbnr_foam.base.errors import FbnrError
 from fbnr_foam.foam.times import in_order
 from fbnr_foam.measures.tracks import Event, Snapshot, follow
-from fbnr_foam.output.table import cell_text, column_names, read_columns, read_comments, read_lines, write_lines
+from fbnr_foam.output.table import (
+    cell_text,
+    cells_of,
+    column_names,
+    read_columns,
+    read_comments,
+    read_lines,
+    write_lines,
+)
 from fbnr_foam.store.post_processing import PostProcessing
 from fbnr_foam.store.time_table import mended
 
@@ -100,7 +108,7 @@ class Tracking:
         names = column_names(self._table(time))
         places = [names.index(name) if name in names else -1 for name in _COPIED]
         for track, line in zip(tracks.tolist(), read_lines(self._table(time)), strict=True):
-            cells = [*line.split(), "nan"]
+            cells = [*cells_of(line), "nan"]
             yield "\t".join([time, str(track), *map(cells.__getitem__, places)])
 
 
@@ -110,7 +118,7 @@ def _time_of(line: str) -> str:
 
 def _highest_track(events: Sequence[str]) -> int:
     """A track that has ended is named in an event."""
-    named = (word for line in events for word in ",".join(line.split()[2:4]).split(","))
+    named = (word for line in events for word in ",".join(cells_of(line)[2:4]).split(","))
     return max((int(word) for word in named if word.isdecimal()), default=-1)
 
 

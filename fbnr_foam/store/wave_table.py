@@ -3,7 +3,7 @@
 import numpy as np
 
 from fbnr_foam.measures.waves import COLUMNS, wave_statistics
-from fbnr_foam.output.table import read_time_table, write_table
+from fbnr_foam.output.table import cells_of, read_time_table, write_table
 from fbnr_foam.store.post_processing import PostProcessing
 
 FEW_WRITES = 10
@@ -14,7 +14,7 @@ def write_waves(place: PostProcessing) -> str | None:
     """Returns a caution, if there is one. Without any readings, the table is removed."""
     comments, columns, lines, _ = read_time_table(place.history("gauges"))
     try:
-        readings = np.array([line.split() for line in lines], float)
+        readings = np.array([cells_of(line) for line in lines], float)
     except ValueError:  # the next run with these gauges mends their table
         return None
     if not lines:

@@ -17,7 +17,7 @@ from fbnr_foam.surface.contour import trace_outlines
 from fbnr_foam.surface.surfaces import Surfaces
 from fbnr_foam.surface.weld import same_places
 
-INTERFACE, WALL, OPENING, EMPTY, WEDGE, CYCLIC, OVERSET = range(7)
+INTERFACE, WALL, OPENING, EMPTY, WEDGE, CYCLIC, OVERSET, MIRRORED = range(8)
 """The kinds of polygon. All but the first are caps."""
 _KINDS = {"empty": EMPTY, "wedge": WEDGE, "cyclic": CYCLIC, "cyclicSlip": CYCLIC, "processorCyclic": CYCLIC}
 _KINDS["overset"] = OVERSET

@@ -46,22 +46,11 @@ def test_the_level_is_where_the_water_on_the_floor_meets_open_gas(name):
     assert reconstruct(TANK, alpha(), gauges="(20 0)", up=UP).gauges["elevation"] == pytest.approx([level], abs=0.06)
 
 
-def without(solid):
-    """The tank without some of its cells."""
-    inner, boundary = meshes.taken_apart(TANK)
-    number = np.cumsum(~solid) - 1
-    walls = [(f, number[a]) if solid[b] else (f[::-1], number[b]) for f, a, b in inner if solid[a] != solid[b]]
-    patches = [(patch, [(f, number[c]) for f, c in faces if not solid[c]]) for patch, faces in boundary]
-    patches[0][1].extend(walls)
-    kept = [(f, number[a], number[b]) for f, a, b in inner if not (solid[a] or solid[b])]
-    return meshes.assemble(TANK.points, kept, patches)
-
-
 @pytest.mark.parametrize("top", [25, 40])
 def test_a_hull_and_a_pile_give_nan_and_one_note_each(tmp_path, caplog, top):
     x, y, _ = point_means(TANK).T
     hull, pile, sunk = (abs(x - 20) < 4) & (y > 10) & (y < top), x > 38, (abs(x - 32) < 2) & (abs(y - 6) < 2)
-    mesh = without(hull | pile | sunk)
+    mesh = meshes.without(TANK, hull | pile | sunk)
     files.write_case(tmp_path, mesh, layer(0, 16.3, mesh=mesh), times="01")
     reconstruct_case(tmp_path, gauges="(5 0) (20 0) (32 0) (39 0)", up=UP)
     table = Case(tmp_path).table("gauges", 1)

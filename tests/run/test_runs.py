@@ -10,8 +10,6 @@ from support import files, meshes
 
 from fbnr_foam import FbnrError, Sphere, init_case, read_field, reconstruct_case, volume_fractions
 from fbnr_foam.foam import layout
-from fbnr_foam.run import run
-from fbnr_foam.run.schedule import Schedule, Waits
 from fbnr_foam.options.settings import settings_for
 from fbnr_foam.run import run
 from fbnr_foam.run.schedule import Schedule, Waits

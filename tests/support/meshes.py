@@ -144,3 +144,19 @@ def decompose(mesh, rank, seed=0):
             )
         parts.append(assemble(mesh.points, sorted(own, key=lambda row: row[1:]), kept))
     return parts, cells
+
+
+def without(mesh, solid):
+    """The faces that the removed cells lay bare join the first patch."""
+    inner, boundary = taken_apart(mesh)
+    number = np.cumsum(~solid) - 1
+    walls = [(f, number[a]) if solid[b] else (f[::-1], number[b]) for f, a, b in inner if solid[a] != solid[b]]
+    patches = [(patch, [(f, number[c]) for f, c in faces if not solid[c]]) for patch, faces in boundary]
+    patches[0][1].extend(walls)
+    kept = [(f, number[a], number[b]) for f, a, b in inner if not (solid[a] or solid[b])]
+    return assemble(mesh.points, kept, patches)
+
+
+def with_types(mesh, **types):
+    patches = [dataclasses.replace(patch, type=types.get(patch.name, patch.type)) for patch in mesh.patches]
+    return Mesh(mesh.points, mesh.face_offsets, mesh.face_points, mesh.owner, mesh.neighbour, patches)

@@ -185,7 +185,9 @@ class Parser:
             return entry
         while (token := self._next(text)).text != ";":
             if token.text in ")]}":
-                raise text.unexpected(token, "';'")
+                error = text.unexpected(token, "';'")
+                line = text.place(first.start).removeprefix(f"{text.source}").lstrip(", ")
+                raise type(error)(f"{error}; the entry at {line} may lack its semicolon" if line else error)
             if active and token.start == first.start and token.text.startswith("$"):
                 found = self._look_up(token.text)
                 entry.entries = found.entries if found else None

@@ -1,8 +1,10 @@
 """Values that carry a unit, as in `radius 2 [mm];` or `centre [cm] (1 0 0);`."""
 
 import math
+import re
 from typing import NamedTuple
 
+from fbnr_foam.base.checks import one_of
 from fbnr_foam.base.errors import FbnrError
 from fbnr_foam.foam.syntax.tokens import is_number
 
@@ -17,6 +19,7 @@ LENGTH, ANGLE, NUMBER = "a length", "an angle", "a plain number"
 
 METRES = {"km": 1e3, "m": 1.0, "cm": 1e-2, "mm": 1e-3, "um": 1e-6, "nm": 1e-9, "in": 0.0254, "ft": 0.3048}
 _UNITS = {name: Unit(LENGTH, factor) for name, factor in METRES.items()} | {
+    **dict.fromkeys(("µm", "μm"), Unit(LENGTH, 1e-6)),
     "0 1 0 0 0 0 0": Unit(LENGTH, 1.0),
     "0 1 0 0 0": Unit(LENGTH, 1.0),
     "deg": Unit(ANGLE, 1.0),
@@ -24,6 +27,38 @@ _UNITS = {name: Unit(LENGTH, factor) for name, factor in METRES.items()} | {
     "%": Unit(NUMBER, 0.01),
     **dict.fromkeys(("", "-", "0 0 0 0 0 0 0", "0 0 0 0 0"), Unit(NUMBER, 1.0)),
 }
+
+
+_IN_SI = dict.fromkeys(("1", "kg", "s", "K", "kmol", "A", "Cd", "Hz", "N", "Pa", "J", "W", "rad"), 1.0) | METRES
+_IN_SI |= {
+    "g": 1e-3,
+    "l": 1e-3,
+    "ml": 1e-6,
+    "us": 1e-6,
+    "ms": 1e-3,
+    "min": 60.0,
+    "hr": 3600.0,
+    "h": 3600.0,
+    "mol": 1e-3,
+}
+_IN_SI |= {"bar": 1e5, "atm": 101325.0, "kPa": 1e3, "MPa": 1e6, "cal": 4.184, "kcal": 4184.0, "cSt": 1e-6, "cP": 1e-3}
+_IN_SI |= {"%": 0.01, "deg": math.pi / 180.0, "rot": 2.0 * math.pi, "rpm": math.pi / 30.0}
+
+
+def to_si(unit: str) -> float:
+    """The factor of a field's unit: dimensions such as 0 1 -1 0 0, or names such as mm/s and kg m^-3."""
+    if all(is_number(item) or item == "-" for item in unit.split()):
+        return 1.0
+    factor, signs, sign = 1.0, [1.0], 1.0
+    for mark, name, power in re.findall(r"([/()])|([^\s*/()^]+)(?:\s*\^\s*([-+]?\d(?:\.\d+)?))?", unit):
+        if mark == "(":
+            signs.append(signs[-1] * sign)
+        elif mark == ")" and len(signs) > 1:
+            signs.pop()
+        elif name:
+            factor *= _IN_SI[one_of(name, _IN_SI, "unknown unit")] ** (signs[-1] * sign * float(power or 1))
+        sign = -1.0 if mark == "/" else 1.0
+    return factor
 
 
 def converted(items: list[str], kind: str | None) -> list[str]:

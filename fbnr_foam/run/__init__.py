@@ -1,0 +1,1 @@
+"""Which times to do, when, and in which process."""

@@ -1,0 +1,57 @@
+"""Several times at once give what one at a time gives, and a kill among them loses nothing."""
+
+import os
+import shutil
+import signal
+import subprocess
+
+import pytest
+from support import files, meshes
+
+from fbnr_foam import FbnrError, Sphere, reconstruct_case, volume_fractions
+from fbnr_foam.run import processes, worker
+
+MESH = meshes.cached("cubes", 8)
+
+
+def series(folder, count):
+    files.write_mesh(folder, MESH)
+    for time in range(count):
+        files.write_field(folder, time, volume_fractions(MESH, Sphere((0.002 * time, 0, 0), 0.6)))
+    return folder
+
+
+def test_the_results_and_the_log_are_those_of_one_process(tmp_path, monkeypatch, caplog):
+    caplog.set_level("INFO")
+    monkeypatch.setattr(processes, "WORTHWHILE", 0.0)
+    write, found = worker.write_fields, []
+    monkeypatch.setattr(worker, "write_fields", lambda *own: (write(*own), (tmp_path / f"pid{os.getpid()}").touch()))
+    for threads in (1, 3):
+        case = series(tmp_path / "case", 9)
+        (case / "4/alpha.water").write_text("junk ;")
+        caplog.clear()
+        with pytest.raises(FbnrError, match=r"4/alpha\.water"):
+            reconstruct_case(case, track=True, smooth_surface=True, threads=threads)
+        found.append((files.snapshot(case), [line for line in caplog.messages if line.startswith("Time")]))
+        shutil.rmtree(case)
+    assert found[0] == found[1]
+    assert len(list(tmp_path.glob("pid*"))) > 1
+
+
+@pytest.mark.parametrize("blow", [signal.SIGKILL, signal.SIGINT])
+def test_new_times_finishes_a_run_that_was_stopped(tmp_path, blow):
+    case, fresh = series(tmp_path / "a", 120), series(tmp_path / "b", 120)
+    with subprocess.Popen(
+        [*files.COMMAND, "reconstruct", "-drops", "-threads", "2"],
+        cwd=case,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+        text=True,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    ) as run:
+        assert any(line.startswith("Time 20,") for line in run.stdout)
+        run.send_signal(blow)
+        assert run.communicate(timeout=60)[1] == ""
+    assert 0 < len(reconstruct_case(case, new_times=True, drops=True)) < 100
+    reconstruct_case(fresh, drops=True)
+    assert files.snapshot(case) == files.snapshot(fresh)
