@@ -144,7 +144,7 @@ def _with_images(samples: Samples, whole: Whole | None) -> Samples:
     if whole is None:
         return samples
     mirrors, turns = whole.mirrors, whole.mirrors.transforms[:, None, :3, :3]
-    group, area, normal = map(mirrors.values, (samples.group, samples.area, samples.normal))
+    group, area, normal = mirrors.values(samples.group), mirrors.values(samples.area), mirrors.values(samples.normal)
     spread = (turns @ samples.spread @ turns.mT).reshape(-1, 3, 3)
     return Samples(group, area, mirrors.images(samples.centroid), normal, spread)
 

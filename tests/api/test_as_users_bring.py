@@ -77,7 +77,7 @@ def test_boxes_and_surfaces_in_python(tmp_path):
     inside_out = Surface(write_obj(tmp_path / "a.obj", np.vstack([CUBE, 0.2 * CUBE[:, ::-1] + 0.8]), curves))
     assert volume(inside_out) == pytest.approx(1.008)
     pyvista.PolyData.from_regular_faces(CUBE.reshape(-1, 3), np.arange(36).reshape(-1, 3)).save(
-        tmp_path / "a.stl", False
+        tmp_path / "a.stl", binary=False
     )
     (tmp_path / "a.stl").write_text((tmp_path / "a.stl").read_text().partition("endsolid")[0])
     assert volume(Union(Surface(tmp_path / "a.stl", (1, 1, 0.5)), Box((0, 0, 0), (1, 1, 1)))) == pytest.approx(1.4375)

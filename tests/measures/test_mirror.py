@@ -75,7 +75,7 @@ def test_one_note_names_the_option_and_parallel_planes_are_left_out(tmp_path, ca
     alpha = volume_fractions(mesh, drops("2D"))
     files.write_case(tmp_path, mesh, alpha, times="01")
     half = reconstruct_case(tmp_path)[0].volume
-    reconstruct_case(tmp_path, max_diameter=8.5)
+    reconstruct_case(tmp_path, min_diameter=8)
     assert "-mirror" not in caplog.text
     assert reconstruct_case(tmp_path, drops=True)[0].volume == half
     assert caplog.text.count("-mirror") == 1

@@ -46,7 +46,7 @@ def test_a_cap_on_a_stepped_wall(slope, angle):
     mesh = meshes.without(whole, point_means(whole) @ normal < 0.13)
     centre = (0.13 - radius * np.cos(np.radians(angle))) * normal
     alpha = volume_fractions(mesh, (Cylinder if flat else Sphere)(centre, radius))
-    assert reconstruct(mesh, alpha, contact="xMin").contact["angle"] == pytest.approx([angle], abs=5)
+    assert reconstruct(mesh, alpha, contact="xMin").contact["angle"][0] == pytest.approx(angle, abs=5)
 
 
 @pytest.mark.parametrize("level", [1.4, 2.5, 4.4, 6.5])
