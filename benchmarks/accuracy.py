@@ -23,7 +23,7 @@ PLACES = 20
 def against_known_shapes(folder: Path, scale: float) -> None:
     seeds = range(math.ceil(scale * SEEDS))
     print("Ellipsoids. Errors in %")
-    _row("solver, mesh, seed", "area", "contour", "its volume", "polygonArea", "curvature")
+    _row("solver, mesh, seed", "area", "contour", "its volume", "polygonArea", "curvature", "angle, °", "gradient's")
     for solver, mesh, seed in itertools.product(carried.SOLVERS, carried.MESHES, seeds):
         _row(f"{solver}, {mesh}, {seed}", *_ellipsoid(carried.ellipsoid(folder, solver, mesh, seed)))
     print(f"\nSprays of {sum(carried.SPRAY.values())} drops. Errors in %; volumes are of radii from {RESOLVED} cells")
@@ -67,13 +67,29 @@ def _curvature_error(found: Reconstruction, shape: Ellipsoid | Sphere) -> float:
     return float(100 * (found.area @ abs(found.curvature - exact)) / (found.area @ exact))
 
 
+def _gradient(case: carried.Carried) -> Floats:
+    """VTK's, of alpha at the points. It is turned to point out of the phase."""
+    reader = pyvista.OpenFOAMReader(case.path / "case.foam")
+    reader.set_active_time_value(reader.time_values[-1])
+    mesh = reader.read()["internalMesh"].compute_derivative("alpha.water", preference="point")
+    return -np.array(mesh.point_data_to_cell_data().cell_data["gradient"], float)
+
+
+def _mean_angle(found: Reconstruction, normals: Floats, shape: Ellipsoid | Sphere) -> str:
+    """In degrees, over the cells with 0.05 < alpha < 0.95."""
+    inner = abs(found.alpha[found.cells] - 0.5) < 0.45
+    exact, normals = shape.normal(found.cell_centres[found.cells[inner]]), normals[inner]
+    cosines = (normals * exact).sum(axis=1) / np.linalg.norm(normals, axis=1)
+    return f"{np.degrees(np.arccos(cosines.clip(-1, 1))).mean():.2f}"
+
+
 def _sauter_diameter(volumes: Floats) -> float:
     diameters = np.cbrt(6 / math.pi * volumes)
     return float((diameters**3).sum() / (diameters**2).sum())
 
 
 def _ellipsoid(case: carried.Carried) -> list[str]:
-    plain, sharp = _reconstruct(case), _reconstruct(case, sharpen=True, scheme="paraboloid")
+    plain = _reconstruct(case, fields="curvature")
     (area,), (volume,), (shape,) = case.areas, case.volumes, case.bodies(1.0)
     contour_area, contour_volumes = _contour(case)
     return [
@@ -81,7 +97,9 @@ def _ellipsoid(case: carried.Carried) -> list[str]:
         _error(contour_area, area),
         _error(contour_volumes.sum(), volume),
         _error(plain.area.sum(), area),
-        f"{_curvature_error(sharp, shape):.2f}",
+        f"{_curvature_error(plain, shape):.2f}",
+        _mean_angle(plain, plain.normal, shape),
+        _mean_angle(plain, _gradient(case)[plain.cells], shape),
     ]
 
 

@@ -101,7 +101,7 @@ def test_the_signatures_are_true():
     found = re.findall(r"`(\w+)\(([^`]*)\)`", (ROOT / "docs/python.md").read_text())
     checked = 0
     for name, arguments in found:
-        owner = fbnr_foam.Case if name == "table" or arguments.startswith("time") else fbnr_foam
+        owner = fbnr_foam.Case if name in ("table", "report") or arguments.startswith("time") else fbnr_foam
         if hasattr(owner, name):
             real = inspect.signature(getattr(owner, name)).parameters
             for told in inspect.signature(eval(f"lambda {arguments}: None")).parameters.values():

@@ -9,6 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
+from fbnr_foam.api.in_memory import reconstruct
 from fbnr_foam.api.on_disk import reconstruct_case
 from fbnr_foam.base import atomic
 from fbnr_foam.base.arrays import Floats, offsets_of
@@ -25,7 +26,7 @@ from fbnr_foam.foam.times import names_in
 from fbnr_foam.foam.write_field import field_text
 from fbnr_foam.foam.write_mesh import write_mesh
 from fbnr_foam.mesh.generate import make_mesh
-from fbnr_foam.mesh.polymesh import Mesh
+from fbnr_foam.mesh.polymesh import Mesh, Patch
 from fbnr_foam.mesh.sparse import Sparse
 from fbnr_foam.options.options import Options
 from fbnr_foam.options.settings import Settings
@@ -87,6 +88,29 @@ def solids() -> None:
     corners = np.vstack([np.eye(3), np.full(3, -0.5)])
     solid = enclosed_by(corners[[[0, 1, 2], [0, 3, 1], [1, 3, 2], [2, 3, 0]]], "a tetrahedron")
     volume_fractions(make_mesh("distorted", 4), solid)
+
+
+def overset() -> None:
+    """Two meshes, of which the smaller lies within the other."""
+    cubes = make_mesh("cubes", 4)
+    inner, n_points = len(cubes.neighbour), len(cubes.points)
+    faces, owner = cubes.face_points.reshape(-1, 4), cubes.owner
+    rim = len(owner) - inner
+    mesh = Mesh(
+        np.vstack([cubes.points, 0.6 * cubes.points]),
+        offsets_of(np.full(2 * len(owner), 4)),
+        np.vstack([faces[:inner], faces[:inner] + n_points, faces[inner:], faces[inner:] + n_points]).ravel(),
+        np.hstack([owner[:inner], owner[:inner] + cubes.n_cells, owner[inner:], owner[inner:] + cubes.n_cells]),
+        np.hstack([cubes.neighbour, cubes.neighbour + cubes.n_cells]),
+        [Patch("walls", "wall", 2 * inner, rim), Patch("rim", "overset", 2 * inner + rim, rim)],
+    )
+    with _quietly():
+        reconstruct(mesh, np.ones(mesh.n_cells))
+
+
+SLOWEST = (fit, distance)
+"""Their kernels take longest, and every run needs them."""
+OTHERS = (paraboloids, shapes, solids, overset, measurements, schemes, plain)
 
 
 def like(settings: Settings) -> None:

@@ -17,9 +17,8 @@ from fbnr_foam.options.settings import Settings
 
 log = logging.getLogger("fbnr_foam")
 
-SLOWEST = ("fit", "distance")
-"""The functions of `miniature` whose kernels take longest, and which every run needs."""
-EVERYTHING = (*SLOWEST, "paraboloids", "shapes", "solids", "measurements", "schemes", "plain")
+Job = Callable[[], None]
+"""A function at the top of a module, so that another process can import it."""
 
 
 def warm_up(settings: Settings) -> None:
@@ -30,18 +29,20 @@ def warm_up(settings: Settings) -> None:
         miniature.like(settings)
 
 
-def compile_everything() -> None:
+def compile_everything(*more: Job) -> None:
+    """`more` are the jobs of the packages that this one may not import."""
     from fbnr_foam.api import miniature
 
+    jobs = [*miniature.SLOWEST, *more, *miniature.OTHERS]
     if jit.cache_root() is None:
         raise FbnrError("there is no folder to keep the kernels in; set FBNR_FOAM_CACHE to one that can be written")
-    count = min(threads.count(), len(EVERYTHING)) - 1
+    count = min(threads.count(), len(jobs)) - 1
     with _helpers() as start:
         for first in range(count):
-            start(EVERYTHING[first::count])
-        for done, name in enumerate(reversed(EVERYTHING)):
-            log.debug("", extra={"progress": (done, len(EVERYTHING))})
-            getattr(miniature, name)()
+            start(jobs[first::count])
+        for done, job in enumerate(reversed(jobs)):
+            log.debug("", extra={"progress": (done, len(jobs))})
+            job()
     log.debug("", extra={"progress": (1, 1)})
     log.info("The kernels are compiled, in %s", jit.cache_root())
 
@@ -53,8 +54,11 @@ def helped_if_compiling() -> Iterator[None]:
         parent = os.getpid()
 
         def start_all() -> None:
-            for name in SLOWEST if threads.count() > 1 and jit.cache_root() and os.getpid() == parent else ():
-                start([name])
+            if threads.count() > 1 and jit.cache_root() and os.getpid() == parent:
+                from fbnr_foam.api import miniature
+
+                for job in miniature.SLOWEST:
+                    start([job])
 
         jit.on_first_compilation.append(start_all)
         try:
@@ -64,13 +68,13 @@ def helped_if_compiling() -> Iterator[None]:
 
 
 @contextlib.contextmanager
-def _helpers() -> Iterator[Callable[[Sequence[str]], None]]:
+def _helpers() -> Iterator[Callable[[Sequence[Job]], None]]:
     """Yields a function that starts one. They are only a help, so their failures pass in silence."""
     running: list[subprocess.Popen] = []
 
-    def start(names: Sequence[str]) -> None:
-        script = f"import sys; sys.path[:] = {sys.path!r}; from fbnr_foam.api import miniature"
-        script += "".join(f"; miniature.{name}()" for name in names)
+    def start(jobs: Sequence[Job]) -> None:
+        script = f"import sys; sys.path[:] = {sys.path!r}"
+        script += "".join(f"; import {job.__module__} as own; own.{job.__name__}()" for job in jobs)
         silent = subprocess.DEVNULL
         with contextlib.suppress(OSError):
             running.append(

@@ -103,9 +103,10 @@ def hook(action: str, case: str, region: str | None) -> None:
 
 def compile(**arguments: Any) -> None:
     from fbnr_foam.api.warm_up import compile_everything
+    from fbnr_foam.verification.miniature import comparisons
 
     with threads.using(Options().updated(arguments).threads):
-        compile_everything()
+        compile_everything(comparisons)
 
 
 def tutorial(name: str | None, folder: str | None) -> None:

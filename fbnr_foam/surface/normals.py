@@ -26,18 +26,22 @@ class _Averager:
 
     def __init__(self, surfaces: Surfaces) -> None:
         self.band, self.cut = surfaces.band, Chosen(surfaces.band, surfaces.facets.area > 0.0)
-        self._area = surfaces.facets.area[self.cut.rows]
+        area = surfaces.facets.area[self.cut.rows]
         # A point between the two faces of a sheet must not pass values from one to the other.
-        self._trust = ratio(surfaces.near.area, self.cut.sum_at_points(self._area))
-        self._weight = self.cut.sum_of_corners(surfaces.near.area)
+        trust = ratio(surfaces.near.area, self.cut.sum_at_points(area))
+        weights = area, trust, self.cut.sum_of_corners(surfaces.near.area)
+        # By the dimensions of the values. NumPy is slow to broadcast along a short axis, so vectors get three columns.
+        self._weights = {1: weights, 2: tuple(np.repeat(own, 3).reshape(-1, 3) for own in weights)}
 
     def at_points(self, values: Floats) -> Floats:
         """Weighted sums, of which `surfaces.near.area` holds the weights."""
-        return (self._trust * self.cut.sum_at_points((self._area * values.T).T).T).T
+        area, trust, _ = self._weights[values.ndim]
+        sums = self.cut.sum_at_points(area * values)
+        return np.multiply(sums, trust, out=sums)
 
     def __call__(self, values: Floats, rings: int = 1) -> Floats:
         for _ in range(rings):
-            values = (self.cut.sum_of_corners(self.at_points(values)).T / self._weight).T
+            values = self.cut.sum_of_corners(self.at_points(values)) / self._weights[values.ndim][2]
         return values
 
 

@@ -151,8 +151,8 @@ def test_each_subdomain_takes_its_own_latest_mesh(tmp_path):
         alpha = volume_fractions(mesh, Plane((0, 0, 0.3), (0, 0, 1)))
         parts, cells = meshes.decompose(mesh, (point_means(mesh)[:, 0] > 0) * 1)
         files.write_decomposed(tmp_path / str(time), parts, cells, alpha, times=str(time))
-    for processor in ("processor0", "processor1"):
-        shutil.copytree(tmp_path / f"1/{processor}/1", tmp_path / f"0/{processor}/1")
+    shutil.copytree(tmp_path / "1/processor0/1", tmp_path / "0/processor0/1")
+    shutil.copytree(tmp_path / "0/processor1/0", tmp_path / "0/processor1/1")
     shutil.copytree(tmp_path / "1/processor0/constant/polyMesh", tmp_path / "0/processor0/1/polyMesh")
     found = [(own.n_cells, own.volume, own.area) for own in reconstruct_case(tmp_path / "0")]
     assert found == [pytest.approx((8, 5.2, 4)), pytest.approx((12, 5.2, 4))]
