@@ -46,6 +46,7 @@ def _of_fields(found: list[Layout], options: Options) -> Iterator[str]:
     fields = {
         name for own in found for time in ("0.orig", *own.times[:1], *own.times[-1:]) for name in own.fields(time)
     }
+    fields -= {"uniform", "polyMesh"}
     if options.sample and not (options.surface or options.surface_formats):
         yield "sample needs a surface to put its fields on: add surface or smoothSurface"
     for name in (name for name in options.sample if fields and name not in fields):

@@ -19,7 +19,8 @@ from fbnr_foam.measures.gauge_lines import Lines
 LARGE = 0.2
 """The share of the domain from which on gas is open, even if a film parts it from the ceiling."""
 THIN = 0.15
-"""Water stands on the floor if the gas under it is thinner than this share of it, or than a few cells."""
+"""Water stands on the floor if the gas under it is thinner than this share of it, or than a few cells.
+It does not if there is a cell or more of other water under it."""
 
 
 class Crossings(NamedTuple):
@@ -44,7 +45,7 @@ class Amounts(NamedTuple):
 
 def find_levels(domain: Domain, lines: Lines, alphas: Sequence[Floats], crossings: Crossings, held: Amounts) -> Labels:
     """For each gauge: the place of its level among the crossings, which are in order, or -1 if it is dry."""
-    gauge, _, height, sign, _ = crossings
+    gauge, drop, height, sign, wall = crossings
     exits, level = np.flatnonzero(sign > 0.0), np.full(len(lines.places), -1, np.int32)
     level[gauge[exits]] = exits
     if np.bincount(gauge[exits]).max(initial=0) < 2:
@@ -57,12 +58,15 @@ def find_levels(domain: Domain, lines: Lines, alphas: Sequence[Floats], crossing
     is_last = (next_entry < 0) | (gauge[next_entry] != own)
     bottom = np.where((entered >= 0) & (gauge[entered] == own), height[entered], lines.floor[own])
     open_gas = _OpenGas(domain, lines, alphas)
+    # Beyond a wall, the water goes on only if it is the same body, as it is above a sunken obstacle.
+    is_last |= wall[exits].any(axis=1) & (drop[next_entry] != drop[exits])
     meets_open_gas = is_last | open_gas.between(own, height[exits], height[next_entry])
 
     lift, thickness = bottom - lines.floor[own], height[exits] - bottom
     is_thin = lift <= np.minimum(thickness, np.maximum(lines.few_cells[own], THIN * thickness))
     is_first = np.append(True, own[1:] != own[:-1])
-    stands = is_thin | (is_first & ~open_gas.between(own, lines.floor[own], bottom))
+    is_over_pool = ~is_first & (height[np.roll(exits, 1)] - lines.floor[own] > lines.few_cells[own] / 2.5)
+    stands = (is_thin & ~is_over_pool) | (is_first & ~open_gas.between(own, lines.floor[own], bottom))
     highest = np.full(len(level), -1)
     highest[own[stands]] = np.flatnonzero(stands)  # the last one for each gauge stays
     stops = np.flatnonzero(meets_open_gas)

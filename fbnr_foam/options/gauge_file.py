@@ -10,10 +10,14 @@ from fbnr_foam.foam.syntax.units import METRES
 
 _LARGEST = 1 << 23
 _NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?", re.ASCII)
-_AXIS = re.compile(rf"(?:points?[:_ ]?([012])|([xyz]))[\s_/]*(?:[(\[]?\s*({'|'.join(METRES)})\s*[)\]]?)?")
-_NAME = re.compile(r"name|gauge|probe|label")
+_UNIT = re.compile(rf"[\s_/(\[]+(?:in\s+)?({'|'.join(METRES)})\s*[)\]]?$")
+_FILLERS = re.compile(r"pos(ition)?|coord(inate)?s?|loc(ation)?|axis|points?|gauge|probe|[\W_]")
+_AXES = {"x": 0, "y": 1, "z": 2, "0": 0, "1": 1, "2": 2}
+"""ParaView calls the columns Points:0 and so on."""
+_NAME = re.compile(r"name|gauge|probe|label|^(id|n[or]\.?|number|#)?$")
+_COMMENT = re.compile(r"#(?!\d)|//")
 _BRACKETS = re.compile(r"\(\s*[-+.\d][^()]*[\s,][-+.\d][^()]*\)")
-_COMMENTS = re.compile(r"//[^\n]*|/\*.*?\*/|^\s*#[^\n]*|FoamFile\s*\{[^}]*\}", re.DOTALL | re.MULTILINE)
+_COMMENTS = re.compile(r"//[^\n]*|/\*.*?\*/|#(?!\d)[^\n]*|FoamFile\s*\{[^}]*\}", re.DOTALL | re.MULTILINE)
 
 Named = tuple[str, list[float]]
 Line = tuple[int, list[str]]
@@ -28,7 +32,8 @@ def read_gauge_file(path: Path) -> str | list[Named]:
     text = decoded(path.read_bytes()).replace("\u2212", "-").replace("\xa0", " ")
     if "\0" in text:
         raise FbnrError(f"{path}: not text; save the gauges as CSV")
-    if _BRACKETS.search(without_comments := _COMMENTS.sub("", text)):
+    without_comments = _COMMENTS.sub("", text)
+    if _BRACKETS.search(re.sub(r'"[^"]*"', "", without_comments)):
         return re.sub(r"^\s*gauges\s*(?=\([^()]*\()", "", without_comments)
     try:
         return _rows(_lines(text))
@@ -39,7 +44,7 @@ def read_gauge_file(path: Path) -> str | list[Named]:
 def _lines(text: str) -> list[Line]:
     """The numbers and cells of those that are not empty. The last line shows what separates the cells."""
     lines = [(place, line) for place, line in enumerate(text.split("\n"), 1) if line.strip(' \t,;"')]
-    last = next((line for _, line in reversed(lines) if not line.lstrip().startswith(("#", "//"))), "")
+    last = next((line for _, line in reversed(lines) if not _COMMENT.match(line.lstrip())), "")
     separator = next((own for own in "\t;|," if own in re.sub(r'"[^"]*"', "", last)), " ")
     if separator == " ":  # a header may be a comment, and may have units
         lines = [(place, re.sub(r"^\s*#\s+|\s+(?=[(\[])", lambda gap: gap[0].strip(), line)) for place, line in lines]
@@ -50,28 +55,33 @@ def _lines(text: str) -> list[Line]:
 def _rows(lines: list[Line]) -> list[Named]:
     """A title may stand above the header, or above the first point if there is no header."""
     header = next((i for i, (_, cells) in enumerate(lines) if _axes(cells)), None)
-    body = [line for line in lines[0 if header is None else header + 1 :] if not line[1][0].startswith(("#", "//"))]
+    body = [line for line in lines[0 if header is None else header + 1 :] if not _COMMENT.match(line[1][0])]
     if header is None:
         first = next((i for i, (_, cells) in enumerate(body) if sum(map(_is_number, cells)) > 1), len(body))
+        if 0 < first < len(body) and all(body[first - 1][1]) and len(body[first - 1][1]) == len(body[first][1]):
+            raise FbnrError(
+                f"line {body[first - 1][0]}: neither a gauge nor a header that names the columns x, y and z"
+            )
         found = [_without_header(*line) for line in body[first:]]
     else:
         found = [_under_header(lines[header][1], *line) for line in body]
     if not found:
         raise FbnrError("no gauges; each line should hold x, y and z, and may start with a name")
-    return found
+    numbers = [(place, cell) for place, cells in body for cell in cells if _is_number(cell)]
+    if any("." in cell for _, cell in numbers) and (comma := next((own for own in numbers if "," in own[1]), None)):
+        raise FbnrError(f"line {comma[0]}: '{comma[1]}' has a comma, but other numbers have a decimal point")
+    return [(name, point) for name, point in found if name.lower() not in ("total", "sum")]
 
 
 def _axes(header: list[str]) -> dict[int, tuple[int, float]]:
     """For each axis that a header names: its column, and the metres in its unit."""
-    names = [cell.lower() for cell in _without_hash(header)]
-    matches = [(column, match) for column, name in enumerate(names) if (match := _AXIS.fullmatch(name))]
-    if any(map(_is_number, header)):
-        return {}
-    return {int(own[1] or "xyz".index(own[2])): (column, METRES[own[3] or "m"]) for column, own in reversed(matches)}
-
-
-def _without_hash(header: list[str]) -> list[str]:
-    return [header[0].lstrip("# "), *header[1:]]
+    found: dict[int, tuple[int, float]] = {}
+    for column, title in enumerate(cell.lower() for cell in header if not any(map(_is_number, header))):
+        unit = _UNIT.search(title)
+        name = _FILLERS.sub("", title[: unit.start()] if unit else title)
+        if name in _AXES and (name.isalpha() or title.startswith("point")):
+            found.setdefault(_AXES[name], (column, METRES[unit[1] if unit else "m"]))
+    return found
 
 
 def _under_header(header: list[str], place: int, cells: list[str]) -> Named:
@@ -81,11 +91,13 @@ def _under_header(header: list[str], place: int, cells: list[str]) -> Named:
             there = "".join(cells[column : column + 1])
             raise FbnrError(f"line {place}: expected a number for {'xyz'[axis]}, not '{there[:40]}'")
         point[axis] = metres * _value(cells[column])
-    titles = _without_hash(header)
-    if any(cells[len(titles) :]):
+    if any(cells[len(header) :]):
         raise FbnrError(f"line {place}: more values than the header has columns")
-    others = [column for column in range(min(len(titles), len(cells))) if column not in dict(axes.values())]
-    named = [column for column in others if _NAME.search(titles[column].lower())]
+    others = [column for column in range(min(len(header), len(cells))) if column not in dict(axes.values())]
+    named = [column for column in others if _NAME.search(header[column].lower())]
+    unknown = [column for column in others if column not in named and _is_number(cells[column])]
+    if unknown and len(axes) < 3:
+        raise FbnrError(f"the column '{header[unknown[0]][:40]}' may be a coordinate; call it x, y or z, or remove it")
     named += [column for column in others if cells[column] and not _is_number(cells[column])]
     return cells[named[0]] if named else "", point
 

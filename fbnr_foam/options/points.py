@@ -41,8 +41,10 @@ def gauges(value: Any, what: str) -> tuple[Gauge, ...]:
         elif name:
             raise fault
         name = "" if isinstance(piece, tuple) else " ".join(piece.split())
-    if name or len({len(gauge.point) for gauge in found}) > 1:
+    if name:
         raise fault
+    if len({len(gauge.point) for gauge in found}) > 1:
+        raise FbnrError(f"{what} must be points that all have three coordinates, or all two; not '{shown(value)}'")
     if len(found) > MOST_GAUGES:
         raise FbnrError(f"{what}: there are {len(found)}, and the limit is {MOST_GAUGES}")
     return tuple(found)
@@ -79,8 +81,14 @@ def _pieces(value: Any, fault: FbnrError, files_for: str | None) -> Iterator[Poi
     if files_for and (isinstance(value, os.PathLike) or (isinstance(value, str) and _names_a_file(value))):
         from fbnr_foam.options.gauge_file import read_gauge_file
 
-        path = Path(value)
-        yield from _pieces(read_gauge_file(path), FbnrError(f"{path}: not a list of gauges"), None)
+        found = read_gauge_file(Path(value))
+        if isinstance(found, str):
+            yield from _pieces_of_text(
+                found, FbnrError(f"{value}: not a list of points in brackets, perhaps with names")
+            )
+        else:
+            for name, point in found:
+                yield from [*filter(None, [name]), _point(point, FbnrError(f"{value}: a coordinate is out of range"))]
     elif isinstance(value, str):
         yield from _pieces_of_text(in_metres(value, files_for) if files_for else value, fault)
     elif isinstance(value, Mapping):

@@ -44,10 +44,8 @@ def level_of(surface: SmoothSurface, up: Floats) -> Level:
 
 def still_level(levels: Sequence[Level]) -> float | None:
     """That of the first time at which the surface spans the tank. There is none unless it is a free surface."""
-    widest = max(levels)
-    if widest.plan <= FACING_UP * widest.area:
-        return None
-    return next(float(level.mean) for level in levels if level.plan >= 0.9 * widest.plan)
+    spanning = (level for level in levels if level.plan >= 0.9 * max(levels).plan)
+    return next((float(level.mean) for level in spanning if level.plan > FACING_UP * level.area), None)
 
 
 def outline_of(domain: Domain, mirrors: Mirrors) -> Floats:

@@ -11,6 +11,8 @@ from pathlib import Path
 
 import numpy as np
 
+from fbnr_foam.base.errors import FbnrError
+from fbnr_foam.base.messages import overheard
 from fbnr_foam.domain.communicator import Communicator
 from fbnr_foam.domain.domain import Domain
 from fbnr_foam.foam.times import names_in, times_in
@@ -85,13 +87,12 @@ class BorrowedTables:
         record.begin(job, checksums, self._wanted)
         self._place.write(domain, job, results, totals)
         periods = domain.periods().tolist()
-        self._stored.add(
-            Written(job, checksums, self._place.wanted(), totals, notes_on(domain, totals), periods), times
-        )
+        written = Written(job, checksums, self._place.wanted(), totals, notes_on(domain, totals), periods)
+        overheard(self._stored.add, written, times)
 
     def finished(self, times: Sequence[str], selected: list[float] | None) -> Tables:
         """Without a selection, the tables also have the times that the solver has purged."""
-        self._stored.close(times)
+        overheard(self._stored.close, times)  # what it says is true only of the copies
         rows = {time: row for time, row in self._stored.interface.rows.items() if selected is None or time in selected}
         stale = {time: Record(self._place, row["Time"]).stale() for time, row in rows.items()}
         unfit = {time: self._unfit(row["Time"]) | stale[time] for time, row in rows.items()}
@@ -151,10 +152,16 @@ class BorrowedTables:
         return row if "row" in stale or row["Time"] in self._of_other_bodies else earlier | row
 
     def _at_times(self, kind: str, rows: dict[float, Row], unfit: dict[float, set[str]]) -> dict[float, Columns]:
-        files = {time: self._place.file(row["Time"], kind, "dat") for time, row in rows.items()}
-        return {
-            time: read_columns(path) for time, path in files.items() if path.name not in unfit[time] and path.exists()
-        }
+        tables = {}
+        for time, row in rows.items():
+            path = self._place.file(row["Time"], kind, "dat")
+            try:
+                tables |= {time: read_columns(path)} if path.name not in unfit[time] and path.exists() else {}
+            except FbnrError:
+                self.notes.append(
+                    f"{row['Time']}/{path.name} is damaged, and is left out. Remove it to have it made anew."
+                )
+        return tables
 
     def _tracks_fit(self, tracks: Columns, kind: str, time: str) -> bool:
         """A later run without -track may have made the bodies' table anew."""

@@ -136,5 +136,9 @@ def notes_on(domain: Domain, totals: Totals) -> list[str]:
     return notes
 
 
+def mirroring(comments: Sequence[str]) -> list[str]:
+    return [line for line in comments if line.startswith(_MIRRORED)]
+
+
 def is_mirrored(table: Path) -> bool:
-    return any(line.startswith(_MIRRORED) for line in read_comments(table))
+    return bool(mirroring(read_comments(table)))

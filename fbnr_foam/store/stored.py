@@ -15,10 +15,10 @@ from fbnr_foam.base.checks import spelt
 from fbnr_foam.output import vtp
 from fbnr_foam.output.table import Row, read_comments
 from fbnr_foam.solve.results import ALWAYS, BODY_COLUMNS, COLUMNS, Totals
-from fbnr_foam.store.checksums import Checksums
+from fbnr_foam.store.checksums import FIELD, Checksums
 from fbnr_foam.store.job import Job, stamp
-from fbnr_foam.store.post_processing import HISTORIES, PostProcessing
-from fbnr_foam.store.record import Record, Wanted
+from fbnr_foam.store.post_processing import HISTORIES, PostProcessing, mirroring
+from fbnr_foam.store.record import Origin, Record, Wanted
 from fbnr_foam.store.time_table import TimeTable, remove_times, set_aside
 
 log = logging.getLogger("fbnr_foam")
@@ -96,20 +96,28 @@ class Stored:
     def add(self, written: Written, times: Sequence[str]) -> None:
         """`times` are those that the case has folders for. The record is written last: then the time is complete."""
         job, totals = written.job, written.totals
+        record, has_row = Record(self.place, job.time), "interface" in written.results
+        if has_row and self.interface.rows and mirroring(written.notes) != mirroring(self.interface.comments):
+            self._begin_anew()
         before = self.interface.rows.get(float(job.time), {})
-        if "interface" in written.results:
+        if has_row:
             rewritten = float(job.time) > float(times[0]) and job.written > self.interface.date
-            if rewritten and not agrees(before, totals, _SAME):  # the solver has been restarted from before this time
+            has_changed = record.results.get("interface", Origin()).field != written.checksums[FIELD]
+            if rewritten and has_changed and not agrees(before, totals, _SAME):  # the solver has been restarted
                 self._supersede(times, float(job.time))
             title = f"The interface of {self.place.name}"
             self.interface.add({"Time": job.time} | totals.row(), [title, *written.notes])
         if "gauges" in written.results and totals.gauges:
             self._add_readings(job.time, totals.gauges)
-        record = Record(self.place, job.time)
         record.periods = written.periods
-        record.finish(
-            job, written.checksums, written.results, "interface" in written.results and agrees(before, totals)
-        )
+        record.finish(job, written.checksums, written.results, has_row and agrees(before, totals))
+
+    def _begin_anew(self) -> None:
+        """The totals of a part and those of the whole must not share a table."""
+        for path in filter(os.path.exists, (self.place.history(kind) for kind in HISTORIES if kind != "gauges")):
+            log.info("%s was made with another -mirror, and is now %s", path, set_aside(path))
+            path.unlink()
+        self.interface.rows = {}
 
     def _add_readings(self, time: str, readings: dict[str, np.ndarray]) -> None:
         table = self.gauges
@@ -125,6 +133,11 @@ class Stored:
         if ahead := {time for time in self.interface.rows if time > now}:
             ahead -= set(map(float, times))
         if ahead:
+            spares = [set_aside(path) for path in map(self.place.history, ("interface", "gauges")) if path.exists()]
+            log.info(
+                "%d time(s) after %g have no folder, as after a restart. Their rows are now only in %s",
+                *(len(ahead), now, " and ".join(spares)),
+            )
             if self._options.gauges and self.gauges.rows:
                 self.gauges.tidy(ahead)
             for kind in HISTORIES[1:]:

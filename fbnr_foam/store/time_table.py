@@ -46,9 +46,10 @@ class TimeTable:
 
     def add(self, values: Mapping[str, object], comments: list[str]) -> None:
         row = {column: cell_text(value) for column, value in values.items()}
+        is_first = not self.rows
         self.rows[float(row["Time"])] = row
         self.comments, self._untidy = comments, True
-        if self._columns and _used([row]).keys() <= set(self._columns):
+        if not is_first and self._columns and _used([row]).keys() <= set(self._columns):
             append_row(self.path, self._columns, row)
         else:
             self.tidy()

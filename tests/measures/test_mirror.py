@@ -69,6 +69,17 @@ def test_the_files_of_a_decomposed_quarter(tmp_path, ranks):
     assert "mirrored in" in files.reported(tmp_path)[0]
 
 
+def test_a_part_and_the_whole_never_share_a_table(tmp_path):
+    mesh = part("2D")[0]
+    half = reconstruct_case(
+        files.write_case(tmp_path, mesh, volume_fractions(mesh, drops("2D")), times="012"), track=True
+    )
+    reconstruct_case(tmp_path, time="1:", track=True, mirror=True)
+    assert Case(tmp_path).table("interface")["volume"] == pytest.approx([2 * half[0].volume] * 2)
+    assert set(Case(tmp_path).table("dropTracks")["Time"]) == {1, 2}
+    assert len(files.table(tmp_path / "postProcessing/fbnr/0/interface.water.dat.1")["Time"]) == 3
+
+
 def test_one_note_names_the_option_and_parallel_planes_are_left_out(tmp_path, caplog):
     caplog.set_level("INFO")
     mesh = part("2D")[0]

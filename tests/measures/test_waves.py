@@ -30,6 +30,7 @@ LEVELS = {
     "a film on the roof": (lambda: layer(0, 8.4) + layer(8.4, 38, 0, 2) + layer(38, 40, 0, 30), 8.4),
     "a film over the whole roof": (lambda: layer(0, 8.4) + layer(8.4, 38, 0, 2) + layer(38, 40), 8.4),
     "a blob thicker than the pool": (lambda: layer(0, 4.4) + disc(25, 5), 4.4),
+    "a huge blob just above the pool": (lambda: layer(0, 2.4) + disc(21, 16.5), 2.4),
     "a bubble, and a blob": (lambda: layer(0, 16.4) - disc(8, 4) + disc(29, 9), 16.4),
     "a bubble on the floor": (lambda: layer(0, 14.4) - disc(1, 7) + disc(29, 9), 14.4),
     "an overturning crest": (lambda: layer(0, 8.4) + layer(8.4, 14, 0, 10) + layer(14, 26, 0, 28), 8.4),
@@ -51,12 +52,13 @@ def test_a_hull_and_a_pile_give_nan_and_one_note_each(tmp_path, caplog, top):
     x, y, _ = point_means(TANK).T
     hull, pile, sunk = (abs(x - 20) < 4) & (y > 10) & (y < top), x > 38, (abs(x - 32) < 2) & (abs(y - 6) < 2)
     mesh = meshes.without(TANK, hull | pile | sunk)
-    files.write_case(tmp_path, mesh, layer(0, 16.3, mesh=mesh), times="01")
+    puddle = layer(top, top + 2.3, 17, 23, mesh)
+    files.write_case(tmp_path, mesh, layer(0, 16.3, mesh=mesh) + puddle, times="01")
     reconstruct_case(tmp_path, gauges="(5 0) (20 0) (32 0) (39 0)", up=UP)
     table = Case(tmp_path).table("gauges", 1)
     levels = [table[f"elevation{i}"][0] for i in range(4)]
     assert levels == pytest.approx([16.3, np.nan, 16.3, np.nan], nan_ok=True, abs=0.01)
-    assert table["depth1"] == pytest.approx([10])
+    assert table["depth1"] == pytest.approx([10 + 2.3 * (top < 40)], abs=0.3)
     assert [caplog.text.count(words) for words in ("under a hull", "misses the mesh")] == [1, 1]
 
 
@@ -127,6 +129,7 @@ FILES = {
     "German": "sep=;\nPegel für Versuch 3\nx [mm];y [mm];Name\n1500,0;0;bow\n5000;-2000;stern".encode("cp1252"),
     "Unicode text": '"z"\t"y"\t"x"\t"id"\n0\t0\t1.5\tbow\n0\t\u22122\t5\tstern\n'.encode("utf-16"),
     "columns": b"# name  x [m]  y [m]  z [m]\nbow  1.5 0 0\n# spare 9 9 9\nstern  5 -2 0\n",
+    "wordy": b'Name,x pos (mm),Y-coordinate [m],z,note\nbow,1500,0,0,"near (1, 2)"\nstern,5000,-2,0,\n',
     "brackets": b"// the gauges\n2 (\nbow (1.5 0 0)\nstern (5 -2 0)\n);\n",
 }
 
@@ -174,7 +177,14 @@ def test_gauges_with_commas(tmp_path, text):
 
 @pytest.mark.parametrize(
     ("content", "message"),
-    [(b"x,y,z\n1,2,three\n", "line 2"), (b"1,2,3\n4,5,6,7,8\n", "line 2"), (b"x,y\n", "no gauges")],
+    [
+        (b"x,y,z\n1,2,three\n", "line 2"),
+        (b"1,2,3\n4,5,6,7,8\n", "line 2"),
+        (b"x,y\n", "no gauges"),
+        (b"along,y\n1,2\n", "the column .along"),
+        (b"a,1.O,x2,3\nb,1,2,3", "line 1"),
+        (b'x,y\n"1,200",0.5', "line 2"),
+    ],
 )
 def test_a_faulty_file_of_gauges_is_named(tmp_path, content, message):
     (tmp_path / "g.csv").write_bytes(content)

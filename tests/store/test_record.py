@@ -119,6 +119,23 @@ def test_purged_times_keep_their_rows_whatever_befalls_another_table(case, table
     assert damage == "removed" or path.with_name(f"{path.name}.1").read_bytes() == torn
 
 
+def test_rows_beyond_the_last_folder_are_set_aside(case):
+    reconstruct_case(case, **GAUGES)
+    shutil.rmtree(case / "3")
+    assert new_times(case) == []
+    for name in ("interface", "gauges"):
+        assert Case(case).table(name)["Time"].tolist() == [0, 1, 2]
+        assert files.table(case / RESULTS / f"0/{name}.water.dat.1")["Time"].tolist() == [0, 1, 2, 3]
+
+
+def test_a_damaged_table_of_one_time_does_not_stop_the_report(case):
+    reconstruct_case(case, contact="walls")
+    with open(case / RESULTS / "1/contact.water.dat", "a") as file:
+        file.write("0\t1")
+    notes, curves = files.reported(case)
+    assert ("1/contact.water.dat is damaged" in notes, len(curves["Wetted area"])) == (True, 3)
+
+
 @pytest.mark.parametrize("name", ["curvature", "area", "body", "cell", "normal"])
 def test_a_sampled_field_with_one_of_our_names_is_kept_beside_ours(case, name):
     files.write_field(case, 3, np.full(512, 77.0), name=name)
