@@ -60,6 +60,7 @@ def _near_traces(surfaces: Surfaces) -> Mask:
     band = surfaces.band
     value = surfaces.level_set.value / surfaces.metric.size
     is_clear = np.minimum(band.max_of_corners(value), band.max_of_corners(-value)) < -CLEAR
+    is_clear &= ~band.with_a_corner(band.points.on_boundary)  # there, the surface may miss a film's cells
     trace = is_clear & (np.minimum(abs(band.cells.alpha), abs(1.0 - band.cells.alpha)) > TRACE)
     return band.max_around(AROUND_TRACE, trace) > 0.0 if band.anywhere(trace) else trace
 

@@ -76,7 +76,7 @@ class _Typing:
 def _key_within(items: list[str], keys: Collection[str]) -> str | None:
     """The first key that stands after a value and before another. The items may hold dictionaries, as a union's do."""
     opened, terms = ["{"], 1
-    for item, following in zip(items, [*items[1:], ";"], strict=True):
+    for item, following in itertools.pairwise([*items, ";"]):
         if item in keys and opened[-1] == "{" and terms > 1 and following != ";":
             return item
         if item in ("(", "[", "{"):

@@ -98,7 +98,7 @@ def decoded(data: bytes) -> str:
     try:
         text = data.decode(next((name for mark, name in marks.items() if data.startswith(mark)), "utf-8"))
     except UnicodeDecodeError:
-        text = data.decode("cp1252", errors="replace")
+        text = data.replace(codecs.BOM_UTF8, b"").decode("cp1252", errors="replace")
     return text.replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a\0")
 
 

@@ -45,7 +45,7 @@ class Amounts(NamedTuple):
 
 def find_levels(domain: Domain, lines: Lines, alphas: Sequence[Floats], crossings: Crossings, held: Amounts) -> Labels:
     """For each gauge: the place of its level among the crossings, which are in order, or -1 if it is dry."""
-    gauge, drop, height, sign, wall = crossings
+    gauge, drop, height, sign, _ = crossings
     exits, level = np.flatnonzero(sign > 0.0), np.full(len(lines.places), -1, np.int32)
     level[gauge[exits]] = exits
     if np.bincount(gauge[exits]).max(initial=0) < 2:
@@ -58,8 +58,8 @@ def find_levels(domain: Domain, lines: Lines, alphas: Sequence[Floats], crossing
     is_last = (next_entry < 0) | (gauge[next_entry] != own)
     bottom = np.where((entered >= 0) & (gauge[entered] == own), height[entered], lines.floor[own])
     open_gas = _OpenGas(domain, lines, alphas)
-    # Beyond a wall, the water goes on only if it is the same body, as it is above a sunken obstacle.
-    is_last |= wall[exits].any(axis=1) & (drop[next_entry] != drop[exits])
+    # Beyond a bubble or a sunken obstacle, the water is the same body. Any other hangs or flies above it.
+    is_last |= drop[next_entry] != drop[exits]
     meets_open_gas = is_last | open_gas.between(own, height[exits], height[next_entry])
 
     lift, thickness = bottom - lines.floor[own], height[exits] - bottom

@@ -80,11 +80,11 @@ class BorrowedTables:
         self, domain: Domain, job: Job, results: Sequence[SubdomainResult], totals: Totals, times: Sequence[str]
     ) -> None:
         checksums, record = checksums_of(job, Communicator()), Record(self._place, job.time)
+        record.results["row"] = record.results.get("interface", Origin())._replace(options="")  # the earlier one
         if job.time in self._of_other_bodies:
             for kind in _OF_BODIES:
                 self._place.file(job.time, kind, "dat").unlink(missing_ok=True)
-        record.remember("row", like="interface")
-        record.begin(job, checksums, self._wanted)
+        record.begin(job, checksums, self._wanted | {"row": "row"})
         self._place.write(domain, job, results, totals)
         periods = domain.periods().tolist()
         written = Written(job, checksums, self._place.wanted(), totals, notes_on(domain, totals), periods)

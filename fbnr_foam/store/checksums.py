@@ -33,10 +33,10 @@ def checksums_of(job: Job, comm: Communicator) -> Checksums:
 
 
 def labels_of(job: Job) -> dict[str, str]:
-    """For each input, a digest of its files' places in the case and their sizes."""
+    """For each input, a digest of its files' places in the case."""
     depth = len((job.alpha[0].case or Path()).parts)
     inputs = _inputs(job).items()
-    return {name: digest([(path.parts[depth:], job.stamps[path].size) for path in paths]) for name, paths in inputs}
+    return {name: digest([path.parts[depth:] for path in paths]) for name, paths in inputs}
 
 
 def _inputs(job: Job) -> dict[str, list[Path]]:
@@ -51,8 +51,7 @@ def _checksum(path: Path, _stamp: Stamp) -> int:
     total = 0
     try:
         with open(path, "rb") as file:
-            header = _HEADER.search(file.read(_HEAD))
-            file.seek(header.end() if header else 0)
+            file.seek(max((header.end() for header in _HEADER.finditer(file.read(_HEAD))), default=0))
             while piece := file.read(1 << 20):
                 total = zlib.crc32(piece, total)
     except OSError:

@@ -6,6 +6,7 @@ its own file only tells whether the input has to be read again to know its check
 
 import contextlib
 import json
+import os
 from collections.abc import Mapping
 from pathlib import Path
 from typing import NamedTuple
@@ -103,15 +104,16 @@ class Record:
             return False
         return self._origins(job, self._checksums(job), wanted).items() <= self.results.items()
 
-    def remember(self, name: str, like: str) -> None:
-        """Note that something else was made from the same input as a result."""
-        self.results[name] = self.results.get(like, Origin())
-
     def begin(self, job: Job, checksums: Checksums, wanted: Wanted) -> None:
         """Call it before files are written. If the run is killed, they are then known to be ours, and unfinished."""
+        origins = self._origins(job, checksums, wanted)
+        if all(self.results.get(name, Origin()).options == origin.options for name, origin in origins.items()):
+            with contextlib.suppress(OSError):  # the record has them all, so it need only be older than any input
+                os.utime(self.path, (0, 0))
+                return
         # Of an earlier release's results, only the dates tell whether they come from this field.
         guess = Origin(job.layout, checksums[FIELD] if job.written <= self._date else "older")
-        self.results = {name: guess if origin == Origin() else origin for name, origin in self.results.items()}
+        self.results = {name: guess if not origin.field else origin for name, origin in self.results.items()}
         self.results |= {name: Origin(field="unfinished") for name, kind in wanted.items() if name != kind}
         self._save({})
 
@@ -142,7 +144,7 @@ class Record:
             return {name: self._inputs[label] for name, label in labels.items()}
         checksums = checksums_of(job, Communicator())
         inputs = {label: checksums[name] for name, label in labels.items()}
-        if inputs.items() <= self._inputs.items():
+        if self._date > 0 and inputs.items() <= self._inputs.items():
             with contextlib.suppress(FbnrError):  # a new date spares the next call this reading
                 self._save(inputs)
         return checksums

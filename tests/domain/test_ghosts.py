@@ -206,7 +206,7 @@ def test_a_subdomain_without_interface_gets_every_field_and_its_neighbours_value
         tmp_path, parts, cells, np.clip(0.2 - 4 * (point_means(mesh)[:, 0] + 0.125), 0, 1), files.ASCII
     )
     reconstruct_case(tmp_path, fields="all")
-    assert len(list((tmp_path / "processor1/0").glob("plic*"))) == 9
+    assert len(list((tmp_path / "processor1/0").glob("plic*"))) == 10
     patch = FoamFile(tmp_path / "processor1/0/plicNormal.water")["boundaryField", "procBoundary1to0"]
     assert patch["type"] == "processor"
     assert patch["value"] == pytest.approx(np.tile([1, 0, 0], (16, 1)), abs=1e-9)

@@ -134,11 +134,13 @@ def test_one_bad_time_does_not_cost_the_others(tmp_path):
     assert files.interface_table(tmp_path)["Time"].tolist() == [0, 2]
 
 
-def test_a_table_that_cannot_be_read_is_not_overwritten(tmp_path, capsys):
+def test_a_table_that_cannot_be_read_is_set_aside(tmp_path, caplog):
     reconstruct_case(files.write_case(tmp_path, MESH, alpha()))
     with open(tmp_path / "postProcessing/fbnr/0/interface.water.dat", "a") as file:
         file.write("my own notes\n")
-    fails(tmp_path, capsys, "interface.water.dat, line 4", "not a row")
+    reconstruct_case(tmp_path)
+    assert "interface.water.dat, line 4: not a row" in caplog.text
+    assert (tmp_path / "postProcessing/fbnr/0/interface.water.dat.1").read_text().endswith("my own notes\n")
 
 
 def test_a_full_disk_leaves_the_old_results(tmp_path):

@@ -85,7 +85,7 @@ def test_planes_read_back_by_vtk_hold_alpha(tmp_path, form):
     (tmp_path / "case.foam").touch()
     grid = pyvista.OpenFOAMReader(tmp_path / "case.foam").read()["internalMesh"]
     assert grid.cell_data["plicNormal.water"] == pytest.approx(normal, abs=1e-6)
-    assert len([name for name in grid.cell_data if name.startswith("plic")]) == 9
+    assert len([name for name in grid.cell_data if name.startswith("plic")]) == 10
 
 
 HEAD = "FoamFile { format ascii; class volScalarField; object alpha.water; }\ndimensions [];\n"

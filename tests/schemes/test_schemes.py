@@ -248,7 +248,7 @@ def test_a_wisp_takes_the_gradient_and_says_so(kind):
     mesh = cached(kind, 8)
     alpha = 0.05 * np.exp(-3 * (point_means(mesh) ** 2).sum(axis=1))
     for field in (alpha, 1 - alpha):
-        planes, gradient = reconstruct(mesh, field), reconstruct(mesh, field, scheme="lse")
+        planes, gradient = reconstruct(mesh, field, scheme="fbnr"), reconstruct(mesh, field, scheme="lse")
         wisp = planes.status == 6
         assert np.mean(wisp[abs(point_means(mesh)[planes.cells]).max(axis=1) < 0.5]) > 0.8
         assert planes.normal[wisp] == pytest.approx(gradient.normal[wisp], abs=1e-12)
@@ -259,7 +259,7 @@ def test_a_wisp_takes_the_gradient_and_says_so(kind):
 @pytest.mark.parametrize("kind", ["cubes", "tetrahedra", "polyhedra", "distorted"])
 def test_a_thin_film_on_a_wall_is_no_wisp(kind):
     mesh, normal = cached(kind, 8), unit([0.002, 0.003, 1])
-    planes = reconstruct(mesh, volume_fractions(mesh, Plane((0, 0, -0.98), normal)))
+    planes = reconstruct(mesh, volume_fractions(mesh, Plane((0, 0, -0.98), normal)), scheme="fbnr")
     assert 6 not in planes.status
     assert np.median(angles(planes.normal, normal)) < 1e-4
 
