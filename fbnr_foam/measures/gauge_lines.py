@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fbnr_foam.base.arrays import Floats, Labels, Ragged, concatenated, sums_by
+from fbnr_foam.base.arrays import Floats, Labels, Ragged, concatenated, labels, sums_by
 from fbnr_foam.base.checks import spelt
 from fbnr_foam.base.errors import RequestError
 from fbnr_foam.domain.domain import Domain
@@ -17,6 +17,7 @@ from fbnr_foam.geometry.transform import moved, turned
 from fbnr_foam.geometry.vector import tangents
 from fbnr_foam.measures.mirror import MOST_IMAGES
 from fbnr_foam.mesh.addressing import DOUBLED
+from fbnr_foam.mesh.polymesh import Mesh
 
 NUDGE = 1e-8
 """In terms of the mesh's size. A line is moved aside by so much, so that it never runs within a face."""
@@ -83,17 +84,12 @@ def _new_lines(domain: Domain, gauges: Gauges) -> Lines:
     if domain.flatness.wedge:  # it has no width on its axis
         aside = 1e-3 * aside + aside @ domain.flatness.axes.T @ domain.flatness.axes
     tried = (places + NUDGE * np.linalg.norm(high - low) * (aside @ frame[:2].T)[:, None]).reshape(-1, 2)
-    chords = [_chords(subdomain, frame, tried) for (subdomain,) in domain.in_turn()]
-    lengths = domain.sum([sums_by(own.line, own.length, len(tried)) for own in chords]).reshape(-1, count)
+    lengths = domain.sum(domain.each(lambda subdomain: _lengths(subdomain, frame, tried))).reshape(-1, count)
     if lengths.max() <= 0.0 and not gauges.may_miss:
         others = ", as do all the others" if count > 1 else ""
         raise RequestError(f"gauge 0 at {spelt(gauges.points[0])}: its line misses the mesh{others}")
     chosen = count * np.argmax(lengths > 0.99 * lengths.max(axis=0), axis=0) + np.arange(count)
-    kept = [np.isin(own.line, chosen) for own in chords]
-    chords = [
-        _Chords(own.line[mask] % count, own.cell[mask], own.length[mask], own.height[mask])
-        for own, mask in zip(chords, kept, strict=True)
-    ]
+    chords = domain.each(lambda subdomain: _chords(subdomain, frame, tried[chosen]))
     return Lines(frame, tried[chosen], chords, lengths.ravel()[chosen], *_floors(domain, chords, count))
 
 
@@ -127,12 +123,25 @@ def _in_plane(domain: Domain, points: Floats) -> Floats:
     return middle + (points - middle) @ axes.T @ axes
 
 
+def _lengths(subdomain: Subdomain, frame: Floats, places: Floats) -> Floats:
+    """Of the lines within a subdomain. Its boundary is enough to tell."""
+    mesh, inner = subdomain.whole_mesh(), subdomain.boundary.first
+    loops = mesh.face_offsets[inner:]
+    corners = mesh.points[mesh.face_points[loops[0] :]] @ frame.T
+    line, face, height, sign = pierce(corners, Ragged(loops - loops[0], labels(np.arange(len(corners)))), None, places)
+    return sums_by(line, _unless_doubled(mesh, face + inner, sign) * height, len(places))
+
+
+def _unless_doubled(mesh: Mesh, face: Labels, sign: Floats) -> Floats:
+    for patch in (patch for patch in mesh.patches if patch.type == DOUBLED):
+        sign[(patch.start <= face) & (face < patch.start + patch.size)] = 0.0
+    return sign
+
+
 def _chords(subdomain: Subdomain, frame: Floats, places: Floats) -> _Chords:
     mesh = subdomain.whole_mesh()
     line, face, height, sign = pierce(mesh.points @ frame.T, Ragged(mesh.face_offsets, mesh.face_points), None, places)
-    for patch in (patch for patch in mesh.patches if patch.type == DOUBLED):
-        sign[(patch.start <= face) & (face < patch.start + patch.size)] = 0.0
-    inner = face < len(mesh.neighbour)
+    sign, inner = _unless_doubled(mesh, face, sign), face < len(mesh.neighbour)
     owned, neighboured = (
         _Chords(line, mesh.owner[face], sign * height, height),
         _Chords(line[inner], mesh.neighbour[face[inner]], -(sign * height)[inner], height[inner]),
