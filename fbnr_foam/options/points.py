@@ -88,7 +88,8 @@ def _pieces(value: Any, fault: FbnrError, files_for: str | None) -> Iterator[Poi
             )
         else:
             for name, point in found:
-                yield from [*filter(None, [name]), _point(point, FbnrError(f"{value}: a coordinate is out of range"))]
+                yield from [name] if name else []
+                yield _point(point, FbnrError(f"{value}: a coordinate is out of range"))
     elif isinstance(value, str):
         yield from _pieces_of_text(in_metres(value, files_for) if files_for else value, fault)
     elif isinstance(value, Mapping):

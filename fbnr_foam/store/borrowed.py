@@ -152,7 +152,7 @@ class BorrowedTables:
         return row if "row" in stale or row["Time"] in self._of_other_bodies else earlier | row
 
     def _at_times(self, kind: str, rows: dict[float, Row], unfit: dict[float, set[str]]) -> dict[float, Columns]:
-        tables = {}
+        tables: dict[float, Columns] = {}
         for time, row in rows.items():
             path = self._place.file(row["Time"], kind, "dat")
             try:
