@@ -70,17 +70,15 @@ def find_mirrors(domain: Domain) -> Mirrors:
 
 def _group(planes: Sequence[SymmetryPlane]) -> Floats | None:
     """None unless the planes share a point, and meet at angles that divide half a turn."""
+    if planes and np.linalg.matrix_rank(np.array([plane.normal for plane in planes]), tol=1e-3) < len(planes):
+        return None
     found, generators = [np.eye(4)], [mirror(plane.normal, plane.centre) for plane in planes]
     for transform, generator in ((own, other) for own in found for other in generators):  # `found` grows meanwhile
         if _place_of(np.array(found), transform @ generator) < 0:
             found.append(transform @ generator)
-        if len(found) > MOST_IMAGES or len(planes) > 3 or (planes and _rank(planes) < len(planes)):
+        if len(found) > MOST_IMAGES:
             return None
     return np.array(found)
-
-
-def _rank(planes: Sequence[SymmetryPlane]) -> int:
-    return int(np.linalg.matrix_rank(np.array([plane.normal for plane in planes]), tol=1e-3))
 
 
 def _place_of(transforms: Floats, transform: Floats) -> int:

@@ -6,7 +6,7 @@ import logging
 from collections.abc import Iterator
 
 from fbnr_foam.base import atomic
-from fbnr_foam.base.errors import FbnrError, RequestError
+from fbnr_foam.base.errors import FbnrError
 from fbnr_foam.domain.communicator import Communicator
 from fbnr_foam.options.settings import Settings
 from fbnr_foam.run.processes import Processes
@@ -15,7 +15,6 @@ from fbnr_foam.run.schedule import Schedule
 from fbnr_foam.run.summary import Summary, say_where, summarise
 from fbnr_foam.run.survey import Item
 from fbnr_foam.run.worker import Done, Failure, Task, Worker
-from fbnr_foam.store.record import Record
 
 log = logging.getLogger("fbnr_foam")
 
@@ -103,9 +102,7 @@ class _Pass:
     def _add(self, done: Done) -> None:
         item, written, stored = done.item, done.written, self._schedule.stored(done.item.name)
         try:
-            stored.add(written, self._schedule.times)
-        except RequestError:
-            raise
+            record = stored.add(written, self._schedule.times)
         except FbnrError as error:
             self._fail(Failure(item, error, patient=False))
             return
@@ -114,10 +111,9 @@ class _Pass:
                 atomic.sweep(folder)
         written.totals.tell(f"{item.title}: ", self._schedule.first_time)
         self._others |= done.others
-        if "gauges" not in written.results and stored.place.history("gauges").exists():
-            record = Record(stored.place, item.time)
-            if "gauges" in record.stale() and record.results["gauges"].options:
-                self._others.add(stored.place.history("gauges").name)
+        gauges = stored.place.history("gauges")
+        if "gauges" in record.stale() and record.results["gauges"].options and gauges.exists():
+            self._others.add(gauges.name)
         self.has_fields[item.name] = self.has_fields.get(item.name, False) or "fields" in written.results.values()
         if (key := (float(item.time), item.name)) not in self.summaries:
             self.summaries[key] = summarise(

@@ -93,7 +93,7 @@ class Stored:
             return False
         return all(map(os.path.exists, self.place.files(time).values()))
 
-    def add(self, written: Written, times: Sequence[str]) -> None:
+    def add(self, written: Written, times: Sequence[str]) -> Record:
         """`times` are those that the case has folders for. The record is written last: then the time is complete."""
         job, totals = written.job, written.totals
         record, has_row = Record(self.place, job.time), "interface" in written.results
@@ -111,6 +111,7 @@ class Stored:
             self._add_readings(job.time, totals.gauges)
         record.periods = written.periods
         record.finish(job, written.checksums, written.results, has_row and agrees(before, totals))
+        return record
 
     def _begin_anew(self) -> None:
         """The totals of a part and those of the whole must not share a table."""

@@ -174,7 +174,7 @@ def test_after_random_steps_new_times_gives_what_a_fresh_run_does(case, tmp_path
     def interrupted(*arguments):
         if random.random() < 0.4:
             raise KeyboardInterrupt
-        add(*arguments)
+        return add(*arguments)
 
     times = list("0123")
     for step in random.choice(["run", "run", "rewrite", "purge", "interrupt", "clean", "drop"], 12):
