@@ -184,7 +184,7 @@ def _quietly() -> Iterator[None]:
     """The miniature's results are nobody's business, but a wait for the compiler needs its explanation."""
 
     def of_compiler(record: logging.LogRecord) -> bool:
-        return record.module == "jit"
+        return record.module == "compiler"
 
     log = logging.getLogger("fbnr_foam")
     log.addFilter(of_compiler)

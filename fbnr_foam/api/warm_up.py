@@ -12,6 +12,7 @@ import sys
 from collections.abc import Callable, Iterator, Sequence
 
 from fbnr_foam.base import jit, threads
+from fbnr_foam.base.cache_folder import cache_root
 from fbnr_foam.base.errors import FbnrError
 from fbnr_foam.options.settings import Settings
 
@@ -34,7 +35,7 @@ def compile_everything(*more: Job) -> None:
     from fbnr_foam.api import miniature
 
     jobs = [*miniature.SLOWEST, *more, *miniature.OTHERS]
-    if jit.cache_root() is None:
+    if cache_root() is None:
         raise FbnrError("there is no folder to keep the kernels in; set FBNR_FOAM_CACHE to one that can be written")
     count = min(threads.count(), len(jobs)) - 1
     with _helpers() as start:
@@ -44,7 +45,7 @@ def compile_everything(*more: Job) -> None:
             log.debug("", extra={"progress": (done, len(jobs))})
             job()
     log.debug("", extra={"progress": (1, 1)})
-    log.info("The kernels are compiled, in %s", jit.cache_root())
+    log.info("The kernels are compiled, in %s", cache_root())
 
 
 @contextlib.contextmanager
@@ -54,7 +55,7 @@ def helped_if_compiling() -> Iterator[None]:
         parent = os.getpid()
 
         def start_all() -> None:
-            if threads.count() > 1 and jit.cache_root() and os.getpid() == parent:
+            if threads.count() > 1 and cache_root() and os.getpid() == parent:
                 from fbnr_foam.api import miniature
 
                 for job in miniature.SLOWEST:

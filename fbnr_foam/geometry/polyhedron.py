@@ -9,10 +9,10 @@ from typing import Any
 from fbnr_foam.base.arrays import Floats, Labels
 from fbnr_foam.base.indexing import label
 from fbnr_foam.base.jit import inline, routine
+from fbnr_foam.base.packs import LANES
 from fbnr_foam.geometry.bracket import Bracket, cubic_of, no_bracket, with_corners, with_tips
 from fbnr_foam.geometry.cubic import cubic_root
 from fbnr_foam.geometry.hexahedron import bracket_in_hexahedron, rings_of, section_of_hexahedron
-from fbnr_foam.geometry.packs import LANES
 from fbnr_foam.geometry.section import Section, edges, measures, no_section, with_triangles
 from fbnr_foam.geometry.vector import Vector, dot, row, scale
 from fbnr_foam.geometry.view import Corners, Rows, View, corners_at, view_of

@@ -12,8 +12,8 @@ import numpy as np
 from fbnr_foam.base.arrays import Floats, Labels, offsets_of
 from fbnr_foam.base.indexing import label
 from fbnr_foam.base.jit import inline, kernel
+from fbnr_foam.base.packs import LANES, anywhere, load, store
 from fbnr_foam.geometry.cells import FIRST_TRIANGLE, FIRST_VERTEX, POLYHEDRON, STOP_TRIANGLE, Cells
-from fbnr_foam.geometry.packs import LANES, anywhere, load, store
 from fbnr_foam.geometry.polyhedron import corner_rows
 from fbnr_foam.geometry.section import edges, measures, no_section, with_triangles
 from fbnr_foam.geometry.vector import Vector, scale

@@ -11,10 +11,10 @@ import numpy as np
 from fbnr_foam.base.arrays import Floats
 from fbnr_foam.base.indexing import label
 from fbnr_foam.base.jit import inline
+from fbnr_foam.base.packs import LANES, anywhere, load, store
 from fbnr_foam.geometry.cells import FIRST_VERTEX, HEXAHEDRON, POLYHEDRON, Cells
 from fbnr_foam.geometry.cut import cut_simple
 from fbnr_foam.geometry.hexahedron import is_crossed, rings_of, section_of_hexahedron
-from fbnr_foam.geometry.packs import LANES, anywhere, load, store
 from fbnr_foam.geometry.section import Section, measures
 from fbnr_foam.geometry.unfolded import cut_unfolded
 from fbnr_foam.geometry.vector import Vector, along, dot, put, row, sub

@@ -19,9 +19,9 @@ from fbnr_foam.base import threads
 from fbnr_foam.base.arrays import Floats, Mask
 from fbnr_foam.base.indexing import label
 from fbnr_foam.base.jit import inline, kernel
+from fbnr_foam.base.packs import LANES, Pack, load, only, pack, same, store, where
 from fbnr_foam.domain.band import Band
 from fbnr_foam.geometry.matrix import Matrix, combination, times
-from fbnr_foam.geometry.packs import LANES, Pack, load, only, pack, same, store, where
 from fbnr_foam.geometry.vector import ZERO, Vector, along, cross, dot, put, row, scale, tangents, unit
 from fbnr_foam.schemes.moments import Piece, Pieces, PolygonMoments, gather, piece_at, room_for_pieces
 from fbnr_foam.schemes.quadric import Quadric, curvature_of, settled_normal

@@ -29,7 +29,7 @@ from fbnr_foam import (
     verify_case,
     write_mesh,
 )
-from fbnr_foam.base.jit import cache_root
+from fbnr_foam.base.cache_folder import cache_root
 from fbnr_foam.base.resources import shipped
 from fbnr_foam.cli.main import main
 

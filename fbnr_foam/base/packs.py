@@ -1,0 +1,78 @@
+"""Numbers that the processor works on at once: four in a pack, and eight in a wide one.
+
+In a kernel a pack is a vector register, with + - * / < ^ | and & acting lane by lane, and products fused into sums. A
+plain number beside it stands for all lanes, so the functions of `geometry.vector` take vectors of packs too. Without
+the compiler a pack is an array. Loops that the compiler can turn into vector code need none of this.
+
+`pack_instructions` has what each function here becomes in a kernel.
+"""
+
+import numpy as np
+
+from fbnr_foam.base.arrays import Floats, Mask
+
+Pack = Floats
+LANES, WIDE = 4, 8
+
+
+def load(array: Floats, at: int) -> Pack:
+    """Four numbers in a row, counted as in `array.flat`."""
+    return array.flat[at : at + LANES]
+
+
+def load_wide(array: Floats, at: int) -> Pack:
+    return array.flat[at : at + WIDE]
+
+
+def store(array: Floats, at: int, a: Pack) -> None:
+    array.flat[at : at + len(a)] = a
+
+
+def pack(*numbers: float) -> Pack:
+    """Of four or of eight."""
+    return np.array(numbers)
+
+
+def same(a: float) -> Pack:
+    return np.full(LANES, a)
+
+
+def same_wide(a: float) -> Pack:
+    return np.full(WIDE, a)
+
+
+def following(a: Pack) -> Pack:
+    """Each lane gets the next one's number, and the last the first's."""
+    return np.roll(a, -1)
+
+
+def only(lane: int) -> Mask:
+    return np.arange(LANES) == lane
+
+
+def where(flags: Mask, a: Pack | float, b: Pack | float) -> Pack:
+    return np.where(flags, a, b)
+
+
+def anywhere(flags: Mask) -> bool:
+    return bool(flags.any())
+
+
+def greater(a: Pack, b: Pack | float) -> Pack:
+    return np.maximum(a, b)
+
+
+def lesser(a: Pack, b: Pack | float) -> Pack:
+    return np.minimum(a, b)
+
+
+def roots(a: Pack) -> Pack:
+    return np.sqrt(a)
+
+
+def greatest(a: Pack) -> float:
+    return float(a.max())
+
+
+def total(a: Pack) -> float:
+    return float(a.sum())
