@@ -42,8 +42,8 @@ def _teach(function: Callable[..., Any], result: Any, arguments: Sequence[Any], 
 
 
 def _typer(results: dict[tuple[Any, ...], Any]) -> Callable[..., Any]:
-    def typer(a: Any, b: Any = 0, c: Any = 0, d: Any = 0, e: Any = 0, f: Any = 0, g: Any = 0, h: Any = 0) -> Any:
-        return results.get(tuple(given for given in (a, b, c, d, e, f, g, h) if isinstance(given, types.Type)))
+    def typer(a: Any, b: Any = None, c: Any = None, d: Any = None) -> Any:
+        return results.get(tuple(given for given in (a, b, c, d) if given is not None))
 
     return lambda context: typer
 
@@ -142,7 +142,6 @@ def _teach_width(width: int, load: Callable[..., Any], same: Callable[..., Any])
     for array in _ARRAYS:
         _teach(load, pack, (array, _PLACE), _load(pack.register))
         _teach(packs.store, types.none, (array, _PLACE, pack), _store)
-    _teach(packs.pack, pack, [_NUMBER] * width, _insert)
     _teach(same, pack, (_NUMBER,), _same(width))
     _teach(packs.anywhere, types.boolean, (flags,), _any)
     _teach(packs.greatest, _NUMBER, (pack,), _reduction(_extreme(">")))
@@ -151,6 +150,7 @@ def _teach_width(width: int, load: Callable[..., Any], same: Callable[..., Any])
 
 _teach_width(packs.LANES, packs.load, packs.same)
 _teach_width(packs.WIDE, packs.load_wide, packs.same_wide)
+_teach(packs.pack, _Lanes(_DOUBLE, packs.LANES), [_NUMBER] * packs.LANES, _insert)
 _teach(packs.only, _Lanes(ir.IntType(1), packs.LANES), (_PLACE,), _only)
 for _function, _known in _results.items():
     type_callable(_function)(_typer(_known))

@@ -28,9 +28,8 @@ def store(array: Floats, at: int, a: Pack) -> None:
     array.flat[at : at + len(a)] = a
 
 
-def pack(*numbers: float) -> Pack:
-    """Of four or of eight."""
-    return np.array(numbers)
+def pack(a: float, b: float, c: float, d: float) -> Pack:
+    return np.array([a, b, c, d])
 
 
 def same(a: float) -> Pack:

@@ -1,35 +1,25 @@
 """The exact distance from points to the nearest of many polygons.
 
-Points are taken in small clusters. A tree of boxes gives each cluster a short list of polygons. For each
-point, the distance to a disc around each of those is a lower bound that many lanes can work out at once,
-and polygons are measured, lowest bound first, until no bound is below the best distance.
+Eight points that lie close together go through a tree of boxes at once, one in each lane of a pack. The centres of the
+polygons that they meet bound their distances from above. A polygon is measured only if, for one of the points, a ball
+and then a disc around it lie within that bound.
 """
 
 import math
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from fbnr_foam.base import threads
-from fbnr_foam.base.arrays import MAX_LABEL, Floats, Labels
+from fbnr_foam.base.arrays import Floats, Labels
 from fbnr_foam.base.indexing import label
-from fbnr_foam.base.jit import fused, inline, kernel
-from fbnr_foam.fields.point_tree import (
-    CHILD,
-    FIRST,
-    HIGHEST,
-    LOWEST,
-    MAX_DEPTH,
-    STOP,
-    PointTree,
-    lower,
-    point_tree,
-    upper,
-)
-from fbnr_foam.geometry.vector import ZERO, Vector, add, along, cross, dot, norm, put, row, scale, sub
+from fbnr_foam.base.jit import inline, kernel
+from fbnr_foam.base.packs import WIDE, Pack, anywhere, greater, lesser, roots, same_wide, store, where
+from fbnr_foam.fields.z_order import CHILD, FIRST, MAX_DEPTH, STOP, lower, tree_over, upper, z_order
+from fbnr_foam.geometry.vector import ZERO, Vector, add, all_lanes, along, cross, dot, put, put_lane, row, scale, sub
 
-Singles = NDArray[np.float32]
+LEAF_SIZE = 24
+_MARGIN = 1.0 + 1e-9
 
 
 class FlatPolygons(NamedTuple):
@@ -40,16 +30,24 @@ class FlatPolygons(NamedTuple):
     normal: Floats
 
 
-class ShortList(NamedTuple):
-    """Scratch space. Lengths are from the cluster's middle and in terms of its reach, to suit single precision."""
+class _Discs(NamedTuple):
+    """One around each polygon."""
 
+    centre: Floats
+    normal: Floats
+    radius: Floats
+    slack: Floats
+    """What to add to a squared distance from the centre, to be sure that some of the polygon is no further."""
+
+
+class _Tree(NamedTuple):
+    nodes: Labels
+    low: Floats
+    high: Floats
+    """Each node's bounding box."""
     polygon: Labels
-    disc: Singles
-    """Rows: the centre's three coordinates, the normal's, and the radius."""
-    bound: Singles
-    bits: Labels
-    """`bound`, seen as integers: they sort alike, and a minimum of integers runs in lanes."""
-    stack: Labels
+    discs: _Discs
+    """These two are in the order of the leaves."""
 
 
 def nearest_distance(facets: FlatPolygons, points: Floats) -> Floats:
@@ -58,186 +56,161 @@ def nearest_distance(facets: FlatPolygons, points: Floats) -> Floats:
 
 def nearest_polygons(facets: FlatPolygons, points: Floats) -> tuple[Floats, Labels]:
     """The distance to the nearest one, and which that is."""
-    n, nearest = len(facets.normal), np.zeros(len(points), np.int32)
-    if n == 0 or len(points) == 0:
-        return np.full(len(points), np.inf), nearest
-    centre, radius, distance = np.empty((n, 3)), np.empty(n), np.empty(len(points))
-    _discs(facets, centre, radius)
-    tree = point_tree(centre, 8)
-    discs = np.column_stack([tree.points, facets.normal.take(tree.order, axis=0), radius[tree.order]])
-    _cover(facets, tree)
+    distance, nearest = np.full(len(points), np.inf), np.zeros(len(points), np.int32)
+    if not len(facets.normal) or not len(points):
+        return distance, nearest
+    tree, order = _tree_of(facets), z_order(points).order
 
     def search(start: int, stop: int) -> None:
-        bound, stack = np.empty(n + 33, np.float32), np.empty(MAX_DEPTH, np.int32)
-        short = ShortList(np.empty(n, np.int32), np.empty((7, n + 32), np.float32), bound, bound.view(np.int32), stack)
-        _search(
-            facets, tree, discs, point_tree(points[start:stop], 64), short, distance[start:stop], nearest[start:stop]
-        )
+        stack, listed = np.empty(MAX_DEPTH + 1, np.int32), np.empty(len(tree.polygon) + 1, np.int32)
+        _search(facets, tree, points, order[start:stop], stack, listed, np.empty(3 * WIDE), distance, nearest)
 
-    threads.in_chunks(search, len(points), 1 << 14)
+    threads.in_chunks(search, len(points), 1 << 13)
     return distance, nearest
 
 
+def _tree_of(facets: FlatPolygons) -> _Tree:
+    n = len(facets.normal)
+    discs, (low, high) = _Discs(np.empty((n, 3)), facets.normal, np.empty(n), np.empty(n)), np.empty((2, n, 3))
+    threads.in_chunks(lambda i, j: _enclose(facets, i, j, discs, low, high), n, 1 << 14)
+    curve = z_order(discs.centre)
+    nodes, discs = tree_over(curve, LEAF_SIZE), _Discs(*(own.take(curve.order, axis=0) for own in discs))
+    tree = _Tree(nodes, np.empty((len(nodes), 3)), np.empty((len(nodes), 3)), curve.order, discs)
+    _cover(low, high, tree)
+    return tree
+
+
 @kernel
-def _discs(facets: FlatPolygons, centres: Floats, radius: Floats) -> None:
-    for p in range(len(radius)):
-        corners, centre, furthest = range(facets.offsets[p], facets.offsets[p + 1]), ZERO, 0.0
-        for k in corners:
-            centre = add(centre, row(facets.corners, k))
-        centre = scale(1.0 / len(corners), centre)
-        for k in corners:
+def _enclose(facets: FlatPolygons, start: int, stop: int, discs: _Discs, lows: Floats, highs: Floats) -> None:
+    """Each polygon's disc and box. Its centre is sure to lie on it only if all its edges run around that."""
+    for p in range(start, stop):
+        first, last = label(facets.offsets, p), label(facets.offsets, p + 1) - 1
+        centre, low, high = ZERO, row(facets.corners, first), row(facets.corners, first)
+        for k in range(first, last + 1):
+            corner = row(facets.corners, k)
+            centre, low, high = add(centre, corner), lower(low, corner), upper(high, corner)
+        centre = scale(1.0 / (last + 1 - first), centre)
+        before, furthest, on_it = sub(row(facets.corners, last), centre), 0.0, True
+        for k in range(first, last + 1):
             arm = sub(row(facets.corners, k), centre)
-            furthest = max(furthest, dot(arm, arm))
-        put(centres, p, centre)
-        radius[p] = math.sqrt(furthest)
+            on_it &= dot(row(facets.normal, p), cross(before, arm)) > 0.0
+            before, furthest = arm, max(furthest, dot(arm, arm))
+        discs.radius[p], discs.slack[p] = math.sqrt(furthest), 1e-300 if on_it else furthest + 1e-300
+        put(discs.centre, p, centre)
+        put(lows, p, low)
+        put(highs, p, high)
 
 
 @kernel
-def _cover(facets: FlatPolygons, tree: PointTree) -> None:
-    """Widen the tree's boxes from the polygons' centres to their corners."""
-    for i in range(len(tree.node) - 1, -1, -1):
-        low, high, child = HIGHEST, LOWEST, label(tree.node[i], CHILD)
+def _cover(lows: Floats, highs: Floats, tree: _Tree) -> None:
+    """The nodes' boxes, from those of the polygons."""
+    for i in range(len(tree.nodes) - 1, -1, -1):
+        low, high = (math.inf, math.inf, math.inf), (-math.inf, -math.inf, -math.inf)
+        child = label(tree.nodes[i], CHILD)
         if child:
             low = lower(row(tree.low, child), row(tree.low, child + 1))
             high = upper(row(tree.high, child), row(tree.high, child + 1))
         else:
-            for p in tree.order[tree.node[i, FIRST] : tree.node[i, STOP]]:
-                for k in range(facets.offsets[p], facets.offsets[p + 1]):
-                    low, high = lower(low, row(facets.corners, k)), upper(high, row(facets.corners, k))
+            for k in range(label(tree.nodes[i], FIRST), label(tree.nodes[i], STOP)):
+                p = label(tree.polygon, k)
+                low, high = lower(low, row(lows, p)), upper(high, row(highs, p))
         put(tree.low, i, low)
         put(tree.high, i, high)
 
 
 @inline
-def _to_box(tree: PointTree, i: int, low: Vector, high: Vector) -> float:
-    """The squared distance between a node's box and another."""
-    gap = upper(ZERO, upper(sub(row(tree.low, i), high), sub(low, row(tree.high, i))))
-    return dot(gap, gap)
-
-
-@fused
-def _to_polygon(facets: FlatPolygons, p: int, x: Vector) -> float:
-    """The squared distance: to its plane if x lies over it, by the edges that a ray crosses, else to its outline."""
-    n, first, stop = row(facets.normal, p), label(facets.offsets, p), label(facets.offsets, p + 1)
-    a = sub(row(facets.corners, stop - 1), x)
-    side = cross(n, sub(sub(row(facets.corners, first), x), a))
-    outline, over = math.inf, False
-    was_rising = last_rising = dot(side, a) > 0.0  # each corner's side is decided once
-    for k in range(first, stop):
-        b = sub(row(facets.corners, k), x)
-        edge = sub(b, a)
-        foot = along(a, min(max(-dot(a, edge) / (dot(edge, edge) + 1e-300), 0.0), 1.0), edge)
-        outline = min(outline, dot(foot, foot))
-        rising = dot(side, b) > 0.0 if k + 1 < stop else last_rising
-        over ^= (was_rising != rising) & ((dot(n, cross(a, edge)) > 0.0) == rising)
-        a, was_rising = b, rising
-    return dot(n, a) ** 2 if over else outline
+def _clamped(a: Pack, low: float, high: float) -> Pack:
+    return greater(lesser(a, high), low)
 
 
 @inline
-def _reach(facets: FlatPolygons, tree: PointTree, points: Floats, middle: Vector, stack: Labels) -> float:
-    """A squared distance within which each of the points has a polygon: one of those nearest to their middle."""
-    best, leaf, top, stack[0] = math.inf, 0, 1, 0
+def _to_box(tree: _Tree, i: int, x: Vector) -> Pack:
+    """The squared distance, as in the next two."""
+    low, high = row(tree.low, i), row(tree.high, i)
+    inside = _clamped(x[0], low[0], high[0]), _clamped(x[1], low[1], high[1]), _clamped(x[2], low[2], high[2])
+    return dot(sub(x, inside), sub(x, inside))
+
+
+@inline
+def _to_disc(discs: _Discs, k: int, x: Vector) -> Pack:
+    arm = sub(x, row(discs.centre, k))
+    height = dot(arm, row(discs.normal, k))
+    gap = greater(roots(greater(dot(arm, arm) - height * height, 0.0)) - discs.radius[np.uint64(k)], 0.0)
+    return height * height + gap * gap
+
+
+@inline
+def _to_polygon(facets: FlatPolygons, p: int, x: Vector) -> Pack:
+    """To its plane if x lies over it, which the edges that a ray crosses tell, and else to its outline."""
+    n, first, stop = row(facets.normal, p), label(facets.offsets, p), label(facets.offsets, p + 1)
+    before = row(facets.corners, stop - 1)
+    side, a = cross(n, sub(row(facets.corners, first), before)), sub(before, x)
+    outline, was_rising = same_wide(math.inf), 0.0 < dot(side, a)
+    over = was_rising ^ was_rising
+    for k in range(first, stop):
+        corner = row(facets.corners, k)
+        b, edge = sub(corner, x), sub(corner, before)
+        foot = along(a, _clamped(dot(a, edge) * (-1.0 / (dot(edge, edge) + 1e-300)), 0.0, 1.0), edge)
+        outline, rising = lesser(outline, dot(foot, foot)), 0.0 < dot(side, b)
+        over = over ^ ((was_rising ^ rising) & ((0.0 < dot(a, cross(edge, n))) ^ was_rising))
+        a, before, was_rising = b, corner, rising
+    return where(over, dot(n, a) * dot(n, a), outline)
+
+
+@inline
+def _list_balls(tree: _Tree, x: Vector, one_of_them: Vector, stack: Labels, listed: Labels) -> tuple[int, Pack]:
+    """List the polygons whose balls may be within the bound. Returns how many, and the bound, squared."""
+    discs, bound, count, top, stack[0] = tree.discs, same_wide(math.inf), 0, 1, 0
     while top:
         top -= 1
         i = label(stack, top)
-        child = label(tree.node[i], CHILD)
-        if _to_box(tree, i, middle, middle) >= 0.8 * best:
+        if not anywhere(_to_box(tree, i, x) < bound):
             continue
+        child = label(tree.nodes[i], CHILD)
         if child:
-            swap = int(_to_box(tree, child + 1, middle, middle) < _to_box(tree, child, middle, middle))
-            stack[top], stack[top + 1] = child + 1 - swap, child + swap
-            top += 2
-        else:
-            arm = sub(row(tree.points, label(tree.node[i], FIRST)), middle)
-            best, leaf = (dot(arm, arm), i) if dot(arm, arm) < best else (best, leaf)
-    reach = 0.0
-    for q in range(len(points)):
-        nearest = math.inf
-        for p in range(label(tree.node[leaf], FIRST), label(tree.node[leaf], STOP)):
-            arm = sub(row(facets.corners, label(facets.offsets, label(tree.order, p))), row(points, q))
-            nearest = min(nearest, dot(arm, arm))
-            if nearest <= reach:
-                break
-        reach = max(reach, nearest)
-    return reach
-
-
-@inline
-def _list(
-    tree: PointTree, discs: Floats, low: Vector, high: Vector, reach: float, shrink: float, short: ShortList
-) -> int:
-    """Put the polygons that may be within reach of a box on the short list, and fill it up to whole lanes."""
-    count, top, short.stack[0], middle = 0, 1, 0, scale(0.5, add(low, high))
-    while top:
-        top -= 1
-        i = label(short.stack, top)
-        child = label(tree.node[i], CHILD)
-        if _to_box(tree, i, low, high) > reach:
-            continue
-        if child:
-            short.stack[top], short.stack[top + 1] = child, child + 1
+            a = add(row(tree.low, child), row(tree.high, child))
+            b = add(row(tree.low, child + 1), row(tree.high, child + 1))
+            b_is_nearer = int(dot(sub(b, a), along(add(a, b), -4.0, one_of_them)) < 0.0)
+            stack[np.uint64(top)], stack[np.uint64(top + 1)] = child + 1 - b_is_nearer, child + b_is_nearer
             top += 2
             continue
-        for p in range(label(tree.node[i], FIRST), label(tree.node[i], STOP)):
-            k = np.uint64(count)
-            short.polygon[k], short.disc[6, k] = tree.order[p], shrink * discs[p, 6]
-            short.disc[0, k], short.disc[1, k], short.disc[2, k] = scale(shrink, sub(row(discs, p), middle))
-            short.disc[3, k], short.disc[4, k], short.disc[5, k] = discs[p, 3], discs[p, 4], discs[p, 5]
-            count += 1
-    while count % 32:
-        for i in range(7):
-            short.disc[i, count] = 1e6 if i < 3 else 0.0
-        count += 1
-    return count
-
-
-@fused
-def _bound(disc: Singles, bound: Singles, count: int, point: Vector) -> None:
-    """The squared distance to each disc, less what round-off could have added."""
-    zero, slack = np.float32(0.0), np.float32(2e-6)
-    px, py, pz = np.float32(point[0]), np.float32(point[1]), np.float32(point[2])
-    for k in range(count):
-        x, y, z = px - disc[0, k], py - disc[1, k], pz - disc[2, k]
-        whole, height = x * x + y * y + z * z, x * disc[3, k] + y * disc[4, k] + z * disc[5, k]
-        gap = max(np.sqrt(abs(whole - height * height)) - disc[6, k], zero)
-        bound[k] = max(height * height + gap * gap - slack * whole - slack, zero)
+        reach = roots(bound)
+        for k in range(label(tree.nodes[i], FIRST), label(tree.nodes[i], STOP)):
+            arm, limit = sub(x, row(discs.centre, k)), reach + discs.radius[k]
+            square = dot(arm, arm)
+            bound, listed[np.uint64(count)] = lesser(bound, _MARGIN * square + discs.slack[k]), k
+            count += int(anywhere(square < limit * limit))
+    return count, bound
 
 
 @kernel
 def _search(
     facets: FlatPolygons,
-    tree: PointTree,
-    discs: Floats,
-    clusters: PointTree,
-    short: ShortList,
+    tree: _Tree,
+    points: Floats,
+    order: Labels,
+    stack: Labels,
+    listed: Labels,
+    lanes: Floats,
     distance: Floats,
     nearest: Labels,
 ) -> None:
-    for i in range(len(clusters.node)):
-        if clusters.node[i, CHILD]:
-            continue
-        first, stop = label(clusters.node[i], FIRST), label(clusters.node[i], STOP)
-        low, high = row(clusters.low, i), row(clusters.high, i)
-        middle = scale(0.5, add(low, high))
-        reach = _reach(facets, tree, clusters.points[first:stop], middle, short.stack)
-        shrink = 1.0 / (math.sqrt(reach) + norm(sub(high, low)) + 1e-150)
-        count = _list(tree, discs, low, high, reach, shrink, short)
-        tag = 31  # the lowest bits of a bound give way to its place in the list
-        while tag < count:
-            tag = 2 * tag + 1
-        for q in range(first, stop):
-            x, best, found = row(clusters.points, q), math.inf, 0
-            _bound(short.disc, short.bound, count, scale(shrink, sub(x, middle)))
-            short.bound[count] = 1e6
-            while True:
-                lowest = np.int32(MAX_LABEL)
-                for k in range(count):
-                    lowest = min(lowest, np.int32(short.bits[k] & ~tag | k))
-                if lowest & ~tag > short.bits[count]:
-                    break
-                polygon = label(short.polygon, int(lowest & tag))
-                square = _to_polygon(facets, polygon, x)
-                best, found = (square, polygon) if square < best else (best, found)
-                short.bits[lowest & tag], short.bound[count] = MAX_LABEL, best * shrink * shrink
-            distance[clusters.order[q]], nearest[clusters.order[q]] = math.sqrt(best), found
+    for first in range(0, len(order), WIDE):
+        for lane in range(WIDE):  # the last point fills any that are spare
+            put_lane(lanes, 0, lane, row(points, label(order, min(first + lane, len(order) - 1))))
+        x = all_lanes(lanes, 0)
+        count, bound = _list_balls(tree, x, (lanes[4], lanes[WIDE + 4], lanes[2 * WIDE + 4]), stack, listed)
+        kept = 0
+        for j in range(count):
+            listed[np.uint64(kept)] = k = label(listed, j)
+            kept += int(anywhere(_to_disc(tree.discs, k, x) < bound))
+        best, found = same_wide(math.inf), same_wide(0.0)
+        for j in range(kept):
+            p = label(tree.polygon, label(listed, j))
+            square = _to_polygon(facets, p, x)
+            best, found = lesser(square, best), where(square < best, float(p), found)
+        store(lanes, 0, roots(best))
+        store(lanes, WIDE, found)
+        for lane in range(min(WIDE, len(order) - first)):
+            q = label(order, first + lane)
+            distance[q], nearest[q] = lanes[lane], lanes[WIDE + lane]

@@ -1,11 +1,13 @@
 """Three-component vectors as plain tuples, which compiled code keeps in registers."""
 
 import math
+from typing import Any
 
 import numpy as np
 
 from fbnr_foam.base.arrays import Floats
 from fbnr_foam.base.jit import inline
+from fbnr_foam.base.packs import WIDE, load_wide
 
 Vector = tuple[float, float, float]
 
@@ -22,6 +24,20 @@ def row(array: Floats, i: int) -> Vector:
 def put(array: Floats, i: int, a: Vector) -> None:
     k = np.uint64(i)
     array[k, 0], array[k, 1], array[k, 2] = a
+
+
+@inline
+def put_lane(block: Floats, at: int, lane: int, a: Vector) -> None:
+    """A block holds vectors of wide packs, one coordinate after another. This sets one lane of the vector `at`."""
+    k = np.uint64(3 * WIDE * at + lane)
+    block[k], block[k + np.uint64(WIDE)], block[k + np.uint64(2 * WIDE)] = a
+
+
+@inline
+def all_lanes(block: Floats, at: int) -> Any:
+    """A vector of wide packs. The functions below take it like any other, up to `norm`."""
+    k = 3 * WIDE * at
+    return load_wide(block, k), load_wide(block, k + WIDE), load_wide(block, k + 2 * WIDE)
 
 
 @inline
