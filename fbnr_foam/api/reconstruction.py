@@ -12,7 +12,7 @@ from fbnr_foam.geometry.loops import area_vectors, unit_rows
 from fbnr_foam.measures.drops import Drops
 from fbnr_foam.measures.polydata import polydata, with_samples
 from fbnr_foam.measures.smooth_surface import SmoothSurface
-from fbnr_foam.mesh.extract import centres
+from fbnr_foam.mesh.centres import centres
 from fbnr_foam.options.options import Options
 from fbnr_foam.solve.results import SubdomainResult, Totals
 

@@ -6,6 +6,8 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from fbnr_foam.base.jit import kernel
+
 Floats = NDArray[np.float64]
 Labels = NDArray[np.int32]
 Counts = NDArray[np.int64]
@@ -37,14 +39,14 @@ def offsets_of(sizes: ArrayLike) -> Labels:
     """Where each of a run of rows with these sizes starts, and where the last one ends."""
     sizes = np.asarray(sizes)
     offsets = np.zeros(len(sizes) + 1, np.int32)
-    np.cumsum(sizes, out=offsets[1:])
+    sizes.cumsum(out=offsets[1:])
     return offsets
 
 
 def ranges(starts: ArrayLike, sizes: ArrayLike) -> Labels:
     """The runs start, start + 1, ... of the given sizes, end to end."""
     offsets = offsets_of(sizes)
-    return np.repeat(labels(starts) - offsets[:-1], labels(sizes)) + np.arange(offsets[-1], dtype=np.int32)
+    return (labels(starts) - offsets[:-1]).repeat(labels(sizes)) + np.arange(offsets[-1], dtype=np.int32)
 
 
 class Ragged(NamedTuple):
@@ -54,7 +56,8 @@ class Ragged(NamedTuple):
     items: Labels
 
     def sizes(self, rows: Labels | None = None) -> Labels:
-        return np.diff(self.offsets) if rows is None else self.offsets[rows + 1] - self.offsets[rows]
+        starts, ends = self.offsets[:-1], self.offsets[1:]
+        return ends - starts if rows is None else ends.take(rows) - starts.take(rows)
 
     def places(self, rows: Labels) -> Labels:
         """Where the items of some rows lie in `items`."""
@@ -70,11 +73,27 @@ def concatenated(records: Sequence[Record]) -> Record:
 
 
 def among(ascending: Labels, cells: Labels) -> Labels:
-    """Where each of `cells` is in `ascending`, or -1."""
-    if not len(ascending):
-        return np.full(len(cells), -1, np.int32)
-    places = np.minimum(ascending.searchsorted(cells), len(ascending) - 1)
-    return labels(np.where(ascending[places] == cells, places, -1))
+    """Where each of `cells` is in `ascending`, or -1. It is quickest if they ascend too."""
+    places = np.full(len(cells), -1, np.int32)
+    if len(ascending) and len(cells):
+        _look_up(labels(ascending), labels(cells), places)
+    return places
+
+
+@kernel
+def _look_up(ascending: Labels, cells: Labels, places: Labels) -> None:
+    """Each search starts where the last ended, with steps that double and then halve."""
+    place = 0
+    for i in range(len(cells)):
+        place, step = place if ascending[place] <= cells[i] else 0, 1
+        while place + step < len(ascending) and ascending[place + step] <= cells[i]:
+            place, step = place + step, 2 * step
+        while step > 1:
+            step //= 2
+            if place + step < len(ascending) and ascending[place + step] <= cells[i]:
+                place += step
+        if ascending[place] == cells[i]:
+            places[i] = place
 
 
 def sums_by(group: np.ndarray, values: Floats, count: int) -> Floats:

@@ -94,6 +94,10 @@ def _arithmetic(name: str) -> Callable[..., Any]:
     return lambda builder, a, b: getattr(builder, name)(a, b, flags=("contract",))
 
 
+def _comparison(order: str) -> Callable[..., Any]:
+    return lambda builder, a, b: builder.fcmp_ordered(order, a, b)
+
+
 def _extreme(order: str) -> Callable[..., Any]:
     return lambda builder, a, b: builder.select(builder.fcmp_ordered(order, a, b), a, b)
 
@@ -133,8 +137,10 @@ def _teach_width(width: int, load: Callable[..., Any], same: Callable[..., Any])
     for pair in ((pack, pack), (pack, _NUMBER), (_NUMBER, pack)):
         for function, emit in _OF_TWO.items():
             _teach(function, pack, pair, _in_lanes(emit, width))
-        _teach(operator.lt, flags, pair, _in_lanes(lambda builder, a, b: builder.fcmp_ordered("<", a, b), width))
+        _teach(operator.lt, flags, pair, _in_lanes(_comparison("<"), width))
+        _teach(operator.gt, flags, pair, _in_lanes(_comparison(">"), width))
         _teach(packs.where, pack, (flags, *pair), _in_lanes(ir.IRBuilder.select, width))
+    _teach(packs.where, pack, (flags, _NUMBER, _NUMBER), _in_lanes(ir.IRBuilder.select, width))
     for function, name in ((operator.xor, "xor"), (operator.or_, "or_"), (operator.and_, "and_")):
         _teach(function, flags, (flags, flags), getattr(ir.IRBuilder, name))
     for function, emit in ((operator.neg, ir.IRBuilder.fneg), (packs.following, _following), (packs.roots, _roots)):
@@ -151,6 +157,7 @@ def _teach_width(width: int, load: Callable[..., Any], same: Callable[..., Any])
 _teach_width(packs.LANES, packs.load, packs.same)
 _teach_width(packs.WIDE, packs.load_wide, packs.same_wide)
 _teach(packs.pack, _Lanes(_DOUBLE, packs.LANES), [_NUMBER] * packs.LANES, _insert)
+_teach(packs.where, _NUMBER, (types.boolean, _NUMBER, _NUMBER), ir.IRBuilder.select)
 _teach(packs.only, _Lanes(ir.IntType(1), packs.LANES), (_PLACE,), _only)
 for _function, _known in _results.items():
     type_callable(_function)(_typer(_known))

@@ -1,6 +1,6 @@
 """Numbers that the processor works on at once: four in a pack, and eight in a wide one.
 
-In a kernel a pack is a vector register, with + - * / < ^ | and & acting lane by lane, and products fused into sums. A
+In a kernel a pack is a vector register, with + - * / < > ^ | and & acting lane by lane, and products fused into sums. A
 plain number beside it stands for all lanes, so the functions of `geometry.vector` take vectors of packs too. Without
 the compiler a pack is an array. Loops that the compiler can turn into vector code need none of this.
 

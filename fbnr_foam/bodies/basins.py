@@ -10,10 +10,11 @@ from typing import NamedTuple
 import numpy as np
 
 from fbnr_foam.base import threads
-from fbnr_foam.base.arrays import Floats, Labels, Ragged, labels, offsets_of
+from fbnr_foam.base.arrays import Floats, Labels, Mask, Ragged, labels, offsets_of
 from fbnr_foam.base.components import number_roots, unite
 from fbnr_foam.base.indexing import entries, item, label
 from fbnr_foam.base.jit import inline, kernel
+from fbnr_foam.domain.front import front_points
 from fbnr_foam.domain.subdomain import Subdomain
 from fbnr_foam.geometry.vector import dot, row
 from fbnr_foam.mesh.addressing import Addressing
@@ -67,8 +68,9 @@ class Passes(NamedTuple):
 
 def find_basins(subdomain: Subdomain, alpha: Floats) -> Basins:
     addressing, parent = subdomain.addressing, np.empty(subdomain.n_cells, np.int32)
-    cells, cores_at_point = np.empty(subdomain.n_cells, np.int32), np.zeros(len(addressing.points), np.int16)
-    cells = cells[: _join_cores(addressing, alpha, cores_at_point, parent, cells)].copy()
+    cells, latest = np.empty(subdomain.n_cells, np.int32), np.zeros(len(addressing.points), np.int32)
+    on_rim = front_points(subdomain, alpha, CORE, CORE)
+    cells = cells[: _join_cores(addressing.cell_points, alpha, on_rim, latest, parent, cells)].copy()
     skin = _skin(subdomain, alpha, cells)
     peaks = Peaks(*np.zeros((2, _number_basins(alpha, skin, parent))))
     _tally(parent, alpha, peaks.height, peaks.amount)
@@ -102,23 +104,21 @@ def _skin(subdomain: Subdomain, alpha: Floats, cells: Labels) -> Skin:
 
 
 @kernel
-def _join_cores(addressing: Addressing, alpha: Floats, cores_at_point: np.ndarray, parent: Labels, skin: Labels) -> int:
-    """Unite the cells around each point that has only core cells. Returns how many are left for the skin."""
-    cell_points, point_cells = addressing.cell_points, addressing.point_cells
-    for c in range(len(parent)):
-        parent[c] = c if alpha[c] > EMPTY else -1
-        if alpha[c] >= CORE:
-            for k in entries(cell_points, c):
-                cores_at_point[item(cell_points, k)] += 1
+def _join_cores(cell_points: Ragged, alpha: Floats, on_rim: Mask, latest: Labels, parent: Labels, skin: Labels) -> int:
+    """Unite the cells around each point that has only core cells. Returns how many are left for the skin.
+
+    `latest` has, for each point, one more than the last cell that was seen to have it.
+    """
     count = 0
     for c in range(len(parent)):
-        deep = alpha[c] >= CORE
+        parent[c], deep = c if alpha[c] > EMPTY else -1, alpha[c] >= CORE
         for k in entries(cell_points, c) if deep else range(0):
             p = item(cell_points, k)
-            if cores_at_point[p] < len(entries(point_cells, p)):
+            other, latest[p] = label(latest, p) - 1, c + 1
+            if on_rim[p]:
                 deep = False
-            elif parent[item(point_cells, label(point_cells.offsets, p))] != parent[c]:
-                unite(parent, c, item(point_cells, label(point_cells.offsets, p)))
+            elif other >= 0 and parent[other] != parent[c]:
+                unite(parent, c, other)
         if alpha[c] > EMPTY and not deep:
             skin[count] = c
             count += 1

@@ -5,14 +5,17 @@ apart is a wider mean. That raises the value in a tail, leaves it alone in a haz
 counts cells and not lengths, so it is the same on cells of any shape.
 """
 
+import functools
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from fbnr_foam.base import threads
 from fbnr_foam.base.arrays import Floats, Mask, Ragged
 from fbnr_foam.base.indexing import entries, item
 from fbnr_foam.base.jit import kernel
-from fbnr_foam.domain.narrow_band import NarrowBand, ratio
+from fbnr_foam.domain.narrow_band import CHUNK, NarrowBand, ratio
 from fbnr_foam.geometry.matrix import add_outer, solution_of
 from fbnr_foam.geometry.tensor import contracted, outer_squares, trace
 from fbnr_foam.geometry.vector import ZERO, along, put, row, sub
@@ -51,21 +54,28 @@ class Crests(NamedTuple):
 
 def joining_points(band: NarrowBand) -> Mask:
     points = band.points
-    return _crests(band, points.alpha, _wide_mean(band), points.least, points.greatest).joining
+    return _crests(band, points.alpha, _wide_mean(band), points.least, points.greatest, likeness_of(band)).joining
 
 
-def find_crests(band: NarrowBand) -> tuple[Crests, Crests]:
+def find_crests(band: NarrowBand, likeness: Callable[[], Floats]) -> tuple[Crests, Crests]:
     """Those of the body, and those of the other phase."""
     points, wide = band.points, _wide_mean(band)
-    wet = _crests(band, points.alpha, wide, points.least, points.greatest)
-    return wet, _crests(band, 1.0 - points.alpha, 1.0 - wide, 1.0 - points.greatest, 1.0 - points.least)
+    wet = _crests(band, points.alpha, wide, points.least, points.greatest, likeness)
+    return wet, _crests(band, 1.0 - points.alpha, 1.0 - wide, 1.0 - points.greatest, 1.0 - points.least, likeness)
+
+
+def likeness_of(band: NarrowBand) -> Callable[[], Floats]:
+    """How like a sheet the field is at each point, as in SHEET_LIKE. It is worked out once, if it is asked for."""
+    return functools.cache(lambda: _sheet_likeness(band))
 
 
 def _wide_mean(band: NarrowBand) -> Floats:
     return band.mean_at_points(band.mean_of_corners(band.points.alpha))
 
 
-def _crests(band: NarrowBand, mean: Floats, wide: Floats, least: Floats, greatest: Floats) -> Crests:
+def _crests(
+    band: NarrowBand, mean: Floats, wide: Floats, least: Floats, greatest: Floats, likeness: Callable[[], Floats]
+) -> Crests:
     points = band.points
     film = even_film = points.on_boundary & points.free & (least > LEAST_THICKNESS)
     if band.anywhere(film):
@@ -78,12 +88,11 @@ def _crests(band: NarrowBand, mean: Floats, wide: Floats, least: Floats, greates
         return Crests(even_film, film, crest)
     height = ratio(mean, band.max_within(1, mean))
     crest &= ~points.on_boundary | (height > RIDGE)  # a mean on the boundary is too rough for more
-    likeness = sheet_likeness(band, mean)
-    shaped = crest & (likeness > np.interp(mean, WAKE, SHEET_LIKE, right=0.0))
+    shaped = crest & (likeness() > np.interp(mean, WAKE, SHEET_LIKE, right=0.0))
     ridge = (shaped | (crest & (mean > LEAST_THREAD))) & (height > RIDGE)
     uphill = _uphill_of(band, mean, ridge)
     peak = crest & (height > PEAK)
-    return Crests(even_film | shaped | peak | uphill, film | ridge | uphill, peak & (likeness > SHEET_LIKE[0]))
+    return Crests(even_film | shaped | peak | uphill, film | ridge | uphill, peak & (likeness() > SHEET_LIKE[0]))
 
 
 def _uphill_of(band: NarrowBand, mean: Floats, ridge: Mask) -> Mask:
@@ -93,18 +102,19 @@ def _uphill_of(band: NarrowBand, mean: Floats, ridge: Mask) -> Mask:
     return reached & ~ridge & band.points.free
 
 
-def sheet_likeness(band: NarrowBand, mean: Floats) -> Floats:
-    """For each point, as in SHEET_LIKE."""
-    slope = np.empty((len(band.cells.label), 3))
-    _gradients(band.cells.corners, band.points.position, mean, slope)
+def _sheet_likeness(band: NarrowBand) -> Floats:
+    points, slope = band.points, np.empty((len(band.cells.label), 3))
+    threads.in_chunks(
+        lambda i, j: _gradients(band.cells.corners, points.position, points.alpha, i, j, slope), len(slope), CHUNK
+    )
     squares: Any = band.sum_at_points(outer_squares(slope), "tensor").T
     return ratio(np.asarray(contracted(squares, squares)), np.asarray(trace(squares)) ** 2)
 
 
 @kernel
-def _gradients(corners: Ragged, position: Floats, values: Floats, gradient: Floats) -> None:
+def _gradients(corners: Ragged, position: Floats, values: Floats, start: int, stop: int, gradient: Floats) -> None:
     """In each cell, by least squares over its corners."""
-    for c in range(len(gradient)):
+    for c in range(start, stop):
         centre, moments, right = ZERO, (ZERO, ZERO, ZERO), ZERO
         for k in entries(corners, c):
             centre = along(centre, 1.0 / len(entries(corners, c)), row(position, item(corners, k)))

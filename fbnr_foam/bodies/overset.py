@@ -11,7 +11,7 @@ from fbnr_foam.bodies.bodies import Bodies, find_bodies
 from fbnr_foam.domain.domain import Domain
 from fbnr_foam.domain.overset import Cover
 from fbnr_foam.domain.subdomain import Subdomain
-from fbnr_foam.mesh.extract import centres
+from fbnr_foam.mesh.centres import centres
 
 
 def connected_meshes(domain: Domain) -> list[Labels]:

@@ -160,10 +160,10 @@ class Domain:
 
     def sum(self, per_subdomain: Sequence[Any]) -> Any:
         """Over the subdomains of all ranks, in their order: of one number or one array for each."""
-        return np.sum(self.comm.allgatherv(list(per_subdomain)), axis=0)
+        return np.add.reduce(self.comm.allgatherv(list(per_subdomain)))
 
     def max(self, per_subdomain: Sequence[Any]) -> Any:
-        return np.max(self.comm.allgather(np.max(per_subdomain, axis=0)), axis=0)
+        return np.maximum.reduce(self.comm.allgather(np.maximum.reduce(per_subdomain)))
 
     def each(self, work: Callable[..., T], *per_subdomain: Sequence[Any]) -> list[T]:
         """`work(subdomain, *its items)` for each subdomain in turn."""

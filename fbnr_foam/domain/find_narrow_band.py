@@ -12,6 +12,7 @@ from fbnr_foam.base.indexing import entries, item, label
 from fbnr_foam.base.jit import inline, kernel
 from fbnr_foam.domain.communicator import Mail
 from fbnr_foam.domain.domain import Domain
+from fbnr_foam.domain.front import front_points
 from fbnr_foam.domain.narrow_band import CHUNK, BandCells, BandPoints, Halo, NarrowBand
 from fbnr_foam.domain.subdomain import Subdomain
 from fbnr_foam.geometry.cells import BOX, HEXAHEDRON
@@ -69,13 +70,14 @@ def _pairs(n_indices: int, room: int) -> _Pairs:
 def _own_cells(subdomain: Subdomain, field: _Field) -> tuple[Labels, Labels]:
     """Their labels and bodies."""
     point_cells = subdomain.addressing.point_cells
+    front = labels(front_points(subdomain, field.alpha, TRACE, np.nextafter(1.0 - TRACE, 1.0)).nonzero()[0])
 
     def free_points(start: int, stop: int) -> tuple[Labels, Labels]:
-        point, body = np.empty((2, point_cells.offsets[stop] - point_cells.offsets[start]), np.int32)
-        count = _free_points(point_cells, field, start, stop, point, body)
+        point, body = np.empty((2, point_cells.sizes(front[start:stop]).sum()), np.int32)
+        count = _free_points(point_cells, field, front[start:stop], point, body)
         return point[:count].copy(), body[:count].copy()
 
-    chunks = threads.in_chunks(free_points, len(subdomain.addressing.points), 1 << 16) or [free_points(0, 0)]
+    chunks = threads.in_chunks(free_points, len(front), CHUNK) or [free_points(0, 0)]
     point, body = (np.concatenate(column) for column in zip(*chunks, strict=True))
     pairs = _pairs(subdomain.n_cells, int(point_cells.sizes(point).sum()))
     count = _cells_around(point_cells, point, body, pairs)
@@ -112,15 +114,17 @@ def _part(
         least=np.empty(count),
         greatest=np.empty(count),
         free=np.empty(count, bool),
-        on_boundary=subdomain.on_boundary[point],
+        on_boundary=subdomain.on_boundary.take(point),
         twin=labels(np.where(pairs.earlier[:count], np.arange(1, count + 1) - pairs.earlier[:count], 0)),
     )
     _connect(addressing.point_cells, all_cells, all_bodies, np.zeros(subdomain.n_all, np.int32), points)
     points = points._replace(cells=Ragged(around.offsets, around.items[: around.offsets[-1]]))
     threads.in_chunks(lambda i, j: _describe(addressing.point_cells, field, i, j, points), count, CHUNK)
-    alpha = np.where(field.body[field.basin[cell]] == body, field.alpha[cell], 0.0)
-    kind, faces = addressing.kind[cell], cell_faces(addressing, cell)
-    cells = BandCells(cell, body, addressing.volume[cell], alpha, corners, faces, (kind == BOX) | (kind == HEXAHEDRON))
+    alpha = np.where(field.body.take(field.basin.take(cell)) == body, field.alpha.take(cell), 0.0)
+    kind, faces = addressing.kind.take(cell), cell_faces(addressing, cell)
+    cells = BandCells(
+        cell, body, addressing.volume.take(cell), alpha, corners, faces, (kind == BOX) | (kind == HEXAHEDRON)
+    )
     return cells, points, halo
 
 
@@ -170,15 +174,10 @@ def _is_free(point_cells: Ragged, field: _Field, p: int, body: int) -> bool:
 
 
 @kernel
-def _free_points(point_cells: Ragged, field: _Field, start: int, stop: int, point: Labels, body: Labels) -> int:
+def _free_points(point_cells: Ragged, field: _Field, front: Labels, point: Labels, body: Labels) -> int:
     count = 0
-    for p in range(start, stop):
-        least, greatest = 1.0, 0.0
-        for j in entries(point_cells, p):
-            least = min(least, field.alpha[item(point_cells, j)])
-            greatest = max(greatest, field.alpha[item(point_cells, j)])
-        if least > 1.0 - TRACE or greatest <= TRACE:
-            continue
+    for i in range(len(front)):
+        p = label(front, i)
         first, last = count, -1
         for j in entries(point_cells, p):
             b = field.body[field.basin[item(point_cells, j)]]

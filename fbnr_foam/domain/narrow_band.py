@@ -14,12 +14,13 @@ from typing import NamedTuple
 import numpy as np
 
 from fbnr_foam.base import threads
-from fbnr_foam.base.arrays import Floats, Labels, Mask, Ragged, among, floats, labels, sums_by
-from fbnr_foam.base.indexing import entries, item, label
+from fbnr_foam.base.arrays import Floats, Labels, Mask, Ragged, among, floats, sums_by
+from fbnr_foam.base.indexing import entries, item
 from fbnr_foam.base.jit import kernel
+from fbnr_foam.base.packs import load, same, store
 from fbnr_foam.domain.domain import Domain
 from fbnr_foam.domain.subdomain import Subdomain
-from fbnr_foam.geometry.tensor import NO_TENSOR, plus, put_tensor, tensor_at, turned_tensors
+from fbnr_foam.geometry.tensor import turned_tensors
 from fbnr_foam.geometry.transform import moved, turned
 from fbnr_foam.geometry.vector import ZERO, add, put, row
 from fbnr_foam.mesh.cell_faces import CellFaces
@@ -179,7 +180,7 @@ class NarrowBand:
 
     def with_a_corner(self, marked: Mask) -> Mask:
         """The cells that have one of some points."""
-        return self.max_of_corners(marked) > 0.0 if marked.any() else np.zeros(len(self.cells.label), bool)
+        return self.max_of_corners(marked) > 0.0 if np.count_nonzero(marked) else np.zeros(len(self.cells.label), bool)
 
     def max_within(self, rings: int, values: np.ndarray) -> Floats:
         """For each point, the greatest value at any point within some rings of cells."""
@@ -205,37 +206,12 @@ class NarrowBand:
 
     def anywhere(self, values: np.ndarray) -> bool:
         """Whether any rank has a value that is not zero."""
-        return any(self.domain.comm.allgather(bool(values.any())))
-
-
-class Chosen:
-    """Some cells of a band, with sums that visit no others. Their values are in arrays of their own length."""
-
-    def __init__(self, band: NarrowBand, mask: Mask) -> None:
-        self._band, self.rows = band, labels(np.flatnonzero(mask))
-
-    def sum_at_points(self, values: Floats) -> Floats:
-        """Of scalars or of vectors."""
-        band, values = self._band, floats(values)
-        sums = np.zeros((len(band.points.label), *values.shape[1:]))
-        (_add_to_corners if values.ndim == 1 else _add_vectors_to_corners)(band.cells.corners, self.rows, values, sums)
-        if band.domain.has_ghosts:
-            everywhere, (point, cell) = np.zeros((len(band.cells.label), *values.shape[1:])), band.distant_cells
-            everywhere[self.rows] = values
-            np.add.at(sums, point, band.with_ghosts(everywhere, "" if values.ndim == 1 else "vector")[cell])
-        return sums
-
-    def sum_of_corners(self, values: Floats) -> Floats:
-        sums = np.empty((len(self.rows), *values.shape[1:]))
-        (_chosen_sums if values.ndim == 1 else _chosen_vector_sums)(
-            self._band.cells.corners, self.rows, floats(values), sums
-        )
-        return sums
+        return any(self.domain.comm.allgather(np.count_nonzero(values) > 0))
 
 
 def ratio(above: np.ndarray, below: np.ndarray) -> Floats:
     """Zero where there is nothing to divide by."""
-    return np.divide(above, below, out=np.zeros(above.shape), where=below > 0.0)
+    return above / np.where(below > 0.0, below, np.inf)
 
 
 def row_sums(rows: Ragged, values: Floats) -> Floats:
@@ -262,40 +238,6 @@ def _sums(rows: Ragged, values: Floats, start: int, stop: int, out: Floats) -> N
 
 
 @kernel
-def _chosen_sums(rows: Ragged, chosen: Labels, values: Floats, out: Floats) -> None:
-    for i in range(len(chosen)):
-        total = 0.0
-        for k in entries(rows, label(chosen, i)):
-            total += values[item(rows, k)]
-        out[i] = total
-
-
-@kernel
-def _add_to_corners(corners: Ragged, chosen: Labels, values: Floats, out: Floats) -> None:
-    for i in range(len(chosen)):
-        value = values[i]
-        for k in entries(corners, label(chosen, i)):
-            out[item(corners, k)] += value
-
-
-@kernel
-def _chosen_vector_sums(rows: Ragged, chosen: Labels, values: Floats, out: Floats) -> None:
-    for i in range(len(chosen)):
-        total = ZERO
-        for k in entries(rows, label(chosen, i)):
-            total = add(total, row(values, item(rows, k)))
-        put(out, i, total)
-
-
-@kernel
-def _add_vectors_to_corners(corners: Ragged, chosen: Labels, values: Floats, out: Floats) -> None:
-    for i in range(len(chosen)):
-        value = row(values, i)
-        for k in entries(corners, label(chosen, i)):
-            put(out, item(corners, k), add(row(out, item(corners, k)), value))
-
-
-@kernel
 def _vector_sums(rows: Ragged, values: Floats, start: int, stop: int, out: Floats) -> None:
     for i in range(start, stop):
         total = ZERO
@@ -307,10 +249,11 @@ def _vector_sums(rows: Ragged, values: Floats, start: int, stop: int, out: Float
 @kernel
 def _tensor_sums(rows: Ragged, values: Floats, start: int, stop: int, out: Floats) -> None:
     for i in range(start, stop):
-        total = NO_TENSOR
+        head = tail = same(0.0)  # two packs that overlap
         for k in entries(rows, i):
-            total = plus(total, 1.0, tensor_at(values, item(rows, k)))
-        put_tensor(out, i, total)
+            head, tail = head + load(values, 6 * item(rows, k)), tail + load(values, 6 * item(rows, k) + 2)
+        store(out, 6 * i, head)
+        store(out, 6 * i + 2, tail)
 
 
 @kernel

@@ -19,7 +19,8 @@ from fbnr_foam.geometry.cells import Cells
 from fbnr_foam.geometry.cut import cut
 from fbnr_foam.geometry.loops import unit_rows
 from fbnr_foam.geometry.vector import row
-from fbnr_foam.mesh.extract import centres, extract_cells
+from fbnr_foam.mesh.centres import centres
+from fbnr_foam.mesh.extract import extract_cells
 from fbnr_foam.mesh.faces import measure_faces
 
 BACKGROUND = -1

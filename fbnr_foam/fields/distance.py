@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from fbnr_foam.base.arrays import Floats, Labels, distinct, offsets_of, ranges
+from fbnr_foam.base.arrays import Floats, Labels, among, distinct, offsets_of, ranges
 from fbnr_foam.domain.communicator import Mail
 from fbnr_foam.domain.domain import Domain
 from fbnr_foam.domain.layers import grow
@@ -13,7 +13,7 @@ from fbnr_foam.domain.subdomain import Subdomain
 from fbnr_foam.fields.nearest import FlatPolygons, nearest_distance
 from fbnr_foam.fields.plic import Plic
 from fbnr_foam.geometry.transform import moved, turned
-from fbnr_foam.mesh.extract import centres
+from fbnr_foam.mesh.centres import centres
 from fbnr_foam.mesh.sparse import Sparse
 
 
@@ -31,13 +31,13 @@ def signed_distance(
     def measure(
         subdomain: Subdomain, plic: Plic, band: Labels, facets: FlatPolygons, alpha: Floats
     ) -> tuple[Floats, float]:
-        values, inner = np.empty(len(band)), band.searchsorted(plic.cells)
+        values, inner = np.empty(len(band)), among(band, plic.cells)
         outer = np.ones(len(band), bool)
         outer[inner] = False
         cells = band[outer]
         distance = nearest_distance(facets, centres(subdomain.addressing, cells)[0])
         distance[np.isinf(distance)] = 0.0
-        values[inner], values[outer] = plic.planes.s, np.where(alpha[cells] > 0.5, distance, -distance)
+        values[inner], values[outer] = plic.planes.s, np.where(alpha.take(cells) > 0.5, distance, -distance)
         return domain.keep(values), float(abs(values).max(initial=0.0))
 
     measured = domain.each(measure, plics, bands, own, alphas)

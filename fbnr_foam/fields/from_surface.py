@@ -6,17 +6,17 @@ Those further out in the profile get its normal layer by layer.
 """
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from fbnr_foam.base.arrays import Floats, Labels, Mask, Ragged, among
+from fbnr_foam.base.arrays import Floats, Labels, Mask, Ragged, among, labels
 from fbnr_foam.base.indexing import entries, item, label
-from fbnr_foam.base.jit import kernel
+from fbnr_foam.base.jit import inline, kernel
 from fbnr_foam.domain.domain import Domain
-from fbnr_foam.domain.narrow_band import ratio
 from fbnr_foam.domain.subdomain import Subdomain
-from fbnr_foam.geometry.loops import unit_rows
 from fbnr_foam.geometry.transform import turned
+from fbnr_foam.geometry.vector import ZERO, Vector, add, norm, put, row, unit
 from fbnr_foam.mesh.sparse import Sparse
 from fbnr_foam.surface.curvature import surface_curvature
 from fbnr_foam.surface.normals import smooth_normals
@@ -32,28 +32,42 @@ DEFINITE = 0.5
 """The least length of a mean of unit normals. Any shorter, the cell lies between two surfaces, and gets a fit."""
 MOST_LAYERS = 24
 
-NORMAL, CURVATURE, WEIGHT = slice(3), 3, 4
+NORMAL, CURVATURE, WEIGHT, COLUMNS = slice(3), 3, 4, 5
 """The columns of the values."""
 
 
-def follow_surfaces(surfaces: Surfaces, wanted: Sequence[Labels], with_curvature: bool) -> list[Sparse] | None:
-    """The values of those of the `wanted` cells of each subdomain that follow the surface; None if none does."""
+class _Layers(NamedTuple):
+    """One subdomain's wanted cells, while values spread through them."""
+
+    cells: Labels
+    values: Floats
+    """Zero in a cell that has none."""
+    slot: Labels
+    """For each point of a cell that was left at first, its row of `sums`. The others share row 0."""
+    sums: Floats
+    """Of the values of the cells around."""
+
+
+def follow_surfaces(surfaces: Surfaces, wanted: Sequence[Labels], with_curvature: bool) -> list[Floats] | None:
+    """The values of each subdomain's `wanted` cells, with a weight if they follow the surface; None if none does."""
     band = surfaces.band
     follows = _near_traces(surfaces)
     if not band.anywhere(follows):
         return None
     at_points = smooth_normals(surfaces)
-    weight = band.sum_of_corners(surfaces.near.area)
-    values = np.ones((len(weight), 5))
-    values[:, NORMAL] = ratio(band.sum_of_corners(at_points), weight[:, None])
-    values[:, CURVATURE] = surface_curvature(surfaces, at_points) if with_curvature else 0.0
+    weight, normal = band.sum_of_corners(surfaces.near.area), band.sum_of_corners(at_points)
+    curvature = surface_curvature(surfaces, at_points) if with_curvature else np.zeros(len(weight))
     known = (weight > 0.0) & (band.cells.alpha > 0.0)  # which leaves one copy of a cell, that of its own body
-    seeds, left = [], []
+    seeds, left, layers = [], [], []
     for (_, subdomain, rows), cells in zip(band.in_turn(), wanted, strict=True):
-        label, own = band.cells.label[rows], (known & follows)[rows]
-        seeds.append(_definite(subdomain, label[own], values[rows][own]))
-        left.append(cells[among(label[known[rows]], cells) < 0])
-    return [_only(found, cells) for found, cells in zip(_extended(band.domain, seeds, left), wanted, strict=True)]
+        own = labels(rows.start + (known & follows)[rows].nonzero()[0])
+        seed = Sparse(subdomain.n_cells, band.cells.label.take(own), np.empty((len(own), COLUMNS)))
+        _make_seeds(own, weight, normal, curvature, seed.values)
+        seeds.append(seed)
+        left.append(labels((among(band.cells.label[rows][known[rows]], cells) < 0).nonzero()[0]))
+        layers.append(band.domain.keep(_begin(subdomain, cells, seed, left[-1])))
+    _spread(band.domain, layers, seeds, left)
+    return [own.values for own in layers]
 
 
 def _near_traces(surfaces: Surfaces) -> Mask:
@@ -65,55 +79,84 @@ def _near_traces(surfaces: Surfaces) -> Mask:
     return band.max_around(AROUND_TRACE, trace) > 0.0 if band.anywhere(trace) else trace
 
 
-def _definite(subdomain: Subdomain, cells: Labels, sums: Floats) -> Sparse:
-    values = sums / sums[:, WEIGHT, None]
-    kept = np.einsum("ij,ij->i", values[:, NORMAL], values[:, NORMAL]) > DEFINITE**2
-    values = values[kept]
-    values[:, NORMAL] = unit_rows(values[:, NORMAL])
-    return Sparse(subdomain.n_cells, cells[kept], values)
+def _begin(subdomain: Subdomain, cells: Labels, seeds: Sparse, left: Labels) -> _Layers:
+    slot = np.zeros(len(subdomain.addressing.points), np.int32)
+    count = _give_slots(subdomain.addressing.cell_points, cells.take(left), slot)
+    return _Layers(cells, seeds.at(cells), slot, np.zeros((count + 1, COLUMNS)))
 
 
-def _extended(domain: Domain, layer: list[Sparse], left: list[Labels]) -> list[list[Sparse]]:
-    """For each subdomain, its layers. Each has the cells that were `left` and touch the last."""
-    layers = [[own] for own in layer]
+def _spread(domain: Domain, layers: list[_Layers], last: list[Sparse], left: list[Labels]) -> None:
+    """Each layer has the cells that were `left` and touch the last. Those are given by their rows."""
     for _ in range(MOST_LAYERS):
-        if not (domain.sum([len(own.values) for own in layer]) and domain.sum(list(map(len, left)))):
+        if not domain.sum([(len(own.values), len(rows)) for own, rows in zip(last, left, strict=True)]).all():
             break
-        of_ghosts = domain.ghost_values([own.at for own in layer]) if domain.has_ghosts else [None] * len(layer)
-        layer, left = map(list, zip(*domain.each(_next_layer, layer, of_ghosts, left), strict=True))
-        for own, new in zip(layers, layer, strict=True):
-            own.append(new)
-    return layers
+        of_ghosts = domain.ghost_values([own.at for own in last]) if domain.has_ghosts else [None] * len(last)
+        last, left = map(list, zip(*domain.each(_next_layer, layers, last, of_ghosts, left), strict=True))
 
 
-def _next_layer(subdomain: Subdomain, last: Sparse, of_ghosts: Floats, left: Labels) -> tuple[Sparse, Labels]:
-    cell_points, ghosts = subdomain.addressing.cell_points, subdomain.ghosts
-    at_points, sums = np.zeros((len(subdomain.addressing.points), 5)), np.zeros((len(left), 5))
-    if ghosts:
+def _next_layer(
+    subdomain: Subdomain, layers: _Layers, last: Sparse, of_ghosts: Floats, left: Labels
+) -> tuple[Sparse, Labels]:
+    if ghosts := subdomain.ghosts:
         of_ghosts[:, NORMAL] = turned(subdomain.transforms[ghosts.transform], of_ghosts[:, NORMAL])
-        ghost = ghosts.touch_cell - subdomain.n_cells
-        np.add.at(at_points, ghosts.touch_point[ghost >= 0], of_ghosts[ghost[ghost >= 0]])
-        np.add.at(at_points, ghosts.touch_point[ghost < 0], last.at(ghosts.touch_cell[ghost < 0]))
-    assert last.cells is not None
-    _pass_on(cell_points, last.cells, last.values, at_points, left, sums)
-    reached = sums[:, WEIGHT] > 0.0
-    return _definite(subdomain, left[reached], sums[reached]), left[~reached]
+        ghost, slot = ghosts.touch_cell - subdomain.n_cells, layers.slot[ghosts.touch_point]
+        np.add.at(layers.sums, slot[ghost >= 0], of_ghosts[ghost[ghost >= 0]])
+        np.add.at(layers.sums, slot[ghost < 0], last.at(ghosts.touch_cell[ghost < 0]))
+    reached = np.empty(len(left), np.int32)
+    n_reached, n_left = _pass_on(subdomain.addressing.cell_points, last.cells, last.values, layers, left, reached)
+    reached = reached[:n_reached]
+    return Sparse(subdomain.n_cells, layers.cells.take(reached), layers.values.take(reached, axis=0)), left[:n_left]
 
 
-def _only(layers: Sequence[Sparse], wanted: Labels) -> Sparse:
-    place = among(wanted, np.concatenate([layer.cells for layer in layers]))
-    order = np.argsort(place)[np.count_nonzero(place < 0) :]
-    return Sparse(layers[0].size, wanted[place[order]], np.concatenate([layer.values for layer in layers])[order])
+@inline
+def _put_mean(values: Floats, i: int, normal: Vector, curvature: float, weight: float) -> bool:
+    """From sums. Returns whether the normal is definite; if not, the row gets zeros."""
+    definite = norm(normal) > DEFINITE * weight
+    put(values, i, unit(normal) if definite else ZERO)
+    values[i, CURVATURE], values[i, WEIGHT] = (curvature / weight, 1.0) if definite else (0.0, 0.0)
+    return definite
 
 
 @kernel
-def _pass_on(cell_points: Ragged, cells: Labels, values: Floats, at_points: Floats, left: Labels, sums: Floats) -> None:
+def _make_seeds(rows: Labels, weight: Floats, normal: Floats, curvature: Floats, values: Floats) -> None:
+    for i in range(len(rows)):
+        c = label(rows, i)
+        _put_mean(values, i, row(normal, c), weight[c] * curvature[c], weight[c])
+
+
+@kernel
+def _give_slots(cell_points: Ragged, cells: Labels, slot: Labels) -> int:
+    count = 0
     for i in range(len(cells)):
         for k in entries(cell_points, label(cells, i)):
-            for column in range(5):
-                at_points[item(cell_points, k), column] += values[i, column]
-    for i in range(len(left)):
-        for k in entries(cell_points, label(left, i)):
-            if at_points[item(cell_points, k), WEIGHT]:
-                for column in range(5):
-                    sums[i, column] += at_points[item(cell_points, k), column]
+            if not slot[item(cell_points, k)]:
+                count += 1
+                slot[item(cell_points, k)] = count
+    return count
+
+
+@kernel
+def _pass_on(
+    cell_points: Ragged, last: Labels, values: Floats, layers: _Layers, left: Labels, reached: Labels
+) -> tuple[int, int]:
+    """Moves the rows that get values from `left` to `reached`. Returns how many each then has."""
+    sums = layers.sums
+    for i in range(len(last)):
+        for k in entries(cell_points, label(last, i)):
+            slot = label(layers.slot, item(cell_points, k))
+            for column in range(COLUMNS if slot else 0):
+                sums[slot, column] += values[i, column]
+    n_reached = n_left = 0
+    for j in range(len(left)):
+        i, normal, curvature, weight = label(left, j), ZERO, 0.0, 0.0
+        for k in entries(cell_points, label(layers.cells, i)):
+            slot = label(layers.slot, item(cell_points, k))
+            normal, curvature = add(normal, row(sums, slot)), curvature + sums[slot, CURVATURE]
+            weight += sums[slot, WEIGHT]
+        if not weight:
+            left[n_left] = i
+            n_left += 1
+        elif _put_mean(layers.values, i, normal, curvature, weight):
+            reached[n_reached] = i
+            n_reached += 1
+    return n_reached, n_left

@@ -4,9 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fbnr_foam.base.arrays import Floats, Labels, Mask, distinct, labels, offsets_of, ranges
+from fbnr_foam.base.arrays import Floats, Labels, Mask, Ragged, distinct, labels, offsets_of, ranges
 from fbnr_foam.base.indexing import entries, item, label
 from fbnr_foam.base.jit import kernel
+from fbnr_foam.domain.front import front_points
 from fbnr_foam.domain.subdomain import Subdomain
 from fbnr_foam.geometry.loops import area_vectors, unit_rows
 from fbnr_foam.mesh.addressing import Addressing
@@ -26,43 +27,34 @@ class Jumps(NamedTuple):
 
 def find_jumps(subdomain: Subdomain, alpha: Floats, tolerance: float) -> Jumps:
     """`alpha` is that of the cells and ghosts."""
-    addressing = subdomain.addressing
-    wet_points, near = np.zeros(len(addressing.points), bool), np.zeros(subdomain.n_all, bool)
-    if subdomain.ghosts:
-        wet_points[subdomain.ghosts.touch_point] = True
-    _near_jumps(addressing, alpha, tolerance, wet_points, near)
+    addressing, near = subdomain.addressing, np.zeros(subdomain.n_all, bool)
+    around_full = front_points(subdomain, alpha, 1.0 - tolerance, 1.0 - tolerance)
+    _near_jumps(addressing.point_cells, alpha, tolerance, labels(around_full.nonzero()[0]), near)
     cells = labels(np.flatnonzero(near[: subdomain.n_cells]))
-    cell = beside = cells[:0]
-    offsets, corners = offsets_of([]), np.empty((0, 3))
-    if len(cells):
-        faces = cell_faces(addressing, cells)
-        jump = np.empty((faces.stop - faces.first).sum(), bool)
-        _find(addressing, alpha, tolerance, cells, faces, jump)
-        cell = np.repeat(cells, faces.stop - faces.first)[jump]
-        full, beside = alpha[cell] > 0.5, distinct(cell)
-        offsets, places = faces.corners.take(ranges(faces.first, faces.stop - faces.first)[jump][full])
-        cell = cell[full]
-        first = np.repeat(addressing.cell_points.offsets[cell], np.diff(offsets))
-        corners = addressing.points[addressing.cell_points.items[first + places]]
+    if not len(cells):
+        return Jumps(cells, offsets_of([]), np.empty((0, 3)), np.empty((0, 3)), cells)
+    faces = cell_faces(addressing, cells)
+    jump = np.empty((faces.stop - faces.first).sum(), bool)
+    _find(addressing, alpha, tolerance, cells, faces, jump)
+    cell = np.repeat(cells, faces.stop - faces.first)[jump]
+    full, beside = alpha[cell] > 0.5, distinct(cell)
+    offsets, places = faces.corners.take(ranges(faces.first, faces.stop - faces.first)[jump][full])
+    cell = cell[full]
+    first = np.repeat(addressing.cell_points.offsets[cell], np.diff(offsets))
+    corners = addressing.points[addressing.cell_points.items[first + places]]
     return Jumps(labels(cell), offsets, corners, unit_rows(area_vectors(offsets, corners)), beside)
 
 
 @kernel
-def _near_jumps(addressing: Addressing, alpha: Floats, tolerance: float, wet_points: Mask, near: Mask) -> None:
-    """Mark the pure cells around each point that has both a full and an empty one."""
-    cell_points, point_cells = addressing.cell_points, addressing.point_cells
-    for c in range(len(addressing.volume)):
-        if alpha[c] >= 1.0 - tolerance:
-            for k in entries(cell_points, c):
-                wet_points[item(cell_points, k)] = True
-    for p in range(len(wet_points)):
-        if wet_points[p]:
-            least, greatest = 1.0, 0.0
-            for j in entries(point_cells, p):
-                least, greatest = min(least, alpha[item(point_cells, j)]), max(greatest, alpha[item(point_cells, j)])
-            if least <= tolerance and greatest >= 1.0 - tolerance:
-                for j in entries(point_cells, p):
-                    near[item(point_cells, j)] = abs(alpha[item(point_cells, j)] - 0.5) >= 0.5 - tolerance
+def _near_jumps(point_cells: Ragged, alpha: Floats, tolerance: float, points: Labels, near: Mask) -> None:
+    """Mark the pure cells around each of the points that has both a full and an empty one."""
+    for i in range(len(points)):
+        around, least, greatest = entries(point_cells, label(points, i)), 1.0, 0.0
+        for j in around:
+            least, greatest = min(least, alpha[item(point_cells, j)]), max(greatest, alpha[item(point_cells, j)])
+        if least <= tolerance and greatest >= 1.0 - tolerance:
+            for j in around:
+                near[item(point_cells, j)] = abs(alpha[item(point_cells, j)] - 0.5) >= 0.5 - tolerance
 
 
 @kernel

@@ -8,7 +8,7 @@ from fbnr_foam.base.arrays import Labels, among, labels, offsets_of
 from fbnr_foam.fields.distance import within_reach
 from fbnr_foam.fields.nearest import FlatPolygons, nearest_polygons
 from fbnr_foam.geometry.loops import following, outline_centroids, unit_rows
-from fbnr_foam.mesh.extract import centres
+from fbnr_foam.mesh.centres import centres
 from fbnr_foam.mesh.sparse import Sparse
 from fbnr_foam.surface.contour import trace_outlines
 from fbnr_foam.surface.surfaces import Surfaces

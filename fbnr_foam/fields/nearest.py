@@ -16,7 +16,21 @@ from fbnr_foam.base.indexing import label
 from fbnr_foam.base.jit import inline, kernel
 from fbnr_foam.base.packs import WIDE, Pack, anywhere, greater, lesser, roots, same_wide, store, where
 from fbnr_foam.fields.z_order import CHILD, FIRST, MAX_DEPTH, STOP, lower, tree_over, upper, z_order
-from fbnr_foam.geometry.vector import ZERO, Vector, add, all_lanes, along, cross, dot, put, put_lane, row, scale, sub
+from fbnr_foam.geometry.vector import (
+    ZERO,
+    Vector,
+    add,
+    all_lanes,
+    along,
+    cross,
+    dot,
+    one_lane,
+    put,
+    put_lane,
+    row,
+    scale,
+    sub,
+)
 
 LEAF_SIZE = 24
 _MARGIN = 1.0 + 1e-9
@@ -145,14 +159,14 @@ def _to_polygon(facets: FlatPolygons, p: int, x: Vector) -> Pack:
     n, first, stop = row(facets.normal, p), label(facets.offsets, p), label(facets.offsets, p + 1)
     before = row(facets.corners, stop - 1)
     side, a = cross(n, sub(row(facets.corners, first), before)), sub(before, x)
-    outline, was_rising = same_wide(math.inf), 0.0 < dot(side, a)
+    outline, was_rising = same_wide(math.inf), dot(side, a) > 0.0
     over = was_rising ^ was_rising
     for k in range(first, stop):
         corner = row(facets.corners, k)
         b, edge = sub(corner, x), sub(corner, before)
         foot = along(a, _clamped(dot(a, edge) * (-1.0 / (dot(edge, edge) + 1e-300)), 0.0, 1.0), edge)
-        outline, rising = lesser(outline, dot(foot, foot)), 0.0 < dot(side, b)
-        over = over ^ ((was_rising ^ rising) & ((0.0 < dot(a, cross(edge, n))) ^ was_rising))
+        outline, rising = lesser(outline, dot(foot, foot)), dot(side, b) > 0.0
+        over = over ^ ((was_rising ^ rising) & ((dot(a, cross(edge, n)) > 0.0) ^ was_rising))
         a, before, was_rising = b, corner, rising
     return where(over, dot(n, a) * dot(n, a), outline)
 
@@ -199,7 +213,7 @@ def _search(
         for lane in range(WIDE):  # the last point fills any that are spare
             put_lane(lanes, 0, lane, row(points, label(order, min(first + lane, len(order) - 1))))
         x = all_lanes(lanes, 0)
-        count, bound = _list_balls(tree, x, (lanes[4], lanes[WIDE + 4], lanes[2 * WIDE + 4]), stack, listed)
+        count, bound = _list_balls(tree, x, one_lane(lanes, WIDE // 2), stack, listed)
         kept = 0
         for j in range(count):
             listed[np.uint64(kept)] = k = label(listed, j)

@@ -6,11 +6,14 @@ from typing import NamedTuple
 import numpy as np
 
 from fbnr_foam.base.arrays import Floats, Labels, concatenated, offsets_of
+from fbnr_foam.base.indexing import label
+from fbnr_foam.base.jit import kernel
 from fbnr_foam.domain.subdomain import Subdomain
 from fbnr_foam.fields.jumps import Jumps
 from fbnr_foam.fields.nearest import FlatPolygons
 from fbnr_foam.geometry.cut import place_planes
 from fbnr_foam.geometry.polygon import Polygons, outlines
+from fbnr_foam.geometry.vector import add, put, row
 from fbnr_foam.mesh.extract import extract_cells
 from fbnr_foam.schemes.normals import Planes
 
@@ -49,13 +52,22 @@ class Plic(NamedTuple):
     def facets(self) -> FlatPolygons:
         """The planes' polygons and then the faces, in the mesh's coordinates."""
         plane, offsets, corners = self.polygons
-        corners = corners + self.centre.take(np.repeat(plane, np.diff(offsets)), axis=0)
+        placed = np.empty((len(corners) + len(self.jumps.corners), 3))
+        _move(self.polygons, self.centre, placed)
+        placed[len(corners) :] = self.jumps.corners
         return FlatPolygons(
             np.concatenate([offsets, offsets[-1] + self.jumps.offsets[1:]]),
-            np.concatenate([corners, self.jumps.corners]),
+            placed,
             np.concatenate([self.planes.normal.take(plane, axis=0), self.jumps.normal]),
         )
 
     def polygon_cells(self) -> Labels:
         """The cell of each of the facets."""
         return np.concatenate([self.cells[self.polygons.plane], self.jumps.cell])
+
+
+@kernel
+def _move(polygons: Polygons, centre: Floats, placed: Floats) -> None:
+    for p in range(len(polygons.plane)):
+        for k in range(label(polygons.offsets, p), label(polygons.offsets, p + 1)):
+            put(placed, k, add(row(polygons.corners, k), row(centre, label(polygons.plane, p))))

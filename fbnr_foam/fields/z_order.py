@@ -1,4 +1,4 @@
-"""Points in the order of a Z-curve, on which neighbours mostly lie close together, and the binary tree that it gives."""
+"""Points in the order of a Z-curve, which keeps most neighbours close together, and the binary tree that it gives."""
 
 from typing import NamedTuple
 

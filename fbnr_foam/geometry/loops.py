@@ -2,7 +2,9 @@
 
 import numpy as np
 
-from fbnr_foam.base.arrays import Floats, Labels, labels
+from fbnr_foam.base.arrays import Floats, Labels, floats, labels
+from fbnr_foam.base.jit import kernel
+from fbnr_foam.geometry.vector import put, row, scale, unit
 
 
 def following(offsets: Labels) -> Labels:
@@ -29,4 +31,25 @@ def outline_centroids(offsets: Labels, corners: Floats) -> Floats:
 
 def unit_rows(vectors: Floats) -> Floats:
     """A zero vector stays zero."""
-    return vectors / np.maximum(np.linalg.norm(vectors, axis=1, keepdims=True), 1e-300)
+    found = np.empty((len(vectors), 3))
+    _make_unit(floats(vectors), found)
+    return found
+
+
+def scaled_rows(factors: Floats, vectors: Floats) -> Floats:
+    """NumPy takes several times as long to broadcast along so short an axis."""
+    found = np.empty((len(vectors), 3))
+    _scale(floats(factors), floats(vectors), found)
+    return found
+
+
+@kernel
+def _make_unit(vectors: Floats, found: Floats) -> None:
+    for i in range(len(vectors)):
+        put(found, i, unit(row(vectors, i)))
+
+
+@kernel
+def _scale(factors: Floats, vectors: Floats, found: Floats) -> None:
+    for i in range(len(vectors)):
+        put(found, i, scale(factors[i], row(vectors, i)))

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from fbnr_foam.base.arrays import Floats
-from fbnr_foam.base.jit import inline
-from fbnr_foam.geometry.vector import Vector
+from fbnr_foam.base.arrays import Floats, floats
+from fbnr_foam.base.jit import inline, kernel
+from fbnr_foam.geometry.vector import Vector, row
 
 Tensor = tuple[float, float, float, float, float, float]
 
@@ -24,7 +24,15 @@ def turned_tensors(transforms: Floats, tensors: Floats) -> Floats:
 
 
 def outer_squares(vectors: Floats) -> Floats:
-    return np.ascontiguousarray(vectors[:, _ROW] * vectors[:, _COLUMN])
+    found = np.empty((len(vectors), 6))
+    _square(floats(vectors), found)
+    return found
+
+
+@kernel
+def _square(vectors: Floats, found: Floats) -> None:
+    for i in range(len(vectors)):
+        put_tensor(found, i, outer(row(vectors, i)))
 
 
 @inline

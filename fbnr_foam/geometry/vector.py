@@ -34,6 +34,12 @@ def put_lane(block: Floats, at: int, lane: int, a: Vector) -> None:
 
 
 @inline
+def one_lane(block: Floats, lane: int) -> Vector:
+    """Of the first vector of a block."""
+    return block[lane], block[WIDE + lane], block[2 * WIDE + lane]
+
+
+@inline
 def all_lanes(block: Floats, at: int) -> Any:
     """A vector of wide packs. The functions below take it like any other, up to `norm`."""
     k = 3 * WIDE * at

@@ -14,7 +14,7 @@ from fbnr_foam.domain.domain import Domain
 from fbnr_foam.domain.narrow_band import ratio
 from fbnr_foam.geometry.loops import area_vectors
 from fbnr_foam.geometry.transform import inverse, moved, turned
-from fbnr_foam.mesh.extract import centres
+from fbnr_foam.mesh.centres import centres
 from fbnr_foam.surface.polygons import INTERFACE, OPENING, WALL, BodyPolygons
 from fbnr_foam.surface.surfaces import Surfaces
 

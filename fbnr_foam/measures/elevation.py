@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fbnr_foam.base.arrays import Floats, Labels, Mask, among, concatenated, labels, sums_by
+from fbnr_foam.base.arrays import Floats, Labels, Mask, concatenated, labels, sums_by
 from fbnr_foam.bodies.bodies import find_bodies
 from fbnr_foam.domain.domain import Domain
 from fbnr_foam.domain.subdomain import SEAMLESS
@@ -81,8 +81,9 @@ def _tops_of_longest(crossings: Crossings, held: Amounts, level: Labels) -> Labe
     )
     top = np.full(len(keys), -1)
     np.maximum.at(top, which, exits)
-    place = among(keys, held.gauge.astype(np.int64) << 32 | held.drop + 1)
-    order = np.argsort(sums_by(place + 1, held.length, len(keys) + 1)[1:], kind="stable")
+    held_keys = held.gauge.astype(np.int64) << 32 | held.drop + 1
+    has_exit = np.isin(held_keys, keys)
+    order = np.argsort(sums_by(keys.searchsorted(held_keys[has_exit]), held.length[has_exit], len(keys)), kind="stable")
     level[keys[order] >> 32] = top[order]  # the last one for each gauge stays
     return level
 

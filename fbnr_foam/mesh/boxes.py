@@ -44,6 +44,13 @@ def _checksums(quad: Quad) -> tuple[int, int]:
 
 
 @inline
+def _is_far_from_parallelogram(points: Floats, quad: Quad) -> bool:
+    a, c = row(points, quad[0]), row(points, quad[2])
+    miss, diagonal = add(sub(a, row(points, quad[1])), sub(c, row(points, quad[3]))), sub(c, a)
+    return dot(miss, miss) > 1e-6 * dot(diagonal, diagonal)
+
+
+@inline
 def box_volume(points: Floats, faces: Ragged, cell_faces: Ragged, c: int, corners: Labels, first: int) -> float:
     """The volume of a cell of six faces if it is a sound box, and zero if not.
 
@@ -62,6 +69,8 @@ def box_volume(points: Floats, faces: Ragged, cell_faces: Ragged, c: int, corner
         inwards = quad if sign < 0.0 else (quad[0], quad[3], quad[2], quad[1])
         if j == 0:
             base = inwards
+            if _is_far_from_parallelogram(points, base):  # which spares a warped mesh the rest
+                return 0.0
         elif not (_has(base, quad[0]) | _has(base, quad[2])):
             top = (inwards[0], inwards[3], inwards[2], inwards[1])
 

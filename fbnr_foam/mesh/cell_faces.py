@@ -14,7 +14,8 @@ from fbnr_foam.geometry.vector import cross, dot, row, sub
 from fbnr_foam.mesh.addressing import Addressing
 from fbnr_foam.mesh.incidence import face_and_sign
 
-_SHARED = [*FACES.tolist(), *TETRAHEDRON_FACES.tolist(), *TETRAHEDRON_FACES[:, ::-1].tolist()]
+_LOOPS = [*FACES, *TETRAHEDRON_FACES, *TETRAHEDRON_FACES[:, ::-1]]
+_SHARED = Ragged(offsets_of(list(map(len, _LOOPS))), np.concatenate(_LOOPS))
 _RIGHT_HANDED, _LEFT_HANDED, _N_SHARED = 6, 10, 14
 
 
@@ -27,12 +28,12 @@ class CellFaces(NamedTuple):
 
 
 def cell_faces(addressing: Addressing, cells: Labels) -> CellFaces:
-    polyhedra = cells[addressing.kind[cells] == POLYHEDRON]
-    listed = addressing.cell_faces.take(polyhedra).items
-    sizes = addressing.faces.sizes(np.maximum(listed, ~listed))
-    offsets = offsets_of(np.concatenate([list(map(len, _SHARED)), sizes]))
-    corners = Ragged(offsets, np.empty(offsets[-1], np.int32))
-    corners.items[: offsets[_N_SHARED]] = np.concatenate(_SHARED)
+    polyhedra, corners = cells[addressing.kind.take(cells) == POLYHEDRON], _SHARED
+    if len(polyhedra):
+        listed = addressing.cell_faces.take(polyhedra).items
+        offsets = offsets_of(np.concatenate([_SHARED.sizes(), addressing.faces.sizes(np.maximum(listed, ~listed))]))
+        corners = Ragged(offsets, np.empty(offsets[-1], np.int32))
+        corners.items[: len(_SHARED.items)] = _SHARED.items
     found = CellFaces(np.empty(len(cells), np.int32), np.empty(len(cells), np.int32), corners)
     _fill(addressing, labels(cells), found)
     return found

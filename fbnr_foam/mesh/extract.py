@@ -1,7 +1,5 @@
 """Copying some cells of a mesh into a compact table, each relative to OpenFOAM's centre for it."""
 
-import math
-
 import numpy as np
 
 from fbnr_foam.base import threads
@@ -12,29 +10,19 @@ from fbnr_foam.geometry.cells import (
     BOX,
     FIRST_TRIANGLE,
     FIRST_VERTEX,
-    HEXAHEDRON,
     POLYHEDRON,
     STOP_TRIANGLE,
     STOP_VERTEX,
-    TETRAHEDRON,
     Cells,
 )
-from fbnr_foam.geometry.matrix import times
-from fbnr_foam.geometry.vector import ZERO, Vector, add, along, cross, dot, norm, put, row, scale, sub
+from fbnr_foam.geometry.vector import Vector, cross, dot, put, row, sub
 from fbnr_foam.mesh.addressing import Addressing
 from fbnr_foam.mesh.boxes import box_edges
+from fbnr_foam.mesh.centres import centres
 from fbnr_foam.mesh.faces import face_measures
-from fbnr_foam.mesh.hexahedra import face_of
 from fbnr_foam.mesh.incidence import face_and_sign
 
 _CHUNK = 1 << 13
-
-
-def centres(addressing: Addressing, chosen: Labels) -> tuple[Floats, Floats]:
-    """The centres of the chosen cells, and their radii."""
-    centre, radius = np.empty((len(chosen), 3)), np.empty(len(chosen))
-    threads.in_chunks(lambda i, j: _centres(addressing, chosen[i:j], centre[i:j], radius[i:j]), len(chosen), _CHUNK)
-    return centre, radius
 
 
 def extract_cells(addressing: Addressing, chosen: Labels) -> Cells:
@@ -45,83 +33,6 @@ def extract_cells(addressing: Addressing, chosen: Labels) -> Cells:
     cells = Cells(addressing.kind[chosen], centre, addressing.volume[chosen], radius, span, vertices, triangles)
     threads.in_chunks(lambda i, j: _fill(addressing, chosen, i, j, cells), len(chosen), _CHUNK)
     return cells
-
-
-@inline
-def _openfoam_face(addressing: Addressing, f: int, origin: Vector) -> tuple[Vector, Vector]:
-    """The area vector, and the centre of the fan of triangles."""
-    points, faces = addressing.points, addressing.faces
-    area, mean = face_measures(points, faces, f, origin)
-    shift, total = ZERO, 0.0
-    a = sub(sub(row(points, item(faces, label(faces.offsets, f + 1) - 1)), origin), mean)
-    for k in entries(faces, f):
-        b = sub(sub(row(points, item(faces, k)), origin), mean)
-        piece = norm(cross(a, b))
-        shift, total, a = along(shift, piece, add(a, b)), total + piece, b
-    return area, along(mean, 1.0 / (3.0 * total), shift) if total > 0.0 else mean
-
-
-@inline
-def _openfoam_quad(a: Vector, b: Vector, c: Vector, d: Vector) -> tuple[Vector, Vector]:
-    """The same from four corners."""
-    mean = scale(0.25, add(add(a, b), add(c, d)))
-    a, b, c, d = sub(a, mean), sub(b, mean), sub(c, mean), sub(d, mean)
-    ab, bc, cd, da = norm(cross(a, b)), norm(cross(b, c)), norm(cross(c, d)), norm(cross(d, a))
-    shift, total = along(along(along(scale(da + ab, a), ab + bc, b), bc + cd, c), cd + da, d), ab + bc + cd + da
-    return scale(0.5, cross(sub(c, a), sub(d, b))), along(mean, 1.0 / (3.0 * total), shift) if total > 0.0 else mean
-
-
-@inline
-def _openfoam_centre(addressing: Addressing, c: int, corners: Labels, origin: Vector) -> Vector:
-    """The centre as OpenFOAM finds it: from pyramids on the faces' centres. Exact if the faces are flat.
-
-    The pyramids meet at the mean of those centres. Their volumes are linear in that apex, so one pass will do.
-    """
-    apex = moment = gap = ZERO
-    spread, weight = (ZERO, ZERO, ZERO), 0.0
-    is_hexahedron = addressing.kind[c] == HEXAHEDRON
-    listed = range(6) if is_hexahedron else entries(addressing.cell_faces, c)
-    for j in listed:
-        if is_hexahedron:
-            area, middle = _openfoam_quad(*face_of(addressing.points, corners, j, origin))
-        else:
-            f, sign = face_and_sign(addressing.cell_faces, j)
-            area, middle = _openfoam_face(addressing, f, origin)
-            area = scale(sign, area)
-        apex, gap = add(apex, middle), add(gap, area)
-        moment, weight = along(moment, dot(area, middle), middle), weight + dot(area, middle)
-        spread = along(spread[0], middle[0], area), along(spread[1], middle[1], area), along(spread[2], middle[2], area)
-    apex = scale(1.0 / len(listed), apex)
-    moment, weight = sub(moment, times(spread, apex)), weight - dot(gap, apex)
-    return along(scale(0.25, apex), 0.75 / weight, moment) if weight > 0.0 else apex
-
-
-@kernel
-def _centres(addressing: Addressing, chosen: Labels, centre: Floats, radius: Floats) -> None:
-    points = addressing.points
-    for i in range(len(chosen)):
-        c = label(chosen, i)
-        corners = addressing.cell_points.items[
-            addressing.cell_points.offsets[c] : addressing.cell_points.offsets[c + 1]
-        ]
-        origin, middle = row(points, corners[0]), ZERO
-        if addressing.kind[c] == BOX:
-            a, b, d = box_edges(points, corners)
-            put(centre, i, along(origin, 0.5, add(a, add(b, d))))
-            skew = abs(dot(a, b)) + abs(dot(b, d)) + abs(dot(d, a))
-            radius[i] = 0.5 * math.sqrt(dot(a, a) + dot(b, b) + dot(d, d) + 2.0 * skew)
-            continue
-        if addressing.kind[c] == TETRAHEDRON:
-            for k in range(1, 4):
-                middle = along(middle, 0.25, sub(row(points, corners[k]), origin))
-        else:
-            middle = _openfoam_centre(addressing, c, corners, origin)
-        middle, furthest = add(origin, middle), 0.0
-        for k in range(len(corners)):
-            arm = sub(row(points, corners[k]), middle)
-            furthest = max(furthest, dot(arm, arm))
-        put(centre, i, middle)
-        radius[i] = math.sqrt(furthest)
 
 
 @kernel

@@ -66,7 +66,7 @@ def order_hexahedron(faces: Ragged, cell_faces: Ragged, c: int, corners: Labels)
 
 
 @inline
-def face_of(points: Floats, corners: Labels, f: int, origin: Vector) -> tuple[Vector, Vector, Vector, Vector]:
+def _face_of(points: Floats, corners: Labels, f: int, origin: Vector) -> tuple[Vector, Vector, Vector, Vector]:
     """Its corners, as seen from `origin`."""
     return (
         sub(row(points, label(corners, FACES[f, 0])), origin),
@@ -80,6 +80,6 @@ def face_of(points: Floats, corners: Labels, f: int, origin: Vector) -> tuple[Ve
 def hexahedron_volume(points: Floats, corners: Labels) -> float:
     origin, volume = row(points, label(corners, 0)), 0.0
     for f in range(6):
-        a, b, c, d = face_of(points, corners, f, origin)
+        a, b, c, d = _face_of(points, corners, f, origin)
         volume += dot(cross(sub(c, a), sub(d, b)), add(add(a, b), add(c, d)))
     return volume / 24.0

@@ -48,9 +48,9 @@ class Sparse:
     def at(self, cells: Labels) -> Floats:
         if self.cells is None:
             return self.values[cells]
-        out = np.zeros((len(cells), *self.values.shape[1:]))
+        place, none = among(self.cells, cells), np.zeros((1, *self.values.shape[1:]))
+        out, absent = (self.values if len(self.cells) else none).take(place, axis=0), (place < 0).nonzero()[0]
+        out[absent] = 0.0
         if self.alpha is not None and self.far:
-            out[:] = np.where(self.alpha[cells] > 0.5, self.far, -self.far)
-        place = among(self.cells, cells)
-        out[place >= 0] = self.values[place[place >= 0]]
+            out[absent] = np.where(self.alpha[cells[absent]] > 0.5, self.far, -self.far)
         return out

@@ -13,7 +13,8 @@ from fbnr_foam.domain.domain import domain_of
 from fbnr_foam.domain.symmetry import Flatness
 from fbnr_foam.geometry.cells import Cells
 from fbnr_foam.mesh.addressing import Addressing
-from fbnr_foam.mesh.extract import centres, extract_cells
+from fbnr_foam.mesh.centres import centres
+from fbnr_foam.mesh.extract import extract_cells
 from fbnr_foam.mesh.polymesh import Mesh
 from fbnr_foam.shapes.analytic import Inverted, Shape, Sphere, Union
 from fbnr_foam.shapes.balls import SMALLEST_CELL, volumes_in_balls

@@ -5,14 +5,14 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from fbnr_foam.base import threads
 from fbnr_foam.base.arrays import Floats, Labels, among
 from fbnr_foam.domain.band import Band, band_around, interface_cells
 from fbnr_foam.domain.domain import Domain
 from fbnr_foam.domain.subdomain import Subdomain
-from fbnr_foam.fields.from_surface import CURVATURE, NORMAL, follow_surfaces
+from fbnr_foam.fields.from_surface import CURVATURE, NORMAL, WEIGHT, follow_surfaces
 from fbnr_foam.fields.jumps import find_jumps
 from fbnr_foam.fields.plic import Plic
-from fbnr_foam.mesh.sparse import Sparse
 from fbnr_foam.options.declarations import STARTS
 from fbnr_foam.options.options import Options
 from fbnr_foam.schemes.normals import Fit, Planes, fit_normals, positioned
@@ -58,15 +58,13 @@ def _begin(options: Options, with_curvature: bool, result: SubdomainResult) -> L
     return result.cells
 
 
-def _take_from_surface(options: Options, result: SubdomainResult, followed: Sparse) -> None:
+def _take_from_surface(options: Options, result: SubdomainResult, values: Floats) -> None:
     """With a scheme other than auto, the surface gives only the curvature."""
-    assert followed.cells is not None
-    rows = result.cells.searchsorted(followed.cells)
+    follows = values[:, WEIGHT] > 0.0
     if options.scheme == "auto":
-        result.fit.normal[rows] = followed.values[:, NORMAL]
-        result.fitted = np.delete(result.fitted, rows)
+        result.fit.normal[:], result.fitted = values[:, NORMAL], (~follows).nonzero()[0]
     if result.curvature is not None and result.curvature_known is not None:
-        result.curvature[rows], result.curvature_known[rows] = followed.values[:, CURVATURE], True
+        result.curvature[:], result.curvature_known[:] = values[:, CURVATURE], follows
 
 
 def _fit_in_batches(rules: Rules, options: Options, result: SubdomainResult) -> None:
@@ -98,11 +96,11 @@ def _take_paraboloids(options: Options, result: SubdomainResult, refined: "Refin
 
 def _place(options: Options, result: SubdomainResult) -> None:
     jumps = find_jumps(result.subdomain, result.alpha, options.tolerance)
-    batches = [slice(start, start + BATCH) for start in range(0, max(len(result.cells), 1), BATCH)]
-    cells, normal = result.cells, result.fit.normal
-    result.plic = Plic.joined(
-        [Plic.placed(result.subdomain, cells[own], normal[own], result.alpha, jumps) for own in batches]
-    )
+
+    def place(i: int, j: int) -> Plic:
+        return Plic.placed(result.subdomain, result.cells[i:j], result.fit.normal[i:j], result.alpha, jumps)
+
+    result.plic = Plic.joined(threads.in_chunks(place, len(result.cells), 1 << 13) or [place(0, 0)])
 
 
 def needs_faces(options: Options) -> bool:

@@ -122,7 +122,7 @@ def _measure_distance(domain: Domain, results: list[SubdomainResult], surfaces: 
 def _sums(surfaces: Surfaces, result: SubdomainResult) -> _Sums:
     area, known = result.counted(result.planes.area, result.cells), result.curvature_known
     volumes = result.subdomain.addressing.volume
-    settled = np.isin(result.fit.status % ILL_POSED, (CONVERGED, WIDENED, DIFFUSE, FROM_SURFACE))
+    statuses = np.bincount(result.fit.status % ILL_POSED, minlength=ILL_POSED)
     given = result.subdomain.integral(result.counted(result.given))
     return _Sums(
         given=given,
@@ -132,7 +132,7 @@ def _sums(surfaces: Surfaces, result: SubdomainResult) -> _Sums:
         area=area.sum(),
         unknown_area=0.0 if known is None else area[~known].sum(),
         cells=len(area),
-        unsettled=int(np.count_nonzero(~settled)),
+        unsettled=len(area) - statuses[[CONVERGED, WIDENED, DIFFUSE, FROM_SURFACE]].sum(),
     )
 
 

@@ -10,8 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from fbnr_foam.base.arrays import Floats, Mask
-from fbnr_foam.bodies.crests import PEAK, SHEET_LIKE, find_crests, sheet_likeness
+from fbnr_foam.bodies.crests import PEAK, SHEET_LIKE, find_crests, likeness_of
 from fbnr_foam.domain.narrow_band import NarrowBand, ratio, row_sums
+from fbnr_foam.geometry.loops import scaled_rows
 from fbnr_foam.surface.contour import TINY
 from fbnr_foam.surface.creases import FLAT, find_creases
 
@@ -36,12 +37,13 @@ class Guess(NamedTuple):
 
 def first_guess(band: NarrowBand) -> Guess:
     points, alpha = band.points, band.points.alpha
-    wet, dry = find_crests(band)
+    likeness = likeness_of(band)
+    wet, dry = find_crests(band, likeness)
     wet_crest, dry_crest = wet.inside & (alpha < 0.5 + FLAT), dry.inside & (alpha > 0.5 - FLAT)
     summit = (alpha < 0.5) & (alpha > PEAK * band.body_maxima(alpha)[points.body])
     wet_crest |= summit
     # With these values, the contour of a flat interface or film along the grid is in its place.
-    value = np.select([wet_crest, dry_crest], [0.5 * alpha, 0.5 * (alpha - 1.0)], _up_to_walls(band) - 0.5)
+    value = np.where(wet_crest, 0.5 * alpha, np.where(dry_crest, 0.5 * (alpha - 1.0), _up_to_walls(band) - 0.5))
     crease, pinned = find_creases(band, wet_crest | dry_crest)
     value[pinned] = np.where((alpha > 0.5 + FLAT) | dry_crest, -TINY, TINY)[pinned]
 
@@ -53,11 +55,11 @@ def first_guess(band: NarrowBand) -> Guess:
             movable &= band.max_within(1, mean) < 0.5
         if band.anywhere(movable):
             fractions = 0.5 + side * (band.cells.alpha - 0.5)
-            position = position + (movable * (1.0 - mean))[:, None] * _way_to_crest(band, fractions)
+            position = position + scaled_rows(movable * (1.0 - mean), _way_to_crest(band, fractions))
             thin[movable] = side
     held = alpha * (summit | (wet.middle & wet_crest) | (dry.middle & dry_crest))
     if band.anywhere(summit):
-        held[summit & (sheet_likeness(band, alpha) <= SHEET_LIKE[0])] = 1.0
+        held[summit & (likeness() <= SHEET_LIKE[0])] = 1.0
     return Guess(value, position, thin, wet_crest | dry_crest, held, crease, pinned)
 
 
@@ -81,12 +83,16 @@ def _way_to_crest(band: NarrowBand, fractions: Floats) -> Floats:
     for ring in range(2):
         amount, centroid = band.with_ghosts(amount), band.with_ghosts(centroid, "position")
         total = row_sums(band.points.cells, amount)
-        moment = row_sums(band.points.cells, amount[:, None] * centroid)
+        moment = row_sums(band.points.cells, scaled_rows(amount, centroid))
         if not ring:
             amount = band.sum_of_corners(total)
-            centroid = ratio(band.sum_of_corners(moment), amount[:, None])
-    way = (ratio(moment, total[:, None]) - position) @ flatness.axes.T @ flatness.axes
+            centroid = _over(band.sum_of_corners(moment), amount)
+    way = (_over(moment, total) - position) @ (flatness.axes.T @ flatness.axes)
     if wedge := flatness.wedge:  # its sides open out from the axis
         arm = position - wedge.origin
         way += np.outer(ratio((arm @ flatness.across) * (way @ wedge.radial), arm @ wedge.radial), flatness.across)
     return way
+
+
+def _over(moment: Floats, amount: Floats) -> Floats:
+    return scaled_rows(ratio(np.ones(len(amount)), amount), moment)

@@ -18,6 +18,7 @@ from fbnr_foam.surface.local_volume import gather_tails, push
 from fbnr_foam.surface.metric import find_metric
 from fbnr_foam.surface.neighbourhood import WIDE, find_neighbourhoods
 from fbnr_foam.surface.segments import LevelSet
+from fbnr_foam.surface.smear import stacked_volumes
 from fbnr_foam.surface.smoothing import (
     Facets,
     distances_from,
@@ -50,6 +51,7 @@ class Fit:
     def __init__(self, band: NarrowBand) -> None:
         self.metric, self.guess, self.cuts = find_metric(band), first_guess(band), no_cuts(band)
         self.band = dataclasses.replace(band, points=band.points._replace(position=self.guess.position))
+        self.stacked = stacked_volumes(band)
         self._moved = band.with_a_corner(self.guess.thin != 0.0)
         self._all = np.arange(len(band.cells.label), dtype=np.int32)
         self._bound = self._margin = np.maximum(CLEAR * ~band.points.free, TINY * self.guess.summit)
@@ -65,7 +67,7 @@ class Fit:
         """Returns the volume that each cell should hold, with that of the tails gathered near the surface."""
         band, size = self.band, self.metric.size
         wanted = gather_tails(band, self.cuts, self.level_set.side > 0.0)
-        rings, small = find_neighbourhoods(band, self.cuts)
+        rings, small = find_neighbourhoods(band, self.cuts, self.stacked)
         wide, rounding = band.mean_at_points(rings / WIDE).clip(0.0, 1.0), ROUNDING * band.mean_at_points(small)
         # At a wall the first guess is furthest off, and a push sees only one side.
         at_wall = band.max_at_points(band.at_boundary & (self.cuts.area > 0.0))

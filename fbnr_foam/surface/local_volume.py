@@ -12,7 +12,8 @@ from fbnr_foam.base import threads
 from fbnr_foam.base.arrays import Floats, Mask, Ragged
 from fbnr_foam.base.indexing import entries, item
 from fbnr_foam.base.jit import kernel
-from fbnr_foam.domain.narrow_band import CHUNK, Chosen, NarrowBand, ratio
+from fbnr_foam.domain.chosen import Chosen, Weights
+from fbnr_foam.domain.narrow_band import CHUNK, NarrowBand, ratio
 from fbnr_foam.surface.contour import Cuts
 
 MOST_LAYERS = 32
@@ -77,20 +78,18 @@ def push(band: NarrowBand, lacking: Floats, area: Floats, rings: Floats) -> Floa
     the flatness of the facets leaves in single cells. It is done again for each of the cell's further `rings`.
     """
     cut, beside = Chosen(band, area > 0.0), Chosen(band, (area == 0.0) & (lacking != 0.0))
-    area, rings = area[cut.rows], rings[cut.rows]
+    area, rings = area.take(cut.rows), rings.take(cut.rows)
     area_around = cut.sum_at_points(area)
-    share = 1.0 / cut.sum_of_corners(area_around)
+    share, evenly = 1.0 / cut.sum_of_corners(area_around), np.ones(len(area_around))
     # Scaled so that volumes which are in proportion to the areas stay as they are.
     taken = area / cut.sum_of_corners(cut.sum_at_points(share * area))
 
-    def handed_on(volume: Floats) -> Floats:
-        return taken * cut.sum_of_corners(cut.sum_at_points(share * volume))
-
     # A cell that is not cut may touch only a sliver of a facet, which must not be left with all of its volume.
-    from_beside = beside.sum_at_points(ratio(lacking[beside.rows], beside.sum_of_corners(area_around)))
-    volume = lacking[cut.rows] + taken * cut.sum_of_corners(from_beside)
-    weight = area
-    for ring in range(math.ceil(band.domain.max([rings.max(initial=0.0)]))):
-        part = (rings - ring).clip(0.0, 1.0)
-        volume, weight = (own - part * own + handed_on(part * own) for own in (volume, weight))
-    return ratio(cut.sum_at_points(handed_on(volume)), cut.sum_at_points(handed_on(weight)))
+    from_beside = beside.sum_at_points(ratio(lacking.take(beside.rows), beside.sum_of_corners(area_around)))
+    both = np.empty((len(area), 2))
+    both[:, 0], both[:, 1] = lacking.take(cut.rows) + taken * cut.sum_of_corners(from_beside), area
+    further = range(math.ceil(band.domain.max([rings.max(initial=0.0)])))
+    for part in (*((rings - ring).clip(0.0, 1.0) for ring in further), np.ones(len(area))):
+        both = cut.through_points(Weights(1.0 - part, share * part, evenly, taken), both)
+    volume, weight = (cut.sum_at_points(both[:, column].copy()) for column in (0, 1))
+    return ratio(volume, weight)

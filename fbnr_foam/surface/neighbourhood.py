@@ -12,10 +12,11 @@ import numpy as np
 
 from fbnr_foam.base.arrays import Floats, Mask, floats
 from fbnr_foam.domain.narrow_band import NarrowBand, ratio
+from fbnr_foam.geometry.loops import scaled_rows
 from fbnr_foam.geometry.tensor import determinant, outer_squares, trace
 from fbnr_foam.surface.contour import Cuts
 from fbnr_foam.surface.creases import PURE
-from fbnr_foam.surface.smear import smear_of_cells, stacked_volumes
+from fbnr_foam.surface.smear import smear_of_cells
 
 SHARPEST, RINGS_PER_IMPURITY = 0.02, 60.0
 """Impurity is how far from pure the cells are that lie next to the cut ones. Above the first, a neighbourhood widens by
@@ -33,9 +34,9 @@ TO_TIPS = 2
 """The rings by which that is extended, since the tips of such a drop look like threads."""
 
 
-def find_neighbourhoods(band: NarrowBand, cuts: Cuts) -> tuple[Floats, Floats]:
+def find_neighbourhoods(band: NarrowBand, cuts: Cuts, stacked: Floats) -> tuple[Floats, Floats]:
     """For each cell: the rings that it needs beyond the first, and from 0 to 1 whether it is in a small drop."""
-    rings, smear = WIDE * floats(_staircase(band, cuts)), smear_of_cells(band, cuts, stacked_volumes(band))
+    rings, smear = WIDE * floats(_staircase(band, cuts)), smear_of_cells(band, cuts, stacked)
     if not band.anywhere(smear):
         return rings, smear
     small = smear * _facing_every_way(band, cuts) if len(band.domain.flatness.axes) == 3 else np.zeros(len(smear))
@@ -57,8 +58,9 @@ def _impurity(band: NarrowBand, cuts: Cuts) -> Floats:
 
 
 def _facing_every_way(band: NarrowBand, cuts: Cuts) -> Floats:
-    squares: Any = ratio(outer_squares(cuts.vector), cuts.area[:, None])
+    squares: Any = outer_squares(scaled_rows(ratio(np.sqrt(cuts.area), cuts.area), cuts.vector))
     for _ in range(NORMALS_WITHIN):
         squares = band.ring_sum(squares, "tensor")
-    spread = ratio(27.0 * np.asarray(determinant(squares.T)), np.asarray(trace(squares.T)) ** 3)
+    size = np.asarray(trace(squares.T))
+    spread = ratio(27.0 * np.asarray(determinant(squares.T)), size * size * size)
     return band.max_around(TO_TIPS, (cuts.area > 0.0) * np.interp(spread, EVERY_WAY, (0.0, 1.0)))

@@ -40,7 +40,7 @@ def smear_of_cells(band: NarrowBand, cuts: Cuts, stacked: Floats) -> Floats:
     return ((share - SHARP) / (SMEARED - SHARP)).clip(0.0, 1.0)
 
 
-def find_smear(band: NarrowBand, cuts: Cuts) -> Floats:
+def find_smear(band: NarrowBand, cuts: Cuts, stacked: Floats) -> Floats:
     """Like `smear_of_cells`, but the greatest within reach."""
-    smear = smear_of_cells(band, cuts, stacked_volumes(band))
+    smear = smear_of_cells(band, cuts, stacked)
     return band.max_around(REACH, smear) if band.anywhere(smear) else smear

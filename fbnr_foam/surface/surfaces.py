@@ -43,6 +43,8 @@ class Surfaces:
     facets: Facets
     near: Facets
     """The facets of the cells, and those around each point, weighed by how far they can be trusted."""
+    stacked: Floats
+    """What `smear.stacked_volumes` gives."""
     volumes: Volumes
     missed: Mask
     """For each body: whether its surface fails to hold its volume."""
@@ -54,7 +56,7 @@ class Surfaces:
     @cached_property
     def smear(self) -> Floats:
         """For each cell of the band: from 0 where the field is sharp to 1 where it is smeared."""
-        return find_smear(self.band, self.cuts)
+        return find_smear(self.band, self.cuts, self.stacked)
 
     def share_inside(self, i: int, cells: Labels) -> Floats:
         """How much of each of some cells of this rank's subdomain i lies within the surfaces."""
@@ -93,6 +95,7 @@ def find_surfaces(domain: Domain, mixture: Mixture, covers: "list[Cover] | None"
         fit.cuts,
         facets,
         near,
+        fit.stacked,
         volumes,
         missed,
         band.body_sums(area),
