@@ -61,11 +61,13 @@ def _repeat(solved: Path, time: str, case: Path, times: int) -> None:
 
 
 def dam_break(folder: Path, times: int) -> Path:
-    """The tutorial's last time, at so many times."""
+    """The tutorial's last time, in ASCII, at so many times."""
     solved, case = folder / "dam", folder / f"dam-{times}"
     if not solved.exists():
         copy_tutorial("damBreak", solved)
         (solved / "system/fbnrDict").unlink()
+        control = solved / "system/controlDict"
+        control.write_text(control.read_text().replace("binary", "ascii"))
         _foam(solved, "cp -r 0.orig 0 && blockMesh && setFields && interFoam")
     if not case.exists():
         _repeat(solved, "0.4", case, times)

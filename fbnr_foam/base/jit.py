@@ -8,6 +8,7 @@ has to be compiled.
 """
 
 import functools
+import importlib
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
@@ -33,6 +34,11 @@ def kernel(function: F) -> F:
         return compiled(*arguments)
 
     return cast(F, launch)
+
+
+def import_numba() -> None:
+    """Ahead of the first kernel, which would do it otherwise."""
+    importlib.import_module("fbnr_foam.base.compiler")
 
 
 def inline(function: F) -> F:

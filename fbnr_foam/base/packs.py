@@ -15,6 +15,13 @@ Pack = Floats
 LANES, WIDE = 4, 8
 
 
+def zero_packs(count: int) -> Floats:
+    """An array with a pack in each row. None straddles two lines of the cache, which would double its cost."""
+    room = np.zeros(LANES * (count + 1))
+    start = -(room.ctypes.data // room.itemsize) % LANES
+    return room[start : start + LANES * count].reshape(count, LANES)
+
+
 def load(array: Floats, at: int) -> Pack:
     """Four numbers in a row, counted as in `array.flat`."""
     return array.flat[at : at + LANES]

@@ -36,6 +36,9 @@ class _HelperLibrary(_KernelLibrary):
             if not function.is_declaration and function.linkage == llvmlite.binding.Linkage.external:
                 function.linkage = "linkonce_odr"
         self._shared_module = self._final_module.clone()
+        for variable in self._shared_module.global_variables:  # each would have to be set whenever the kernel is loaded
+            if variable.linkage == llvmlite.binding.Linkage.common:
+                variable.linkage = "linkonce_odr"
         self._run(self._final_module, "global_dead_code_eliminate")
 
 

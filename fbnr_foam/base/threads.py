@@ -1,5 +1,6 @@
 """Sharing a loop among threads. The pieces never depend on the thread count, so neither do results."""
 
+import collections
 import contextlib
 import functools
 import os
@@ -41,19 +42,48 @@ def _pool(size: int, pid: int) -> ThreadPoolExecutor:
 
 
 def each(work: Callable[[T], R], items: Sequence[T]) -> list[R]:
-    """`[work(item) for item in items]`, on the threads. Loops inside `work` stay on their thread."""
-    if count() == 1 or len(items) < 2:
+    """`[work(item) for item in items]`, on the threads. Loops inside `work` stay on their thread.
+
+    The caller works too, since waking a thread can take as long as a piece does. If several items fail, the error is
+    that of the first.
+    """
+    if len(items) < 2 or (size := count()) == 1:
         return [work(item) for item in items]
-    futures = [_pool(count(), os.getpid()).submit(work, item) for item in items]
+    waiting, results, errors = collections.deque(enumerate(items)), {}, {}
+
+    def take_turns() -> None:
+        while not errors and (turn := _next_of(waiting)):
+            try:
+                results[turn[0]] = work(turn[1])
+            except Exception as error:
+                errors[turn[0]] = error
+
+    with meanwhile(*[take_turns] * (min(size, len(items)) - 1)), using(1):
+        try:
+            take_turns()
+        finally:  # after Ctrl-C, the others stop too
+            waiting.clear()
+    if errors:
+        raise errors[min(errors)]
+    return [results[i] for i in range(len(items))]
+
+
+def _next_of(waiting: collections.deque[T]) -> T | None:
     try:
-        return [future.result() for future in futures]
-    except BaseException:
-        for future in futures:
-            future.cancel()
-        for future in futures:  # none may outlive the call: it could still be writing
-            if not future.cancelled():
-                future.exception()
-        raise
+        return waiting.popleft()
+    except IndexError:
+        return None
+
+
+@contextlib.contextmanager
+def meanwhile(*chores: Callable[[], object]) -> Iterator[None]:
+    """Other threads take these up during the block, if any are free. None outlives it: it could still be writing."""
+    futures = [_pool(count() - 1, os.getpid()).submit(chore) for chore in chores] if count() > 1 else []
+    try:
+        yield
+    finally:
+        for future in [future for future in futures if not future.cancel()]:
+            future.exception()
 
 
 def in_chunks(work: Callable[[int, int], R], size: int, chunk: int) -> list[R]:

@@ -24,7 +24,6 @@ class Weights(NamedTuple):
 class Chosen:
     def __init__(self, band: NarrowBand, mask: Mask) -> None:
         self._band, self.rows = band, labels(mask.nonzero()[0])
-        self._at_points = np.zeros((len(band.points.label) + 1, LANES))
 
     def on_band(self, values: Floats) -> Floats:
         """With zeros in the other cells."""
@@ -48,9 +47,9 @@ class Chosen:
         """One such step, for one or two columns of scalars, or for vectors."""
         band, width, found = self._band, values.shape[1], np.empty(values.shape)
         if band.domain.has_ghosts:
-            self._at_points[band.distant_cells[0]] = 0.0
-            self._add_distant(weights.before[:, None] * values, self._at_points[:, :width], "vector" * (width == 3))
-        _step(band.cells.corners, self.rows, *weights, values, self._at_points, found)
+            band.room_at_points[band.distant_cells[0]] = 0.0
+            self._add_distant(weights.before[:, None] * values, band.room_at_points[:, :width], "vector" * (width == 3))
+        _step(band.cells.corners, self.rows, *weights, values, band.room_at_points, found)
         return found
 
     def _add_distant(self, values: Floats, sums: Floats, kind: str) -> None:

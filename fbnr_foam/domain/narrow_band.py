@@ -17,7 +17,7 @@ from fbnr_foam.base import threads
 from fbnr_foam.base.arrays import Floats, Labels, Mask, Ragged, among, floats, sums_by
 from fbnr_foam.base.indexing import entries, item
 from fbnr_foam.base.jit import kernel
-from fbnr_foam.base.packs import load, same, store
+from fbnr_foam.base.packs import load, same, store, zero_packs
 from fbnr_foam.domain.domain import Domain
 from fbnr_foam.domain.subdomain import Subdomain
 from fbnr_foam.geometry.tensor import turned_tensors
@@ -94,6 +94,11 @@ class NarrowBand:
     @functools.cached_property
     def _n_around(self) -> Floats:
         return floats(self.points.cells.sizes())
+
+    @functools.cached_property
+    def room_at_points(self) -> Floats:
+        """A pack of zeros for each point, and one to spare."""
+        return zero_packs(len(self.points.label) + 1)
 
     @functools.cached_property
     def distant_cells(self) -> tuple[Labels, Labels]:

@@ -5,6 +5,7 @@ import logging
 from pathlib import Path
 from typing import NamedTuple
 
+from fbnr_foam.base import jit, threads
 from fbnr_foam.base.errors import FbnrError, IncompleteError, RequestError
 from fbnr_foam.domain.communicator import Communicator
 from fbnr_foam.foam.times import names_in
@@ -68,9 +69,10 @@ class Worker:
         place = PostProcessing(self._settings, item.name)
         try:
             with self.comm.together():
-                domain = self._reader.domain(job.meshes, job.stamps)
+                with threads.meanwhile(jit.import_numba):  # which takes about as long as reading a million cells
+                    checksums = checksums_of(job, self.comm)
+                    domain = self._reader.domain(job.meshes, job.stamps)
                 results, totals, styles = self._reader.solve(domain, job, options, task.patient)
-                checksums = checksums_of(job, self.comm)
             _tell_of_input(task, options.sample)
             in_writing, with_tables = True, self.comm.on_master(_gives_tables, task, totals)
             wanted = (wanted_fields(job, options) if task.with_fields else {}) | (place.wanted() if with_tables else {})

@@ -7,6 +7,8 @@ import re
 import zlib
 from pathlib import Path
 
+import numpy as np
+
 from fbnr_foam.base import threads
 from fbnr_foam.domain.communicator import Communicator
 from fbnr_foam.store.job import Job, Stamp, mesh_sources
@@ -17,6 +19,7 @@ FIELD = ""
 """The name that stands for alpha together with the mesh."""
 
 _HEADER = re.compile(rb"FoamFile\s*\{[^}]*\}")
+_PIECE = 1 << 22
 _HEAD = 4096
 """Bytes that hold a file's header."""
 
@@ -50,10 +53,11 @@ def _checksum(path: Path, _stamp: Stamp) -> int:
     """Without the header, which may hold the case's path. A file that cannot be read is reported by its reader."""
     total = 0
     try:
-        with open(path, "rb") as file:
+        with open(path, "rb", buffering=0) as file:
             file.seek(max((header.end() for header in _HEADER.finditer(file.read(_HEAD))), default=0))
-            while piece := file.read(1 << 20):
-                total = zlib.crc32(piece, total)
+            piece = np.empty(_PIECE, np.uint8)
+            while size := file.readinto(piece.data):
+                total = zlib.crc32(piece[:size].data, total)
     except OSError:
         return -1
     return total
