@@ -15,11 +15,11 @@ Pack = Floats
 LANES, WIDE = 4, 8
 
 
-def zero_packs(count: int) -> Floats:
-    """An array with a pack in each row. None straddles two lines of the cache, which would double its cost."""
-    room = np.zeros(LANES * (count + 1))
-    start = -(room.ctypes.data // room.itemsize) % LANES
-    return room[start : start + LANES * count].reshape(count, LANES)
+def packs_for(count: int, lanes: int) -> Floats:
+    """An empty array with a pack in each row. None straddles two lines of the cache, which would double its cost."""
+    room = np.empty(lanes * (count + 1))
+    start = -(room.__array_interface__["data"][0] // room.itemsize) % lanes
+    return room[start : start + lanes * count].reshape(count, lanes)
 
 
 def load(array: Floats, at: int) -> Pack:

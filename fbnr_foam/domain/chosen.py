@@ -1,5 +1,6 @@
 """Sums over some cells of a narrow band, which visit no others. Their values are in arrays of their own length."""
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -7,7 +8,7 @@ import numpy as np
 from fbnr_foam.base.arrays import Floats, Labels, Mask, Ragged, labels
 from fbnr_foam.base.indexing import entries, item, label
 from fbnr_foam.base.jit import kernel
-from fbnr_foam.base.packs import LANES, load, pack, same, store
+from fbnr_foam.base.packs import LANES, load, pack, packs_for, same, store
 from fbnr_foam.domain.narrow_band import NarrowBand
 
 
@@ -46,11 +47,19 @@ class Chosen:
     def through_points(self, weights: Weights, values: Floats) -> Floats:
         """One such step, for one or two columns of scalars, or for vectors."""
         band, width, found = self._band, values.shape[1], np.empty(values.shape)
+        reached, at_points = self._room
         if band.domain.has_ghosts:
-            band.room_at_points[band.distant_cells[0]] = 0.0
-            self._add_distant(weights.before[:, None] * values, band.room_at_points[:, :width], "vector" * (width == 3))
-        _step(band.cells.corners, self.rows, *weights, values, band.room_at_points, found)
+            self._add_distant(weights.before[:, None] * values, at_points[:, :width], "vector" * (width == 3))
+        _step(band.cells.corners, self.rows, *weights, values, reached, at_points, found)
         return found
+
+    @cached_property
+    def _room(self) -> tuple[Labels, Floats]:
+        """The points that the cells reach, and a pack of zeros for each point of the band."""
+        reached = labels((self.sum_at_points(np.ones(len(self.rows))) > 0.0).nonzero()[0])
+        at_points = packs_for(len(self._band.points.label) + 1, LANES)
+        at_points.fill(0.0)
+        return reached, at_points
 
     def _add_distant(self, values: Floats, sums: Floats, kind: str) -> None:
         point, cell = self._band.distant_cells
@@ -83,6 +92,7 @@ def _step(
     between: Floats,
     after: Floats,
     values: Floats,
+    reached: Labels,
     at_points: Floats,
     found: Floats,
 ) -> None:
@@ -102,6 +112,5 @@ def _step(
         store(at_points, LANES * spare, stay[i] * own + after[i] * total)
         for column in (third, second, np.uint64(0)):
             found[i, column] = at_points[spare, column]
-    for i in range(len(chosen)):
-        for k in entries(corners, label(chosen, i)):
-            store(at_points, LANES * item(corners, k), same(0.0))
+    for i in range(len(reached)):
+        store(at_points, LANES * label(reached, i), same(0.0))

@@ -81,8 +81,9 @@ def _own_cells(subdomain: Subdomain, field: _Field) -> tuple[Labels, Labels]:
     point, body = (np.concatenate(column) for column in zip(*chunks, strict=True))
     pairs = _pairs(subdomain.n_cells, int(point_cells.sizes(point).sum()))
     count = _cells_around(point_cells, point, body, pairs)
-    keys = np.sort(pairs.at[:count].astype(np.int64) << 32 | pairs.body[:count])
-    return labels(keys >> 32), labels(keys & 0xFFFFFFFF)
+    cell, body = np.empty((2, count), np.int32)
+    _in_order(pairs, cell, body)
+    return cell, body
 
 
 def _part(
@@ -212,6 +213,20 @@ def _cells_around(point_cells: Ragged, point: Labels, body: Labels, pairs: _Pair
             if item(point_cells, j) < len(pairs.latest):
                 count += int(_number(pairs, count, item(point_cells, j), label(body, i)) == count)
     return count
+
+
+@kernel
+def _in_order(pairs: _Pairs, at: Labels, body: Labels) -> None:
+    """By index, and then by body."""
+    count = 0
+    for index in range(len(pairs.latest)):
+        k, first = pairs.latest[index] - 1, count
+        while k >= 0:
+            place = count
+            while place > first and body[place - 1] > pairs.body[k]:
+                body[place], place = body[place - 1], place - 1
+            at[count], body[place] = index, pairs.body[k]
+            k, count = pairs.earlier[k] - 1, count + 1
 
 
 @kernel

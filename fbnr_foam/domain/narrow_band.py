@@ -14,10 +14,10 @@ from typing import NamedTuple
 import numpy as np
 
 from fbnr_foam.base import threads
-from fbnr_foam.base.arrays import Floats, Labels, Mask, Ragged, among, floats, sums_by
-from fbnr_foam.base.indexing import entries, item
+from fbnr_foam.base.arrays import Floats, Labels, Mask, Ragged, among, floats, labels
+from fbnr_foam.base.indexing import entries, item, label
 from fbnr_foam.base.jit import kernel
-from fbnr_foam.base.packs import load, same, store, zero_packs
+from fbnr_foam.base.packs import load, same, store
 from fbnr_foam.domain.domain import Domain
 from fbnr_foam.domain.subdomain import Subdomain
 from fbnr_foam.geometry.tensor import turned_tensors
@@ -88,17 +88,20 @@ class NarrowBand:
         return int((faces.corners.offsets[faces.stop] - faces.corners.offsets[faces.first]).max(initial=0))
 
     @functools.cached_property
+    def all_rows(self) -> Labels:
+        return np.arange(len(self.cells.label), dtype=np.int32)
+
+    @functools.cached_property
+    def _ends(self) -> Labels:
+        return labels([rows.stop for rows in self.rows])
+
+    @functools.cached_property
     def _n_corners(self) -> Floats:
         return floats(self.cells.corners.sizes())
 
     @functools.cached_property
     def _n_around(self) -> Floats:
         return floats(self.points.cells.sizes())
-
-    @functools.cached_property
-    def room_at_points(self) -> Floats:
-        """A pack of zeros for each point, and one to spare."""
-        return zero_packs(len(self.points.label) + 1)
 
     @functools.cached_property
     def distant_cells(self) -> tuple[Labels, Labels]:
@@ -199,9 +202,12 @@ class NarrowBand:
             values = self.max_of_corners(self.max_at_points(values))
         return values
 
-    def body_sums(self, values: Floats) -> Floats:
-        """Of a value for each cell, over all ranks."""
-        return self.domain.sum([sums_by(self.cells.body[rows], values[rows], self.n_bodies) for rows in self.rows])
+    def body_sums(self, values: Floats, rows: Labels | None = None) -> Floats:
+        """Of a value for each cell, over all ranks. If `rows` are given, only those count."""
+        rows = self.all_rows if rows is None else rows
+        sums = np.zeros((len(self.rows), self.n_bodies))
+        _add_by_body(self._ends, self.cells.body, rows, floats(values), sums)
+        return self.domain.sum(sums)
 
     def body_maxima(self, values: np.ndarray) -> Floats:
         """Of a value for each point, which is not negative."""
@@ -259,6 +265,17 @@ def _tensor_sums(rows: Ragged, values: Floats, start: int, stop: int, out: Float
             head, tail = head + load(values, 6 * item(rows, k)), tail + load(values, 6 * item(rows, k) + 2)
         store(out, 6 * i, head)
         store(out, 6 * i + 2, tail)
+
+
+@kernel
+def _add_by_body(ends: Labels, body: Labels, rows: Labels, values: Floats, sums: Floats) -> None:
+    """Each subdomain has sums of its own, so that they are added in the same order on any number of ranks."""
+    subdomain = 0
+    for i in range(len(rows)):
+        c = label(rows, i)
+        while c >= ends[subdomain]:
+            subdomain += 1
+        sums[subdomain, label(body, c)] += values[c]
 
 
 @kernel

@@ -40,6 +40,7 @@ class Layout:
         self.times = in_order([time for times in self._times.values() for time in times])
         self.siblings: list[Layout] = []
         """Other layouts of the same decomposition: a solver may write collated on an uncollated mesh."""
+        self._meshes: dict[tuple[object, ...], MeshFiles] = {}
         self._moves: dict[str, bool] = {}
         self._mesh_instances: list[str] | None = None
         self._latest: dict[tuple[int, str], dict[int, str]] = defaultdict(dict)
@@ -111,8 +112,11 @@ class Layout:
         found = []
         for subdomain in range(len(self.stores)):
             where = {part: self._latest_with(time, subdomain, part) for part in ("faces", "points", "boundary")}
-            sources = (self._required(subdomain, where.get(name, where["faces"]), name) for name in MeshFiles._fields)
-            found.append(MeshFiles(*sources))
+            if (key := (subdomain, *where.values())) not in self._meshes:
+                self._meshes[key] = MeshFiles(
+                    *(self._required(subdomain, where.get(name, where["faces"]), name) for name in MeshFiles._fields)
+                )
+            found.append(self._meshes[key])
         return found
 
     def _latest_with(self, time: str, subdomain: int, part: str) -> str:

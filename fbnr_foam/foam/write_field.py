@@ -2,11 +2,10 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 
-import numpy as np
-
 from fbnr_foam.base.arrays import Floats
 from fbnr_foam.foam.read_field import SCALAR, VECTOR
 from fbnr_foam.foam.syntax.header import header
+from fbnr_foam.foam.syntax.printer import lines_of
 from fbnr_foam.foam.syntax.tokens import Style
 from fbnr_foam.mesh.polymesh import Patch
 from fbnr_foam.mesh.sparse import Sparse
@@ -66,21 +65,10 @@ def value_text(field: Sparse, style: Style) -> Iterator[bytes | memoryview]:
         yield f"uniform {zero}".encode()
         return
     yield f"nonuniform List<{'vector' if vector else 'scalar'}>\n{field.size}\n(".encode()
-    number = "%.15g"
-    # A cell's line is one of these. Only the stored values need formatting, and they get it in one call.
-    plain = [number % -field.far, number % field.far] if field.far else [zero, zero]
-    lines = np.array([f"\n{line}" for line in (*plain, f"({number} {number} {number})" if vector else number)], object)
     for start in range(0, field.size, _CHUNK):
-        stop = min(start + _CHUNK, field.size)
+        values = field.dense(start, min(start + _CHUNK, field.size))
         if style.binary:
-            yield (
-                field.dense(start, stop).astype(f"{style.byte_order}f{style.scalar or 8}", copy=False).data.cast("B")
-            )
-            continue
-        cells, values = field.within(start, stop)
-        which = np.zeros(stop - start, np.uint8)
-        if field.alpha is not None:
-            which[:] = field.alpha[start:stop] > 0.5
-        which[cells] = 2
-        yield ("".join(lines[which].tolist()) % tuple((values.ravel() + 0.0).tolist())).encode()
+            yield values.astype(f"{style.byte_order}f{style.scalar or 8}", copy=False).data.cast("B")
+        else:
+            yield lines_of(values)
     yield b")" if style.binary else b"\n)"

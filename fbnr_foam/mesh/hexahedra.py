@@ -3,7 +3,6 @@
 from fbnr_foam.base.arrays import Floats, Labels, Ragged
 from fbnr_foam.base.indexing import entries, item, label
 from fbnr_foam.base.jit import inline
-from fbnr_foam.geometry.hexahedron import FACES
 from fbnr_foam.geometry.vector import Vector, add, cross, dot, row, sub
 from fbnr_foam.mesh.boxes import Quad
 from fbnr_foam.mesh.incidence import face_and_sign
@@ -66,20 +65,15 @@ def order_hexahedron(faces: Ragged, cell_faces: Ragged, c: int, corners: Labels)
 
 
 @inline
-def _face_of(points: Floats, corners: Labels, f: int, origin: Vector) -> tuple[Vector, Vector, Vector, Vector]:
-    """Its corners, as seen from `origin`."""
-    return (
-        sub(row(points, label(corners, FACES[f, 0])), origin),
-        sub(row(points, label(corners, FACES[f, 1])), origin),
-        sub(row(points, label(corners, FACES[f, 2])), origin),
-        sub(row(points, label(corners, FACES[f, 3])), origin),
-    )
+def hexahedron_volume(points: Floats, corners: Labels) -> float:
+    """Three triple products of diagonals. A face encloses as much as a fan about its mean as it does when bilinear."""
+    x0, x1, x2, x3 = _ring(points, corners, 0)
+    x4, x5, x6, x7 = _ring(points, corners, 4)
+    a, b, c, d, e, f = sub(x6, x1), sub(x7, x0), sub(x6, x3), sub(x5, x0), sub(x6, x4), sub(x2, x0)
+    return (dot(add(a, b), cross(c, f)) + dot(b, cross(add(c, d), e)) + dot(a, cross(d, add(e, f)))) / 12.0
 
 
 @inline
-def hexahedron_volume(points: Floats, corners: Labels) -> float:
-    origin, volume = row(points, label(corners, 0)), 0.0
-    for f in range(6):
-        a, b, c, d = _face_of(points, corners, f, origin)
-        volume += dot(cross(sub(c, a), sub(d, b)), add(add(a, b), add(c, d)))
-    return volume / 24.0
+def _ring(points: Floats, corners: Labels, k: int) -> tuple[Vector, Vector, Vector, Vector]:
+    a, b = row(points, label(corners, k)), row(points, label(corners, k + 1))
+    return a, b, row(points, label(corners, k + 2)), row(points, label(corners, k + 3))

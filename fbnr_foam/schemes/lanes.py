@@ -48,7 +48,7 @@ def load_lanes(cells: Cells, stencil: Stencil, count: int) -> bool:
 @fused
 def cut_lanes(lanes: Floats, count: int, plane: Turning) -> None:
     """For each box, its fraction and the derivatives as the plane turns."""
-    for k in range(min((count + 3) & ~3, WIDTH)):  # whole vectors; what the spare lanes find is not read
+    for k in range(min((count + 7) & ~7, WIDTH)):  # whole vectors; what the spare lanes find is not read
         offset = _get(lanes, OFFSET, k)
         a, b, c = _get(lanes, EDGES, k), _get(lanes, EDGES + 1, k), _get(lanes, EDGES + 2, k)
         _set(lanes, RESULT, k, linearised(plane, offset, cut_box(a, b, c, plane.n, plane.s - dot(plane.n, offset))))

@@ -19,7 +19,7 @@ FIELD = ""
 """The name that stands for alpha together with the mesh."""
 
 _HEADER = re.compile(rb"FoamFile\s*\{[^}]*\}")
-_PIECE = 1 << 22
+_PIECE = 1 << 21
 _HEAD = 4096
 """Bytes that hold a file's header."""
 
@@ -49,13 +49,13 @@ def _inputs(job: Job) -> dict[str, list[Path]]:
 
 
 @functools.lru_cache(maxsize=1 << 15)
-def _checksum(path: Path, _stamp: Stamp) -> int:
+def _checksum(path: Path, stamp: Stamp) -> int:
     """Without the header, which may hold the case's path. A file that cannot be read is reported by its reader."""
     total = 0
     try:
         with open(path, "rb", buffering=0) as file:
             file.seek(max((header.end() for header in _HEADER.finditer(file.read(_HEAD))), default=0))
-            piece = np.empty(_PIECE, np.uint8)
+            piece = np.empty(min(max(stamp.size, _HEAD), _PIECE), np.uint8)
             while size := file.readinto(piece.data):
                 total = zlib.crc32(piece[:size].data, total)
     except OSError:

@@ -35,7 +35,7 @@ FULL_THICKNESS = 0.05
 
 
 def smooth_areas(band: NarrowBand, level_set: LevelSet, cuts: Cuts, normals: Floats) -> Floats:
-    """For each cell. `normals` are those at the points; their lengths are their weights."""
+    """For each cell. Each row of `normals` begins with that at a point, whose length is its weight."""
     cut, area = labels(np.flatnonzero(cuts.area > 0.0)), np.zeros(len(cuts.area))
 
     def work(start: int, stop: int) -> None:
@@ -73,7 +73,7 @@ def _project(
 ) -> None:
     for i in range(len(cut)):
         c, start = label(cut, i), 0
-        count = find_segments(cells, position, level_set, c, scratch)[1]
+        count = find_segments(cells, position, level_set, c, scratch, False)[1]
         while start < count:
             stop = polygon_stop(scratch, start, count)
             hub, whole, vector, rims, at_hub = hub_of(scratch, start, stop), 0.0, ZERO, 0.0, ZERO

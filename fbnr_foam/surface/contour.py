@@ -81,7 +81,7 @@ def _cut(
             wet += int(level_set.side[item(cells.corners, k)] > 0.0)
         volume, count = cells.volume[c] if wet else 0.0, 0
         if wet and (wet < len(entries(cells.corners, c)) or moved[c]):
-            volume, count = find_segments(cells, position, level_set, c, scratch)
+            volume, count = find_segments(cells, position, level_set, c, scratch, True)
         area, vector, moment, start = 0.0, ZERO, ZERO, 0
         while start < count:
             stop = polygon_stop(scratch, start, count)
@@ -106,7 +106,7 @@ def _trace(
     n_polygons = used = 0
     for i in range(len(chosen)):
         c, start = label(chosen, i), 0
-        count = find_segments(cells, position, level_set, c, scratch)[1]
+        count = find_segments(cells, position, level_set, c, scratch, False)[1]
         while start < count:
             stop = chain(scratch, start, count)
             if stop - start >= 3:

@@ -8,7 +8,7 @@ import dataclasses
 
 import numpy as np
 
-from fbnr_foam.base.arrays import Floats, Labels, labels
+from fbnr_foam.base.arrays import Floats, Labels
 from fbnr_foam.base.jit import kernel
 from fbnr_foam.domain.narrow_band import BandPoints, NarrowBand
 from fbnr_foam.surface.contour import TINY, cut_cells, no_cuts
@@ -53,10 +53,9 @@ class Fit:
         self.band = dataclasses.replace(band, points=band.points._replace(position=self.guess.position))
         self.stacked = stacked_volumes(band)
         self._moved = band.with_a_corner(self.guess.thin != 0.0)
-        self._all = np.arange(len(band.cells.label), dtype=np.int32)
         self._bound = self._margin = np.maximum(CLEAR * ~band.points.free, TINY * self.guess.summit)
         self._side = self.guess.value
-        self._move_to(self.guess.value * self.metric.size, self._all)
+        self._move_to(self.guess.value * self.metric.size, band.all_rows)
         self._creased, self.on_box = keep_true_creases(band, self.cuts, self.guess.crease, self.guess.pinned)
 
     def facets(self) -> Facets:
@@ -83,7 +82,7 @@ class Fit:
                     small * area * band.mean_of_corners(way)
                 )  # by now the values are distances, so this is what it takes
             outwards = np.clip(push(band, lacking, area, rings), -MOST_PUSH * size, MOST_PUSH * size)
-            self._move_to(self.level_set.value + way + (gain + wide * (1.0 - gain)) * outwards, self._all)
+            self._move_to(self.level_set.value + way + (gain + wide * (1.0 - gain)) * outwards, band.all_rows)
         return wanted
 
     def _way_to_smooth(self, rounding: Floats) -> Floats:
@@ -105,6 +104,7 @@ class Fit:
         band, value, count = self.band, self.level_set.value, len(whole)
         missing, offset = in_band - band.body_sums(self.cuts.volume), np.zeros(count)
         longest = band.body_maxima(self.metric.size)
+        changed, body = band.all_rows, band.points.body.astype(np.intp)
         for trial in range(MAX_TRIALS):
             busy = (abs(missing) > PRECISION * whole) & (longest > 0.0)
             if not busy.any():
@@ -120,9 +120,9 @@ class Fit:
                 guess = np.where((low < guess) & (guess < high), guess, 0.5 * (low + high))
                 step, before = np.where(busy, guess - offset, 0.0), missing
                 offset = offset + step
-                changed = self._all if busy.all() else labels(np.flatnonzero(busy[band.cells.body]))
-                self._move_to(value + offset[band.points.body], changed, held_side if trial >= FREE_TRIALS else None)
-                missing = in_band - band.body_sums(self.cuts.volume)
+                changed = changed if busy.all() else changed[busy.take(band.cells.body.take(changed))]
+                self._move_to(value + offset.take(body), changed, held_side if trial >= FREE_TRIALS else None)
+                missing = np.where(busy, in_band - band.body_sums(self.cuts.volume, changed), missing)
                 slope = abs((before - missing) / step)
         return missing
 

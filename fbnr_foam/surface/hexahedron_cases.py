@@ -4,13 +4,16 @@ import numpy as np
 
 from fbnr_foam.geometry.hexahedron import FACES
 
-__all__ = ["CASES", "EDGES", "FACES", "N_SEGMENTS"]
+_FACES = np.roll(FACES, -2, axis=0)
+"""The four sides, the bottom and the top."""
 
 
 def _edges() -> np.ndarray:
     """Its two corners, the face that runs along it from the first to the second, and the face that runs back."""
-    face_of = {(int(face[k - 1]), int(face[k])): f for f, face in enumerate(FACES) for k in range(4)}
-    return np.array([(a, b, face_of[a, b], face_of[b, a]) for a, b in face_of if a < b], np.int32)
+    face_of = {(int(face[k - 1]), int(face[k])): f for f, face in enumerate(_FACES) for k in range(4)}
+    bottom, upright = [(k, (k + 1) % 4) for k in range(4)], [(k, k + 4) for k in range(4)]
+    edges = [*bottom, *((a + 4, b + 4) for a, b in bottom), *upright]
+    return np.array([(a, b, face_of[a, b], face_of[b, a]) for a, b in edges], np.int32)
 
 
 def _cases() -> tuple[np.ndarray, np.ndarray]:
@@ -24,7 +27,7 @@ def _cases() -> tuple[np.ndarray, np.ndarray]:
     )
     wet, dry, face, face_before = np.take_along_axis(sides, edge[None], axis=2)
     end = np.argmax(face[:, :, None] == face_before[:, None, :], axis=2)
-    around = is_wet[:, FACES]
+    around = is_wet[:, _FACES]
     has_two_runs = (around != np.roll(around, 1, axis=2)).all(axis=2).any(axis=1)
     counts = np.where(has_two_runs, -1, crossed.sum(axis=1))
     return np.stack([wet, dry, edge, face, end], axis=2).astype(np.int32), counts.astype(np.int32)

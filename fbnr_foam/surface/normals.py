@@ -29,7 +29,7 @@ def smooth_normals(surfaces: Surfaces) -> Floats:
     # A point between the two faces of a sheet must not pass values from one to the other.
     trust = ratio(surfaces.near.area, cut.sum_at_points(area))
     ring = Weights(np.zeros(len(rows)), area, trust, 1.0 / cut.sum_of_corners(surfaces.near.area))
-    means = [scaled_rows(1.0 / area, surfaces.facets.vector.take(rows, axis=0))]
+    means = [scaled_rows(1.0 / area, surfaces.facets.vector[rows])]
 
     def averaged(rings: int) -> Floats:
         while len(means) <= 2 * rings:

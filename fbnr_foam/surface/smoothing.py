@@ -5,6 +5,7 @@ to the chord, so a smooth curve keeps its place, and only what is rougher than a
 Areas, unit normals and distances here are all in the metric of the cells.
 """
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -13,9 +14,10 @@ from fbnr_foam.base import threads
 from fbnr_foam.base.arrays import Floats, Mask, Ragged
 from fbnr_foam.base.indexing import entries, item
 from fbnr_foam.base.jit import inline, kernel
+from fbnr_foam.base.packs import WIDE, Pack, load_wide, packs_for, same_wide, store
 from fbnr_foam.domain.narrow_band import CHUNK, NarrowBand, ratio
 from fbnr_foam.geometry.tensor import contracted, outer_squares
-from fbnr_foam.geometry.vector import ZERO, Vector, add, along, dot, norm, put, row, scale, sub
+from fbnr_foam.geometry.vector import Vector, along, dot, norm, row, scale
 from fbnr_foam.surface.contour import Cuts
 from fbnr_foam.surface.metric import Metric, length
 
@@ -25,13 +27,26 @@ ONE_SIDED = 0.5
 """At the boundary, the ring's normal is that of further in, and has only this share beside the cell's own."""
 
 
-class Facets(NamedTuple):
-    """A piece of surface for each cell or point."""
+VECTOR, AREA, MOMENT, HEIGHT = 0, 3, 4, 7
+"""Where the parts of a facet's row begin."""
 
-    area: Floats
-    vector: Floats
-    """The area vector, out of the body; or in a tangent plane, the unit normal."""
-    centroid: Floats
+
+class Facets:
+    """A piece of surface for each cell or point. Its row is a wide pack, and all that is in it adds up.
+
+    That is the area vector out of the body, the area, the area times the centroid, and vector · centroid.
+    """
+
+    def __init__(self, count: int) -> None:
+        self.rows = packs_for(count, WIDE)
+
+    @cached_property
+    def area(self) -> Floats:
+        return self.rows[:, AREA].copy()
+
+    @property
+    def vector(self) -> Floats:
+        return self.rows[:, VECTOR:AREA]
 
 
 class Distances(NamedTuple):
@@ -56,47 +71,48 @@ def metric_areas(cuts: Cuts, metric: Metric) -> Floats:
 
 def trusted_facets(cuts: Cuts, metric: Metric, left_out: Mask) -> Facets:
     """The cells' facets, weighed down where they face both ways."""
-    found = Facets(np.empty(len(cuts.area)), np.empty(cuts.vector.shape), cuts.centroid)
-    _weigh(cuts, metric_areas(cuts, metric), left_out, found)
+    found = Facets(len(cuts.area))
+    _weigh(cuts, metric_areas(cuts, metric), left_out, found.rows)
     return found
 
 
 def facets_at_points(band: NarrowBand, metric: Metric, facets: Facets) -> Facets:
     """Those of the cells around each point, taken together, and weighed down in the same way."""
-    around, facets, found = band.points.cells, _with_ghosts(band, facets), _no_facets(len(band.points.label))
-    threads.in_chunks(lambda i, j: _add_up(around, metric.of_points, facets, i, j, found), len(found.area), CHUNK)
+    around, rows, found = band.points.cells, _with_ghosts(band, facets), Facets(len(band.points.label))
+    threads.in_chunks(lambda i, j: _add_up(around, metric.of_points, rows, i, j, found.rows), len(found.rows), CHUNK)
     return found
 
 
 def tangent_planes(band: NarrowBand, metric: Metric, facets: Facets, at_points: Facets) -> Facets:
     """For each cell within a ring of the surface: its own facet's centroid, and the normal of the ring."""
-    corners, one_sided, found = band.cells.corners, band.at_boundary, _no_facets(len(facets.area))
+    corners, one_sided, found = band.cells.corners, band.at_boundary, Facets(len(facets.rows))
     threads.in_chunks(
-        lambda i, j: _tangents(corners, one_sided, metric.of_cells, facets, at_points, i, j, found),
-        len(found.area),
+        lambda i, j: _tangents(corners, one_sided, metric.of_cells, facets.rows, at_points.rows, i, j, found.rows),
+        len(found.rows),
         CHUNK,
     )
     return found
 
 
 def distances_from(band: NarrowBand, metric: Metric, planes: Facets) -> Distances:
-    points, planes = band.points, _with_ghosts(band, planes)
+    points, rows = band.points, _with_ghosts(band, planes)
     found = Distances(*np.empty((3, len(points.label))))
     threads.in_chunks(
-        lambda i, j: _distances(points.cells, metric.of_points, points.position, planes, i, j, found),
+        lambda i, j: _distances(points.cells, metric.of_points, points.position, rows, i, j, np.empty(WIDE), found),
         len(points.label),
         CHUNK,
     )
     return found
 
 
-def _no_facets(count: int) -> Facets:
-    return Facets(np.empty(count), np.empty((count, 3)), np.empty((count, 3)))
-
-
-def _with_ghosts(band: NarrowBand, facets: Facets) -> Facets:
-    area, vector, centroid = facets
-    return Facets(band.with_ghosts(area), band.with_ghosts(vector, "vector"), band.with_ghosts(centroid, "position"))
+def _with_ghosts(band: NarrowBand, facets: Facets) -> Floats:
+    if not band.domain.has_ghosts:
+        return facets.rows
+    own, centroid = len(facets.rows), ratio(facets.rows[:, MOMENT:HEIGHT], facets.area[:, None])
+    area, vector = band.with_ghosts(facets.area)[own:, None], band.with_ghosts(facets.vector, "vector")[own:]
+    centroid = band.with_ghosts(centroid, "position")[own:]
+    ghosts = np.hstack([vector, area, area * centroid, (vector * centroid).sum(axis=1, keepdims=True)])
+    return np.vstack([facets.rows, ghosts])
 
 
 @inline
@@ -106,34 +122,44 @@ def agreement(summed: float, area: float) -> float:
 
 
 @inline
-def _together(rows: Ragged, i: int, facets: Facets) -> tuple[float, Vector, Vector]:
+def _put_facet(rows: Floats, i: int, area: float, vector: Vector, centroid: Vector) -> None:
+    own = rows[np.uint64(i)]
+    own[VECTOR], own[VECTOR + 1], own[VECTOR + 2] = vector
+    own[MOMENT], own[MOMENT + 1], own[MOMENT + 2] = scale(area, centroid)
+    own[AREA], own[HEIGHT] = area, dot(vector, centroid)
+
+
+@inline
+def _parts(own: Floats) -> tuple[float, Vector, Vector]:
     """The area, the area vector, and the area times the centroid."""
-    area, vector, moment = 0.0, ZERO, ZERO
-    for k in entries(rows, i):
-        j = item(rows, k)
-        area, vector = area + facets.area[j], add(vector, row(facets.vector, j))
-        moment = along(moment, facets.area[j], row(facets.centroid, j))
-    return area, vector, moment
+    return own[AREA], (own[VECTOR], own[VECTOR + 1], own[VECTOR + 2]), (own[MOMENT], own[MOMENT + 1], own[MOMENT + 2])
+
+
+@inline
+def _together(listed: Ragged, i: int, rows: Floats) -> Pack:
+    total = same_wide(0.0)
+    for k in entries(listed, i):
+        total = total + load_wide(rows, WIDE * item(listed, k))
+    return total
 
 
 @kernel
-def _weigh(cuts: Cuts, area: Floats, left_out: Mask, found: Facets) -> None:
+def _weigh(cuts: Cuts, area: Floats, left_out: Mask, found: Floats) -> None:
     for c in range(len(area)):
-        vector, trust = row(cuts.vector, c), 0.0
+        store(found, WIDE * c, same_wide(0.0))
         if area[c] > 0.0 and not left_out[c]:
-            trust = max(agreement(norm(vector), cuts.area[c]), BORROWED)
-        found.area[c] = trust * area[c]
-        put(found.vector, c, scale(trust, vector))
+            trust = max(agreement(norm(row(cuts.vector, c)), cuts.area[c]), BORROWED)
+            _put_facet(found, c, trust * area[c], scale(trust, row(cuts.vector, c)), row(cuts.centroid, c))
 
 
 @kernel
-def _add_up(around: Ragged, metric: Floats, facets: Facets, start: int, stop: int, found: Facets) -> None:
+def _add_up(around: Ragged, metric: Floats, facets: Floats, start: int, stop: int, found: Floats) -> None:
     for p in range(start, stop):
-        area, vector, moment = _together(around, p, facets)
-        trust = max(agreement(length(metric, p, vector), area), BORROWED) if area > 0.0 else 0.0
-        found.area[p] = trust * area
-        put(found.vector, p, scale(trust, vector))
-        put(found.centroid, p, scale(1.0 / area if area > 0.0 else 0.0, moment))
+        total = _together(around, p, facets)
+        store(found, WIDE * p, total)
+        area, vector, _ = _parts(found[np.uint64(p)])
+        if area > 0.0:
+            store(found, WIDE * p, max(agreement(length(metric, p, vector), area), BORROWED) * total)
 
 
 @kernel
@@ -141,40 +167,42 @@ def _tangents(
     corners: Ragged,
     one_sided: Mask,
     metric: Floats,
-    own: Facets,
-    at_points: Facets,
+    own: Floats,
+    at_points: Floats,
     start: int,
     stop: int,
-    planes: Facets,
+    planes: Floats,
 ) -> None:
     for c in range(start, stop):
-        area, vector, moment = _together(corners, c, at_points)
-        weight, normal, centroid = 0.0, ZERO, ZERO
+        store(planes, WIDE * c, _together(corners, c, at_points))
+        area, vector, moment = _parts(planes[np.uint64(c)])
         if area > 0.0:
+            own_area, own_vector, own_moment = _parts(own[np.uint64(c)])
             trust = max(agreement(length(metric, c, vector), area), BORROWED) * (ONE_SIDED if one_sided[c] else 1.0)
-            weight = own.area[c] + BORROWED * area * trust
-            normal = along(scale(trust / area, vector), (1.0 - trust) / weight, row(own.vector, c))
-            normal = scale(1.0 / max(length(metric, c, normal), 1e-300), normal)
-            centroid = along(scale(own.area[c] / weight, row(own.centroid, c)), BORROWED * trust / weight, moment)
-        planes.area[c] = weight
-        put(planes.vector, c, normal)
-        put(planes.centroid, c, centroid)
+            weight = own_area + BORROWED * area * trust
+            normal = along(scale(trust / area, vector), (1.0 - trust) / weight, own_vector)
+            normal = scale(weight / max(length(metric, c, normal), 1e-200), normal)
+            _put_facet(planes, c, weight, normal, scale(1.0 / weight, along(own_moment, BORROWED * trust, moment)))
 
 
 @kernel
 def _distances(
-    around: Ragged, metric: Floats, position: Floats, planes: Facets, start: int, stop: int, found: Distances
+    around: Ragged,
+    metric: Floats,
+    position: Floats,
+    planes: Floats,
+    start: int,
+    stop: int,
+    sums: Floats,
+    found: Distances,
 ) -> None:
     for p in range(start, stop):
-        weight, height, normal, arms = 0.0, 0.0, ZERO, ZERO
-        for k in entries(around, p):
-            c = item(around, k)
-            arm = scale(planes.area[c], sub(row(planes.centroid, c), row(position, p)))
-            weight, height = weight + planes.area[c], height + dot(row(planes.vector, c), arm)
-            normal, arms = along(normal, planes.area[c], row(planes.vector, c)), add(arms, arm)
+        store(sums, 0, _together(around, p, planes))
+        weight, normal, moment = _parts(sums)
         found.distance[p], found.sagitta[p], found.agreement[p] = np.nan, 0.0, 0.0
         if weight > 0.0:
+            height, arms = sums[HEIGHT] - dot(normal, row(position, p)), along(moment, -weight, row(position, p))
             summed = max(length(metric, p, normal), 1e-300)
-            found.agreement[p] = agreement(summed, weight)
-            found.sagitta[p] = found.agreement[p] * (height - dot(normal, arms) / summed) / weight
-            found.distance[p] = height / weight - 0.5 * found.sagitta[p]
+            found.agreement[p] = trust = agreement(summed, weight)
+            found.sagitta[p] = sagitta = trust * (height - dot(normal, arms) / summed) / weight
+            found.distance[p] = height / weight - 0.5 * sagitta

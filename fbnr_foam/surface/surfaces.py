@@ -82,7 +82,7 @@ def find_surfaces(domain: Domain, mixture: Mixture, covers: "list[Cover] | None"
     missed = abs(fit.hold(volumes.in_band, volumes.enclosed)) > MISSED * volumes.enclosed
     facets = fit.facets()
     near = facets_at_points(band, fit.metric, facets)
-    area = np.where(fit.on_box, fit.cuts.area, smooth_areas(band, fit.level_set, fit.cuts, near.vector))
+    area = np.where(fit.on_box, fit.cuts.area, smooth_areas(band, fit.level_set, fit.cuts, near.rows))
     area *= fading(band, fit.guess)
     if covers is not None:
         area *= np.concatenate([covers[i].share[band.cells.label[rows]] for i, _, rows in band.in_turn()])

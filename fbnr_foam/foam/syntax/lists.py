@@ -13,6 +13,7 @@ import numpy as np
 from fbnr_foam.base.arrays import MAX_LABEL, Floats, Labels, floats, labels
 from fbnr_foam.base.errors import FbnrError, IncompleteError
 from fbnr_foam.foam.syntax import scanner
+from fbnr_foam.foam.syntax.decimals import powers_of_ten
 from fbnr_foam.foam.syntax.tokens import Text, is_count
 
 WIDTHS = {"label": 1, "scalar": 1, "sphericalTensor": 1, "vector2D": 2, "vector": 3, "symmTensor": 6, "tensor": 9}
@@ -53,7 +54,7 @@ def read_scalars(text: Text, width: int, most: int) -> Floats:
         with np.errstate(invalid="ignore"):
             return floats(_raw(text, "scalar", count * width)).reshape(count, width)
     out = np.empty((_room(text, count, 2 * width), width))
-    result = scanner.scan_scalars(text.data, text.at, scanner.powers_of_ten(), out)
+    result = scanner.scan_scalars(text.data, text.at, powers_of_ten(), out)
     return out[: _finish(text, count, "a finite number" if width == 1 else f"{width} finite numbers", result)]
 
 

@@ -5,19 +5,18 @@ ends in zero bytes, which no inner loop accepts, and every store is checked agai
 whatever the bytes are, a scanner stays inside both arrays.
 """
 
-import functools
 import math
 
 import numpy as np
 
 from fbnr_foam.base.arrays import MAX_LABEL, Bytes, Floats, Labels
 from fbnr_foam.base.jit import inline, kernel, routine
+from fbnr_foam.foam.syntax.decimals import MAX_POWER, times_power
 
 CLOSED, UNEXPECTED, TOO_MANY, TOO_LARGE = 0, 1, 2, 3
 
 OPEN, CLOSE, SLASH, STAR, NEWLINE, SPACE = b"()/*\n "
 PLUS, MINUS, POINT, DIGIT_0, DIGIT_9, LETTER_E = b"+-.09e"
-MAX_POWER = 280
 
 
 @routine
@@ -70,25 +69,6 @@ def _label(text: Bytes, start: int) -> tuple[int, int, int]:
     return at, value if first == start else -value, CLOSED
 
 
-@functools.cache
-def powers_of_ten() -> Floats:
-    """Row MAX_POWER + k holds 10^k as the sum of two doubles."""
-    table = np.empty((2 * MAX_POWER + 1, 2))
-    for k in range(-MAX_POWER, MAX_POWER + 1):
-        above, below = 10 ** max(k, 0), 10 ** max(-k, 0)
-        p, q = (above / below).as_integer_ratio()
-        table[MAX_POWER + k] = p / q, (above * q - p * below) / (below * q)
-    return table
-
-
-@inline
-def _halves(x: float) -> tuple[float, float]:
-    """Dekker's split into two numbers whose products are exact."""
-    spread = 134217729.0 * x
-    high = spread - (spread - x)
-    return high, x - high
-
-
 @inline
 def _times_power(digits: int, power: int, powers: Floats) -> float:
     """digits × 10^power, carried in twice the working precision and rounded once."""
@@ -96,11 +76,9 @@ def _times_power(digits: int, power: int, powers: Floats) -> float:
         return digits * powers[MAX_POWER + power, 0] if power >= 0 else digits / powers[MAX_POWER - power, 0]
     within = max(-MAX_POWER, min(power, MAX_POWER))
     beyond = max(-MAX_POWER, min(power - within, MAX_POWER))
-    a, b = float(digits), powers[MAX_POWER + within, 0]
-    (a1, a2), (b1, b2) = _halves(a), _halves(b)
-    lost = ((a1 * b1 - a * b) + a1 * b2 + a2 * b1) + a2 * b2
-    lost += a * powers[MAX_POWER + within, 1] + float(digits - int(a)) * b
-    return (a * b + lost) * powers[MAX_POWER + beyond, 0]
+    product, lost = times_power(float(digits), within, powers)
+    lost += float(digits - int(float(digits))) * powers[MAX_POWER + within, 0]
+    return (product + lost) * powers[MAX_POWER + beyond, 0]
 
 
 @inline
