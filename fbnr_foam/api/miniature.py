@@ -12,26 +12,27 @@ import numpy as np
 from fbnr_foam.api.in_memory import reconstruct
 from fbnr_foam.api.on_disk import reconstruct_case
 from fbnr_foam.base import atomic
-from fbnr_foam.base.arrays import Floats, offsets_of
+from fbnr_foam.base.arrays import Floats, Ragged, labels, offsets_of
 from fbnr_foam.base.errors import FbnrError
-from fbnr_foam.domain.band import band_around, interface_cells
-from fbnr_foam.domain.domain import domain_of
-from fbnr_foam.fields.jumps import find_jumps
+from fbnr_foam.domain.band import Band
 from fbnr_foam.fields.nearest import FlatPolygons, nearest_distance
-from fbnr_foam.fields.plic import Plic
 from fbnr_foam.foam.source import Source, find, peek
 from fbnr_foam.foam.syntax.header import header
 from fbnr_foam.foam.syntax.tokens import Style
 from fbnr_foam.foam.times import names_in
 from fbnr_foam.foam.write_field import field_text
 from fbnr_foam.foam.write_mesh import write_mesh
+from fbnr_foam.geometry.cells import BOX, Cells, spans
+from fbnr_foam.geometry.cut import place_planes
+from fbnr_foam.geometry.polygon import outlines
 from fbnr_foam.mesh.generate import make_mesh
 from fbnr_foam.mesh.polymesh import Mesh, Patch
 from fbnr_foam.mesh.sparse import Sparse
 from fbnr_foam.options.options import Options
 from fbnr_foam.options.settings import Settings
 from fbnr_foam.options.values import FIELDS, SURFACE_FORMATS
-from fbnr_foam.solve.planes import fit_band, rules_for
+from fbnr_foam.schemes.normals import fit_normals
+from fbnr_foam.schemes.stencil import make_rules
 
 _CELLS = 10
 """Along a side: enough for a pool with a drop above it."""
@@ -41,17 +42,21 @@ _WIDTHS = (0.0, 1.0, 3.0)
 
 
 def fit() -> None:
-    domain = domain_of(make_mesh("cubes", _CELLS))
-    subdomain, alpha, options = domain.subdomains[0], _pool_and_drop(1.0), Options()
-    band = band_around(subdomain, alpha, interface_cells(alpha, options.tolerance), with_faces=False)
-    fit_band(subdomain, band, rules_for(domain, options), options)
+    """Its band is made by hand, so that the slowest kernel of all waits for no other."""
+    alone, no_contacts = Ragged(offsets_of([0]), labels([])), np.empty(0, np.uint8)
+    band = Band(_cube(), labels([0]), np.full(1, 0.5), labels([0]), alone, no_contacts, np.zeros(1, bool))
+    fit_normals(band, make_rules("auto", 1e-6, None, np.eye(3)), "lse", True, None)
 
 
 def distance() -> None:
-    nearest_distance(FlatPolygons(offsets_of([3]), np.eye(3), np.full((1, 3), 3**-0.5)), np.zeros((1, 3)))
-    subdomain, alpha = domain_of(make_mesh("cubes", _CELLS)).subdomains[0], _pool_and_drop(1.0)
-    cells = interface_cells(alpha, 1e-6)
-    Plic.placed(subdomain, cells, np.tile([0.0, 1.0, 0.0], (len(cells), 1)), alpha, find_jumps(subdomain, alpha, 1e-6))
+    up = np.array([[0.0, 0.0, 1.0]])
+    _, offsets, corners = outlines(_cube(), labels([0]), up, place_planes(_cube(), labels([0]), up, np.full(1, 0.5))[0])
+    nearest_distance(FlatPolygons(offsets, corners, up), np.zeros((1, 3)))
+
+
+def _cube() -> Cells:
+    span, no_triangles = spans(labels([3]), labels([0])), np.empty((0, 3), np.int32)
+    return Cells(np.full(1, BOX, np.uint8), np.zeros((1, 3)), np.ones(1), np.ones(1), span, np.eye(3), no_triangles)
 
 
 def plain() -> None:

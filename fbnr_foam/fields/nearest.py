@@ -32,7 +32,7 @@ from fbnr_foam.geometry.vector import (
     sub,
 )
 
-LEAF_SIZE = 24
+LEAF_SIZE = 32
 _MARGIN = 1.0 + 1e-9
 
 

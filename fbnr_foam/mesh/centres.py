@@ -51,10 +51,13 @@ def centres(addressing: Addressing, chosen: Labels) -> tuple[Floats, Floats]:
     def work(i: int, j: int) -> None:
         left = np.empty(j - i, np.int32)
         left = left[: _of_simple_cells(addressing, chosen[i:j], centre[i:j], radius[i:j], left)]
-        if len(left):
-            is_hexahedron = addressing.kind.take(chosen[i:j].take(left)) == HEXAHEDRON
-            _of_hexahedra(addressing, chosen[i:j], left[is_hexahedron], np.empty(24 * WIDE), centre[i:j], radius[i:j])
-            _of_polyhedra(addressing, chosen[i:j], left[~is_hexahedron], centre[i:j], radius[i:j])
+        if not len(left):
+            return
+        is_hexahedron = addressing.kind.take(chosen[i:j].take(left)) == HEXAHEDRON
+        if len(hexahedra := left[is_hexahedron]):
+            _of_hexahedra(addressing, chosen[i:j], hexahedra, np.empty(24 * WIDE), centre[i:j], radius[i:j])
+        if len(polyhedra := left[~is_hexahedron]):
+            _of_polyhedra(addressing, chosen[i:j], polyhedra, centre[i:j], radius[i:j])
 
     threads.in_chunks(work, len(chosen), 1 << 13)
     return centre, radius

@@ -8,6 +8,7 @@ import collections
 import contextlib
 import ctypes
 import itertools
+import math
 import os
 import re
 import resource
@@ -25,6 +26,8 @@ from fbnr_foam.run.worker import Done, Failure, Task, Worker
 
 WORTHWHILE = 0.3
 """Seconds of work that must be left for the processes to repay their start."""
+ERRAND = 0.05
+"""Seconds of work that a process is handed at once, at the least. Handing over takes a millisecond."""
 _PR_SET_PDEATHSIG, _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = 1, -1, -3
 
 _inherited: tuple[Worker, int]
@@ -50,14 +53,16 @@ class Processes:
         strangers, heirlooms = multiprocessing.active_children(), (self._worker, threads.count() // size, os.getpid())
         with ProcessPoolExecutor(size, multiprocessing.get_context("fork"), _start, heirlooms) as pool:
             try:
-                futures = (pool.submit(_work, task) for task in tasks)
                 with warnings.catch_warnings():  # Python warns of forking beside threads, but ours are idle
                     warnings.simplefilter("ignore", DeprecationWarning)
-                    waiting = collections.deque(itertools.islice(futures, 2 * size))
+                    waiting = collections.deque(
+                        pool.submit(_work, [task]) for task in itertools.islice(tasks, 2 * size)
+                    )
                 while waiting:
-                    heard = waiting.popleft().result()
-                    waiting.extend(itertools.islice(futures, 1))
-                    yield repeat(*heard)
+                    heard, seconds = waiting.popleft().result()
+                    if more := list(itertools.islice(tasks, math.ceil(len(heard) * ERRAND / seconds))):
+                        waiting.append(pool.submit(_work, more))
+                    yield from itertools.starmap(repeat, heard)
             except BrokenProcessPool:
                 raise FbnrError("a worker process was killed, perhaps for lack of memory; try -threads 1") from None
             except BaseException:  # a time that is cut short has no record, and the next run does it again
@@ -107,7 +112,8 @@ def _start(worker: Worker, n_threads: int, parent: int) -> None:
         libc.mallopt(_M_MMAP_THRESHOLD, 1 << 24)
 
 
-def _work(task: Task) -> tuple[Done | Failure, list[Message]]:
-    worker, n_threads = _inherited
+def _work(tasks: list[Task]) -> tuple[list[tuple[Done | Failure, list[Message]]], float]:
+    """The outcomes with their messages, and the seconds that they took."""
+    (worker, n_threads), began = _inherited, clock.perf_counter()
     with threads.using(n_threads):
-        return overheard(worker.work, task)
+        return [overheard(worker.work, task) for task in tasks], clock.perf_counter() - began
