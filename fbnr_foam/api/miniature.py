@@ -14,7 +14,9 @@ from fbnr_foam.api.on_disk import reconstruct_case
 from fbnr_foam.base import atomic
 from fbnr_foam.base.arrays import Floats, Ragged, labels, offsets_of
 from fbnr_foam.base.errors import FbnrError
-from fbnr_foam.domain.band import Band
+from fbnr_foam.domain.band import Band, band_around, interface_cells
+from fbnr_foam.domain.domain import domain_of
+from fbnr_foam.fields.jumps import find_jumps
 from fbnr_foam.fields.nearest import FlatPolygons, nearest_distance
 from fbnr_foam.foam.source import Source, find, peek
 from fbnr_foam.foam.syntax.header import header
@@ -48,10 +50,14 @@ def fit() -> None:
     fit_normals(band, make_rules("auto", 1e-6, None, np.eye(3)), "lse", True, None)
 
 
-def distance() -> None:
+def planes() -> None:
+    """What follows the surfaces in a run, from the end backwards."""
     up = np.array([[0.0, 0.0, 1.0]])
     _, offsets, corners = outlines(_cube(), labels([0]), up, place_planes(_cube(), labels([0]), up, np.full(1, 0.5))[0])
     nearest_distance(FlatPolygons(offsets, corners, up), np.zeros((1, 3)))
+    subdomain, alpha = domain_of(make_mesh("cubes", _CELLS)).subdomains[0], _pool_and_drop(1.0)
+    find_jumps(subdomain, alpha, 1e-6)
+    band_around(subdomain, alpha, interface_cells(alpha, 1e-6), with_faces=False)
 
 
 def _cube() -> Cells:
@@ -113,7 +119,7 @@ def overset() -> None:
         reconstruct(mesh, np.ones(mesh.n_cells))
 
 
-SLOWEST = (fit, distance)
+SLOWEST = (fit, planes)
 """Their kernels take longest, and every run needs them."""
 OTHERS = (paraboloids, shapes, solids, overset, measurements, schemes, plain)
 
