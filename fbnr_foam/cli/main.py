@@ -9,6 +9,7 @@ from collections.abc import Sequence
 from typing import NoReturn
 
 from fbnr_foam.base.errors import FbnrError
+from fbnr_foam.base.memory import keep_freed_memory
 from fbnr_foam.cli.arguments import parse
 
 
@@ -41,6 +42,7 @@ def run() -> NoReturn:
     for library in ("OPENBLAS", "OMP", "MKL"):  # we thread ourselves, and their pools take time to start
         os.environ[f"{library}_NUM_THREADS"] = "1"
     gc.set_threshold(200_000)
+    keep_freed_memory()
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     if "-watch" in sys.argv or "--watch" in sys.argv:  # a shell has background jobs ignore it
         signal.signal(signal.SIGINT, signal.default_int_handler)

@@ -1,15 +1,17 @@
-"""Sums over some cells of a narrow band, which visit no others. Their values are in arrays of their own length."""
+"""Sums over some cells of a narrow band, which visit no others.
 
-from functools import cached_property
+Values are given for those cells alone, and for the points that they reach, which are numbered anew to lie close.
+"""
+
 from typing import NamedTuple
 
 import numpy as np
 
-from fbnr_foam.base.arrays import Floats, Labels, Mask, Ragged, labels
+from fbnr_foam.base.arrays import Floats, Labels, Mask, Ragged, floats, labels, offsets_of
 from fbnr_foam.base.indexing import entries, item, label
 from fbnr_foam.base.jit import kernel
 from fbnr_foam.base.packs import LANES, load, pack, packs_for, same, store
-from fbnr_foam.domain.narrow_band import NarrowBand
+from fbnr_foam.domain.narrow_band import NarrowBand, row_sums
 
 
 class Weights(NamedTuple):
@@ -18,99 +20,114 @@ class Weights(NamedTuple):
     stay: Floats
     before: Floats
     between: Floats
-    """This one is for each point of the band."""
+    """This one is for the points."""
     after: Floats
 
 
 class Chosen:
     def __init__(self, band: NarrowBand, mask: Mask) -> None:
         self._band, self.rows = band, labels(mask.nonzero()[0])
+        offsets = offsets_of(band.cells.corners.sizes(self.rows))
+        self._corners, number = (
+            Ragged(offsets, np.empty(offsets[-1], np.int32)),
+            np.zeros(len(band.points.label), np.int32),
+        )
+        points = np.empty(len(number), np.int32)
+        count = _renumber(band.cells.corners, self.rows, number, points, self._corners.items)
+        self.points = points[:count]
+        """Those of the band that the cells reach."""
+        if band.domain.has_ghosts:
+            point, cell = band.distant_cells
+            is_chosen = band.with_ghosts(floats(mask))[cell] > 0.0
+            more = np.unique(point[is_chosen & (number[point] == 0)])
+            number[more], self.points = count + 1 + np.arange(len(more)), np.concatenate([self.points, more])
+            self._distant = number[point[is_chosen]] - 1, cell[is_chosen]
+        self._at_points = packs_for(len(self.points) + 1, LANES)
 
-    def on_band(self, values: Floats) -> Floats:
-        """With zeros in the other cells."""
-        everywhere = np.zeros((len(self._band.cells.label), *values.shape[1:]))
-        everywhere[self.rows] = values
-        return everywhere
+    def on_cells(self, values: Floats) -> Floats:
+        """For all of the band's, with zeros in the others."""
+        return _spread_out(values, self.rows, len(self._band.cells.label))
+
+    def on_points(self, values: Floats) -> Floats:
+        return _spread_out(values, self.points, len(self._band.points.label))
 
     def sum_at_points(self, values: Floats) -> Floats:
-        sums = np.zeros(len(self._band.points.label))
-        _add_to_corners(self._band.cells.corners, self.rows, values, sums)
+        sums = np.zeros(len(self.points))
+        _add_to_corners(self._corners, values, sums)
         if self._band.domain.has_ghosts:
             self._add_distant(values, sums, "")
         return sums
 
     def sum_of_corners(self, values: Floats) -> Floats:
-        sums = np.empty(len(self.rows))
-        _sum_corners(self._band.cells.corners, self.rows, values, sums)
-        return sums
+        return row_sums(self._corners, values)
 
     def through_points(self, weights: Weights, values: Floats) -> Floats:
         """One such step, for one or two columns of scalars, or for vectors."""
-        band, width, found = self._band, values.shape[1], np.empty(values.shape)
-        reached, at_points = self._room
-        if band.domain.has_ghosts:
-            self._add_distant(weights.before[:, None] * values, at_points[:, :width], "vector" * (width == 3))
-        _step(band.cells.corners, self.rows, *weights, values, reached, at_points, found)
+        width, found = values.shape[1], np.empty(values.shape)
+        self._at_points.fill(0.0)
+        if self._band.domain.has_ghosts:
+            kind = "vector" if width == 3 else ""
+            self._add_distant(weights.before[:, None] * values, self._at_points[:, :width], kind)
+        _step(self._corners, *weights, values, self._at_points, found)
         return found
 
-    @cached_property
-    def _room(self) -> tuple[Labels, Floats]:
-        """The points that the cells reach, and a pack of zeros for each point of the band."""
-        reached = labels((self.sum_at_points(np.ones(len(self.rows))) > 0.0).nonzero()[0])
-        at_points = packs_for(len(self._band.points.label) + 1, LANES)
-        at_points.fill(0.0)
-        return reached, at_points
-
     def _add_distant(self, values: Floats, sums: Floats, kind: str) -> None:
-        point, cell = self._band.distant_cells
-        np.add.at(sums, point, self._band.with_ghosts(self.on_band(values), kind)[cell])
+        point, cell = self._distant
+        np.add.at(sums, point, self._band.with_ghosts(self.on_cells(values), kind)[cell])
+
+
+def _spread_out(values: Floats, places: Labels, count: int) -> Floats:
+    everywhere = np.zeros((count, *values.shape[1:]))
+    everywhere[places.astype(np.intp)] = values
+    return everywhere
 
 
 @kernel
-def _add_to_corners(corners: Ragged, chosen: Labels, values: Floats, out: Floats) -> None:
-    for i in range(len(chosen)):
+def _renumber(corners: Ragged, rows: Labels, number: Labels, points: Labels, renumbered: Labels) -> int:
+    """`number` gets one more than each point's place in `points`. Returns how many those are."""
+    count = used = 0
+    for i in range(len(rows)):
+        for k in entries(corners, label(rows, i)):
+            p = item(corners, k)
+            if not number[p]:
+                points[np.uint64(count)], number[p] = p, count + 1
+                count += 1
+            renumbered[np.uint64(used)] = number[p] - 1
+            used += 1
+    return count
+
+
+@kernel
+def _add_to_corners(corners: Ragged, values: Floats, out: Floats) -> None:
+    for i in range(len(values)):
         value = values[i]
-        for k in entries(corners, label(chosen, i)):
+        for k in entries(corners, i):
             out[item(corners, k)] += value
-
-
-@kernel
-def _sum_corners(corners: Ragged, chosen: Labels, values: Floats, out: Floats) -> None:
-    for i in range(len(chosen)):
-        total = 0.0
-        for k in entries(corners, label(chosen, i)):
-            total += values[item(corners, k)]
-        out[i] = total
 
 
 @kernel
 def _step(
     corners: Ragged,
-    chosen: Labels,
     stay: Floats,
     before: Floats,
     between: Floats,
     after: Floats,
     values: Floats,
-    reached: Labels,
     at_points: Floats,
     found: Floats,
 ) -> None:
-    """`at_points` has a pack for each point, which is left at zero, and one to spare."""
-    last, spare = values.shape[1] - 1, len(between)
-    second, third = np.uint64(min(1, last)), np.uint64(min(2, last))
-    for i in range(len(chosen)):
-        given = before[i] * pack(values[i, 0], values[i, second], values[i, third], 0.0)
-        for k in entries(corners, label(chosen, i)):
+    """`at_points` has a pack for each point, and one to spare."""
+    spare, second, last = len(between), np.uint64(min(1, values.shape[1] - 1)), np.uint64(values.shape[1] - 1)
+    for i in range(len(values)):
+        given = before[i] * pack(values[i, 0], values[i, second], values[i, last], 0.0)
+        for k in entries(corners, i):
             at = LANES * item(corners, k)
             store(at_points, at, load(at_points, at) + given)
-    for i in range(len(chosen)):
+    for i in range(len(values)):
         total = same(0.0)
-        for k in entries(corners, label(chosen, i)):
+        for k in entries(corners, i):
             total = total + between[item(corners, k)] * load(at_points, LANES * item(corners, k))
-        own = pack(values[i, 0], values[i, second], values[i, third], 0.0)
+        own = pack(values[i, 0], values[i, second], values[i, last], 0.0)
         store(at_points, LANES * spare, stay[i] * own + after[i] * total)
-        for column in (third, second, np.uint64(0)):
+        for column in (np.uint64(0), second, last):
             found[i, column] = at_points[spare, column]
-    for i in range(len(reached)):
-        store(at_points, LANES * label(reached, i), same(0.0))

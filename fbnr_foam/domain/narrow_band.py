@@ -116,6 +116,14 @@ class NarrowBand:
             distant |= ~np.isin(point * n + around.items, corners.items * n + np.repeat(np.arange(n), corners.sizes()))
         return point[distant], around.items[distant]
 
+    @functools.cached_property
+    def has_twin(self) -> Mask:
+        """For each point: whether another body has a copy of it."""
+        found = self.points.twin > 0
+        later = found.nonzero()[0]
+        found[later - self.points.twin[later]] = True
+        return found
+
     def holds_phase_of(self, i: int) -> Mask:
         """For each cell of this rank's subdomain i: whether its phase is in the band."""
         found = np.zeros(self.domain.subdomains[i].n_cells, bool)

@@ -149,14 +149,17 @@ def _pass_on(
     n_reached = n_left = 0
     for j in range(len(left)):
         i, normal, curvature, weight = label(left, j), ZERO, 0.0, 0.0
-        for k in entries(cell_points, label(layers.cells, i)):
-            slot = label(layers.slot, item(cell_points, k))
-            normal, curvature = add(normal, row(sums, slot)), curvature + sums[slot, CURVATURE]
-            weight += sums[slot, WEIGHT]
+        corners = entries(cell_points, label(layers.cells, i))
+        for k in corners:
+            weight += sums[label(layers.slot, item(cell_points, k)), WEIGHT]
         if not weight:
             left[n_left] = i
             n_left += 1
-        elif _put_mean(layers.values, i, normal, curvature, weight):
+            continue
+        for k in corners:
+            slot = label(layers.slot, item(cell_points, k))
+            normal, curvature = add(normal, row(sums, slot)), curvature + sums[slot, CURVATURE]
+        if _put_mean(layers.values, i, normal, curvature, weight):
             reached[n_reached] = i
             n_reached += 1
     return n_reached, n_left

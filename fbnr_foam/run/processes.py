@@ -21,6 +21,7 @@ from pathlib import Path
 
 from fbnr_foam.base import threads
 from fbnr_foam.base.errors import FbnrError
+from fbnr_foam.base.memory import keep_freed_memory
 from fbnr_foam.base.messages import Message, overheard, repeat
 from fbnr_foam.run.worker import Done, Failure, Task, Worker
 
@@ -28,7 +29,7 @@ WORTHWHILE = 0.3
 """Seconds of work that must be left for the processes to repay their start."""
 ERRAND = 0.05
 """Seconds of work that a process is handed at once, at the least. Handing over takes a millisecond."""
-_PR_SET_PDEATHSIG, _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = 1, -1, -3
+_PR_SET_PDEATHSIG = 1
 
 _inherited: tuple[Worker, int]
 """In a forked process: its worker, and its number of threads."""
@@ -102,14 +103,10 @@ def _start(worker: Worker, n_threads: int, parent: int) -> None:
     _inherited = worker, n_threads
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     signal.signal(signal.SIGTERM, signal.SIG_DFL)
-    libc = ctypes.CDLL(None)
-    libc.prctl(_PR_SET_PDEATHSIG, int(signal.SIGKILL))
+    ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, int(signal.SIGKILL))
     if os.getppid() != parent:
         os._exit(1)
-    # Each time needs the same arrays as the last. Keeping their memory spares the system from clearing it again.
-    with contextlib.suppress(AttributeError):
-        libc.mallopt(_M_TRIM_THRESHOLD, 1 << 28)
-        libc.mallopt(_M_MMAP_THRESHOLD, 1 << 24)
+    keep_freed_memory()
 
 
 def _work(tasks: list[Task]) -> tuple[list[tuple[Done | Failure, list[Message]]], float]:

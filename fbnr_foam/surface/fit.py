@@ -9,6 +9,7 @@ import dataclasses
 import numpy as np
 
 from fbnr_foam.base.arrays import Floats, Labels
+from fbnr_foam.base.indexing import label
 from fbnr_foam.base.jit import kernel
 from fbnr_foam.domain.narrow_band import BandPoints, NarrowBand
 from fbnr_foam.surface.contour import TINY, cut_cells, no_cuts
@@ -55,7 +56,7 @@ class Fit:
         self._moved = band.with_a_corner(self.guess.thin != 0.0)
         self._bound = self._margin = np.maximum(CLEAR * ~band.points.free, TINY * self.guess.summit)
         self._side = self.guess.value
-        self._move_to(self.guess.value * self.metric.size, band.all_rows)
+        self._move_to(self.guess.value * self.metric.size)
         self._creased, self.on_box = keep_true_creases(band, self.cuts, self.guess.crease, self.guess.pinned)
 
     def facets(self) -> Facets:
@@ -82,7 +83,7 @@ class Fit:
                     small * area * band.mean_of_corners(way)
                 )  # by now the values are distances, so this is what it takes
             outwards = np.clip(push(band, lacking, area, rings), -MOST_PUSH * size, MOST_PUSH * size)
-            self._move_to(self.level_set.value + way + (gain + wide * (1.0 - gain)) * outwards, band.all_rows)
+            self._move_to(self.level_set.value + way + (gain + wide * (1.0 - gain)) * outwards)
         return wanted
 
     def _way_to_smooth(self, rounding: Floats) -> Floats:
@@ -101,10 +102,10 @@ class Fit:
 
         Returns what each still lacks.
         """
-        band, value, count = self.band, self.level_set.value, len(whole)
+        band, value, count = self.band, self.level_set.value.copy(), len(whole)
         missing, offset = in_band - band.body_sums(self.cuts.volume), np.zeros(count)
         longest = band.body_maxima(self.metric.size)
-        changed, body = band.all_rows, band.points.body.astype(np.intp)
+        cells, points, side = band.all_rows, np.arange(len(value), dtype=np.int32), self.level_set.side
         for trial in range(MAX_TRIALS):
             busy = (abs(missing) > PRECISION * whole) & (longest > 0.0)
             if not busy.any():
@@ -113,32 +114,45 @@ class Fit:
                 low, high = np.full(count, -np.inf), np.full(count, np.inf)
                 slope = band.body_sums(metric_areas(self.cuts, self.metric))
             if trial == FREE_TRIALS:
-                held_side = self.level_set.side
+                side = side.copy()  # the level set keeps the old one
             low, high = np.where(missing > 0.0, offset, low), np.where(missing < 0.0, offset, high)
             with np.errstate(divide="ignore", invalid="ignore"):
                 guess = offset + np.clip(missing / slope, -longest, longest)
                 guess = np.where((low < guess) & (guess < high), guess, 0.5 * (low + high))
                 step, before = np.where(busy, guess - offset, 0.0), missing
                 offset = offset + step
-                changed = changed if busy.all() else changed[busy.take(band.cells.body.take(changed))]
-                self._move_to(value + offset.take(body), changed, held_side if trial >= FREE_TRIALS else None)
-                missing = np.where(busy, in_band - band.body_sums(self.cuts.volume, changed), missing)
+                if not busy.all():
+                    cells = cells[busy.take(band.cells.body.take(cells))]
+                    points = points[busy.take(band.points.body.take(points)) | band.has_twin.take(points)]
+                _shift(points, band.points.body, value, offset, self.level_set.value)
+                self._settle(points, cells, side)
+                missing = np.where(busy, in_band - band.body_sums(self.cuts.volume, cells), missing)
                 slope = abs((before - missing) / step)
         return missing
 
-    def _move_to(self, value: Floats, changed: Labels, side: Floats | None = None) -> None:
-        bounded = LevelSet(np.empty(len(value)), value)
-        _keep_apart(self.band.points, value)
-        _bound(self.guess, self.metric.size, self._margin, self._side, bounded)
-        self.level_set = bounded if side is None else LevelSet(side, value)
-        cut_cells(self.band, self.level_set, changed, self._moved, self.cuts)
+    def _move_to(self, value: Floats) -> None:
+        self.level_set = LevelSet(np.empty(len(value)), value)
+        self._settle(np.arange(len(value), dtype=np.int32), self.band.all_rows, self.level_set.side)
+
+    def _settle(self, points: Labels, cells: Labels, side: Floats) -> None:
+        """After the values at some points have changed. Their new sides go to `side`."""
+        _keep_apart(self.band.points, points, self.level_set.value)
+        _bound(self.guess, self.metric.size, self._margin, self._side, points, LevelSet(side, self.level_set.value))
+        cut_cells(self.band, self.level_set, cells, self._moved, self.cuts)
 
 
 @kernel
-def _keep_apart(points: BandPoints, value: Floats) -> None:
+def _shift(chosen: Labels, body: Labels, value: Floats, offset: Floats, shifted: Floats) -> None:
+    for i in range(len(chosen)):
+        p = label(chosen, i)
+        shifted[p] = value[p] + offset[label(body, p)]
+
+
+@kernel
+def _keep_apart(points: BandPoints, chosen: Labels, value: Floats) -> None:
     """Two bodies do not overlap as long as their values at each point add up to less than zero."""
-    for p in range(len(value)):
-        q = p
+    for i in range(len(chosen)):
+        p = q = label(chosen, i)
         while points.twin[q]:
             q -= points.twin[q]
             inner, outer = (p, q) if value[p] > value[q] else (q, p)
@@ -148,9 +162,10 @@ def _keep_apart(points: BandPoints, value: Floats) -> None:
 
 
 @kernel
-def _bound(guess: Guess, size: Floats, margin: Floats, side: Floats, level_set: LevelSet) -> None:
+def _bound(guess: Guess, size: Floats, margin: Floats, side: Floats, chosen: Labels, level_set: LevelSet) -> None:
     """A point with a `margin` stays so far on its `side`. Any other that lies on the surface is inside."""
-    for p in range(len(size)):
+    for i in range(len(chosen)):
+        p = label(chosen, i)
         value, tiny = level_set.value[p], TINY * size[p]
         if guess.pinned[p]:
             value = guess.value[p] * size[p]

@@ -77,7 +77,7 @@ def push(band: NarrowBand, lacking: Floats, area: Floats, rings: Floats) -> Floa
     Each cell hands what it lacks to the facets that it touches, in proportion to their areas. That evens out what
     the flatness of the facets leaves in single cells. It is done again for each of the cell's further `rings`.
     """
-    cut, beside = Chosen(band, area > 0.0), Chosen(band, (area == 0.0) & (lacking != 0.0))
+    cut, uncut = Chosen(band, area > 0.0), area == 0.0
     area, rings = area.take(cut.rows), rings.take(cut.rows)
     area_around = cut.sum_at_points(area)
     share, evenly = 1.0 / cut.sum_of_corners(area_around), np.ones(len(area_around))
@@ -85,11 +85,12 @@ def push(band: NarrowBand, lacking: Floats, area: Floats, rings: Floats) -> Floa
     taken = area / cut.sum_of_corners(cut.sum_at_points(share * area))
 
     # A cell that is not cut may touch only a sliver of a facet, which must not be left with all of its volume.
-    from_beside = beside.sum_at_points(ratio(lacking.take(beside.rows), beside.sum_of_corners(area_around)))
+    handed_in = ratio(uncut * lacking, band.sum_of_corners(cut.on_points(area_around)))
+    from_beside = band.sum_at_points(handed_in).take(cut.points)
     both = np.empty((len(area), 2))
     both[:, 0], both[:, 1] = lacking.take(cut.rows) + taken * cut.sum_of_corners(from_beside), area
     further = range(math.ceil(band.domain.max([rings.max(initial=0.0)])))
     for part in (*((rings - ring).clip(0.0, 1.0) for ring in further), np.ones(len(area))):
         both = cut.through_points(Weights(1.0 - part, share * part, evenly, taken), both)
     volume, weight = (cut.sum_at_points(both[:, column].copy()) for column in (0, 1))
-    return ratio(volume, weight)
+    return cut.on_points(ratio(volume, weight))

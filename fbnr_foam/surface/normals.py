@@ -27,34 +27,41 @@ def smooth_normals(surfaces: Surfaces) -> Floats:
     band, cut = surfaces.band, Chosen(surfaces.band, surfaces.facets.area > 0.0)
     rows, area = cut.rows, surfaces.facets.area.take(cut.rows)
     # A point between the two faces of a sheet must not pass values from one to the other.
-    trust = ratio(surfaces.near.area, cut.sum_at_points(area))
-    ring = Weights(np.zeros(len(rows)), area, trust, 1.0 / cut.sum_of_corners(surfaces.near.area))
-    means = [scaled_rows(1.0 / area, surfaces.facets.vector[rows])]
+    near = surfaces.near.area.take(cut.points)
+    trust = ratio(near, cut.sum_at_points(area))
+    ring = Weights(np.zeros(len(rows)), area, trust, 1.0 / cut.sum_of_corners(near))
+    means = {0: scaled_rows(1.0 / area, surfaces.facets.vector[rows])}
 
-    def averaged(rings: int) -> Floats:
-        while len(means) <= 2 * rings:
-            means.append(cut.through_points(ring, means[-1]))
-        return unit_rows(2.0 * means[rings] - means[2 * rings])
+    def mean(rings: int) -> Floats:
+        if rings not in means:
+            known = max(own for own in means if own < rings)
+            means[rings] = repeated(means[known], rings - known)
+        return means[rings]
+
+    def repeated(values: Floats, rings: int) -> Floats:
+        for _ in range(rings):
+            values = cut.through_points(ring, values)
+        return values
+
+    def averaged(rings: int) -> tuple[Floats, Floats]:
+        """The average, and the same without its last ring: the way to the points and back will be that."""
+        short, whole, short_twice, twice = map(mean, (rings - 1, rings, 2 * rings - 1, 2 * rings))
+        return unit_rows(2.0 * whole - twice), 2.0 * short - short_twice
 
     def mean_change(change: Floats, rings: int) -> Floats:
-        lengths = _lengths(change)[:, None].copy()
-        for _ in range(rings):
-            lengths = cut.through_points(ring, lengths)
-        return lengths[:, 0]
+        return repeated(_lengths(change)[:, None].copy(), rings)[:, 0]
 
-    last, taken = averaged(RINGS[0]), np.ones(len(rows))
-    allowed = np.interp(surfaces.smear.take(rows), (0.0, 1.0), NOISE) * mean_change(averaged(RINGS[1]) - last, 3)
-    # The way to the points and back is the last ring of each average, so it is left out here.
-    normal = 2.0 * means[0] - means[1]
+    (last, normal), taken = averaged(RINGS[0]), np.ones(len(rows))
+    allowed = np.interp(surfaces.smear.take(rows), (0.0, 1.0), NOISE) * mean_change(averaged(RINGS[1])[0] - last, 3)
     for rings in RINGS[1:]:
-        wider = averaged(rings)
+        wider, short = averaged(rings)
         excess = mean_change(wider - last, 2) / (allowed + 1e-9)
-        is_noise = np.interp(excess, (1.0, 1.5), (1.0, 0.0)) * np.interp(_lengths(means[rings]), PARALLEL, (0.0, 1.0))
+        is_noise = np.interp(excess, (1.0, 1.5), (1.0, 0.0)) * np.interp(_lengths(mean(rings)), PARALLEL, (0.0, 1.0))
         taken = np.minimum(taken, is_noise)
         if not band.anywhere(taken):
             break
-        normal, last = normal + scaled_rows(taken, 2.0 * means[rings - 1] - means[2 * rings - 1] - normal), wider
-    return scaled_rows(trust, band.sum_at_points(cut.on_band(scaled_rows(area, normal)), "vector"))
+        normal, last = normal + scaled_rows(taken, short - normal), wider
+    return scaled_rows(cut.on_points(trust), band.sum_at_points(cut.on_cells(scaled_rows(area, normal)), "vector"))
 
 
 def _lengths(vectors: Floats) -> Floats:
