@@ -61,7 +61,7 @@ Probe = Callable[[], Floats]
 
 def ranges(folder: Path, scale: float) -> None:
     print(f"The range within which no case changes by more than {HARDLY}, and the step that ends it")
-    merge = vars(bodies)["_merge"].py_func  # not compiled, so that it sees its constants change
+    merge = vars(bodies)["_merge"].__wrapped__  # not compiled, so that it sees its constants change
     with threads.using(1), mock.patch.object(bodies, "_merge", merge):
         probes = dict(_probes(folder, scale))
         usual = {title: probe() for title, probe in probes.items()}

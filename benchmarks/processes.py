@@ -1,7 +1,11 @@
-"""Whole processes, from start to exit, with the files in the system's cache. Each figure is the best of three."""
+"""Whole processes, from start to exit, with the files in the system's cache. Each figure is the best of three.
+
+Beside a peer, the two take turns, so that a busy spell of the machine hits both, and each figure is the median of five.
+"""
 
 import os
 import shutil
+import statistics
 import subprocess
 import sys
 import time
@@ -59,19 +63,29 @@ def measure(words: Sequence[object], prepare: Callable[[], object] = list, runs:
     return Cost(*map(min, zip(*found, strict=True)))
 
 
-def ours(case: Path, *options: str, before: Sequence[str] = (), runs: int = 3, **environment: str) -> Cost:
-    def clean() -> None:
-        shutil.rmtree(case / "postProcessing", ignore_errors=True)
-        for path in case.rglob("plic*"):
-            path.unlink()
-        os.sync()
+def _clean(case: Path) -> None:
+    shutil.rmtree(case / "postProcessing", ignore_errors=True)
+    for path in case.rglob("plic*"):
+        path.unlink()
+    os.sync()
 
-    return measure([*before, *COMMAND, "reconstruct", "-case", case, *options], clean, runs, **environment)
+
+def in_turns(case: Path, *commands: Sequence[object], runs: int = 5) -> list[Cost]:
+    """Each starts on the case without our results."""
+    rounds = [[measure(words, lambda: _clean(case), runs=1) for words in commands] for _ in range(runs)]
+    return [Cost(*map(statistics.median, zip(*own, strict=True))) for own in zip(*rounds, strict=True)]
+
+
+def ours(case: Path, *options: str, before: Sequence[str] = (), runs: int = 3, **environment: str) -> Cost:
+    return measure(
+        [*before, *COMMAND, "reconstruct", "-case", case, *options], lambda: _clean(case), runs, **environment
+    )
 
 
 def _beside_pyvista(title: str, case: Path, *options: str) -> None:
     """With options, the peer also finds the connected parts and saves them."""
-    theirs, own = measure([*PEER, case, *([case / "contour.vtp"] if options else [])]), ours(case, *options)
+    peer = [*PEER, case, *([case / "contour.vtp"] if options else [])]
+    theirs, own = in_turns(case, peer, [*COMMAND, "reconstruct", "-case", case, *options])
     times = (
         f"{theirs.seconds:5.2f} s against our {own.seconds:5.2f} s: {theirs.seconds / own.seconds:.2f} times as fast"
     )
@@ -85,7 +99,7 @@ def on_sprays(folder: Path, size: float) -> None:
     tiles = 2 if size == 1.0 else 1
     warped, cubes = cases.spray(folder, "distorted", tiles), cases.spray(folder, "cubes", tiles)
     _beside_pyvista("warped", warped)
-    _beside_pyvista("warped", warped, "-sharpen", "-drops", "-surface")
+    _beside_pyvista("warped", warped, "-smoothSurface", "-drops")
     _beside_pyvista("cubes", cubes)
     _beside_pyvista("cubes", cubes, "-smoothSurface", "-drops")
 
@@ -111,10 +125,12 @@ def on_series(folder: Path, size: float) -> None:
         beside_both_peers(title, case, folder)
 
 
-def beside_both_peers(title: str, case: Path, folder: Path, runs: int = 3) -> None:
-    own, alone = ours(case, runs=runs), ours(case, "-threads", "1", runs=runs)
-    contour, full = measure([*PEER, case], runs=runs), measure([*FULL_PEER, case, folder / "saved"], runs=1)
-    memory = _memory_of_all([*COMMAND, "reconstruct", "-case", case]) / _memory_of_all([*PEER, case])
+def beside_both_peers(title: str, case: Path, folder: Path) -> None:
+    command, peer = [*COMMAND, "reconstruct", "-case", case], [*PEER, case]
+    own, contour, alone, full = in_turns(
+        case, command, peer, [*command, "-threads", "1"], [*FULL_PEER, case, folder / "saved"]
+    )
+    memory = _memory_of_all(command) / _memory_of_all(peer)
     print(
         f"{title:34} {own.seconds:5.2f} s: {contour.seconds / own.seconds:.2f} times as fast as the contour, "
         f"{full.seconds / own.seconds:.1f} times as fast as the same job, {alone.seconds / own.seconds:.2f} times "

@@ -73,7 +73,7 @@ def concatenated(records: Sequence[Record]) -> Record:
 
 
 def among(ascending: Labels, cells: Labels) -> Labels:
-    """Where each of `cells` is in `ascending`, or -1. It is quickest if they ascend too."""
+    """Where each of `cells` first is in `ascending`, or -1. It is quickest if they ascend too."""
     places = np.full(len(cells), -1, np.int32)
     if len(ascending) and len(cells):
         _look_up(labels(ascending), labels(cells), places)
@@ -83,17 +83,17 @@ def among(ascending: Labels, cells: Labels) -> Labels:
 @kernel
 def _look_up(ascending: Labels, cells: Labels, places: Labels) -> None:
     """Each search starts where the last ended, with steps that double and then halve."""
-    place = 0
+    below, count = -1, len(ascending)
     for i in range(len(cells)):
-        place, step = place if ascending[place] <= cells[i] else 0, 1
-        while place + step < len(ascending) and ascending[place + step] <= cells[i]:
-            place, step = place + step, 2 * step
+        below, step = below if below >= 0 and ascending[below] < cells[i] else -1, 1
+        while below + step < count and ascending[below + step] < cells[i]:
+            below, step = below + step, 2 * step
         while step > 1:
             step //= 2
-            if place + step < len(ascending) and ascending[place + step] <= cells[i]:
-                place += step
-        if ascending[place] == cells[i]:
-            places[i] = place
+            if below + step < count and ascending[below + step] < cells[i]:
+                below += step
+        if below + 1 < count and ascending[below + 1] == cells[i]:
+            places[i] = below + 1
 
 
 def sums_by(group: np.ndarray, values: Floats, count: int) -> Floats:

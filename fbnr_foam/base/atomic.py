@@ -62,9 +62,10 @@ def write(path: Path, chunks: Chunks) -> None:
                 else:
                     file.writelines(chunks)
             os.replace(draft, path)
-    finally:
+    except BaseException:
         with contextlib.suppress(OSError):
             draft.unlink()
+        raise
 
 
 def write_either(path: Path, chunks: Chunks, compressed: bool) -> None:
@@ -76,8 +77,9 @@ def write_either(path: Path, chunks: Chunks, compressed: bool) -> None:
 
 
 def make_folder(path: Path) -> None:
-    with writing(path):
-        path.mkdir(parents=True, exist_ok=True)
+    if not os.path.isdir(path):
+        with writing(path):
+            path.mkdir(parents=True, exist_ok=True)
 
 
 def sweep(folder: Path) -> None:

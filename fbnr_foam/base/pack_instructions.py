@@ -143,8 +143,9 @@ def _teach_width(width: int, load: Callable[..., Any], same: Callable[..., Any])
     _teach(packs.where, pack, (flags, _NUMBER, _NUMBER), _in_lanes(ir.IRBuilder.select, width))
     for function, name in ((operator.xor, "xor"), (operator.or_, "or_"), (operator.and_, "and_")):
         _teach(function, flags, (flags, flags), getattr(ir.IRBuilder, name))
-    for function, emit in ((operator.neg, ir.IRBuilder.fneg), (packs.following, _following), (packs.roots, _roots)):
-        _teach(function, pack, (pack,), emit)
+    _teach(operator.neg, pack, (pack,), ir.IRBuilder.fneg)
+    _teach(packs.following, pack, (pack,), _following)
+    _teach(packs.roots, pack, (pack,), _roots)
     for array in _ARRAYS:
         _teach(load, pack, (array, _PLACE), _load(pack.register))
         _teach(packs.store, types.none, (array, _PLACE, pack), _store)

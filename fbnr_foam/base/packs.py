@@ -7,11 +7,14 @@ the compiler a pack is an array. Loops that the compiler can turn into vector co
 `pack_instructions` has what each function here becomes in a kernel.
 """
 
+from typing import Any
+
 import numpy as np
 
 from fbnr_foam.base.arrays import Floats, Mask
 
-Pack = Floats
+Pack = Any
+"""It is no type of Python's, and mixes with plain numbers."""
 LANES, WIDE = 4, 8
 
 
@@ -56,7 +59,7 @@ def only(lane: int) -> Mask:
     return np.arange(LANES) == lane
 
 
-def where(flags: Mask, a: Pack | float, b: Pack | float) -> Pack:
+def where(flags: Any, a: Pack, b: Pack) -> Pack:
     return np.where(flags, a, b)
 
 
@@ -64,11 +67,11 @@ def anywhere(flags: Mask) -> bool:
     return bool(flags.any())
 
 
-def greater(a: Pack, b: Pack | float) -> Pack:
+def greater(a: Pack, b: Pack) -> Pack:
     return np.maximum(a, b)
 
 
-def lesser(a: Pack, b: Pack | float) -> Pack:
+def lesser(a: Pack, b: Pack) -> Pack:
     return np.minimum(a, b)
 
 

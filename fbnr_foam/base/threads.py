@@ -49,7 +49,9 @@ def each(work: Callable[[T], R], items: Sequence[T]) -> list[R]:
     """
     if len(items) < 2 or (size := count()) == 1:
         return [work(item) for item in items]
-    waiting, results, errors = collections.deque(enumerate(items)), {}, {}
+    waiting = collections.deque(enumerate(items))
+    results: dict[int, R] = {}
+    errors: dict[int, Exception] = {}
 
     def take_turns() -> None:
         while not errors and (turn := _next_of(waiting)):

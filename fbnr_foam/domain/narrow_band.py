@@ -215,7 +215,7 @@ class NarrowBand:
         rows = self.all_rows if rows is None else rows
         sums = np.zeros((len(self.rows), self.n_bodies))
         _add_by_body(self._ends, self.cells.body, rows, floats(values), sums)
-        return self.domain.sum(sums)
+        return self.domain.sum(list(sums))
 
     def body_maxima(self, values: np.ndarray) -> Floats:
         """Of a value for each point, which is not negative."""

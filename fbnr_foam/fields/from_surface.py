@@ -102,6 +102,7 @@ def _next_layer(
         ghost, slot = ghosts.touch_cell - subdomain.n_cells, layers.slot[ghosts.touch_point]
         np.add.at(layers.sums, slot[ghost >= 0], of_ghosts[ghost[ghost >= 0]])
         np.add.at(layers.sums, slot[ghost < 0], last.at(ghosts.touch_cell[ghost < 0]))
+    assert last.cells is not None
     reached = np.empty(len(left), np.int32)
     n_reached, n_left = _pass_on(subdomain.addressing.cell_points, last.cells, last.values, layers, left, reached)
     reached = reached[:n_reached]

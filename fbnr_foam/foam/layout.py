@@ -46,7 +46,7 @@ class Layout:
         self._latest: dict[tuple[int, str], dict[int, str]] = defaultdict(dict)
 
     def directory(self, folder: Path, instance: str) -> Path:
-        return folder / instance / self.region
+        return folder.joinpath(instance, self.region)
 
     def source(self, subdomain: int, instance: str, name: str) -> Source | None:
         folder, block = self.stores[subdomain]

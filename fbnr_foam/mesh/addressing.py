@@ -59,11 +59,12 @@ def addressing_of(mesh: Mesh, points: Floats, faces: Ragged) -> Addressing:
     # Each point of a closed cell is in two of its faces at least. Room that is never used takes no memory.
     items, used = np.empty(min(len(faces.items), MAX_LABEL), np.int32), 0
     for first in range(0, n, 16 * _CHUNK):
-        for found in threads.each(measure, range(first, min(first + 16 * _CHUNK, n), _CHUNK)):
-            if used + len(found) > len(items):
-                raise FbnrError(f"{mesh.file('faces')}: the cells are open: their faces share too few points")
-            items[used : used + len(found)] = found
-            used += len(found)
+        pieces = threads.each(measure, range(first, min(first + 16 * _CHUNK, n), _CHUNK))
+        ends = used + np.cumsum(list(map(len, pieces)))
+        if (used := ends[-1]) > len(items):
+            raise FbnrError(f"{mesh.file('faces')}: the cells are open: their faces share too few points")
+        rooms = [items[end - len(piece) : end] for piece, end in zip(pieces, ends, strict=True)]
+        threads.each(lambda pair: np.copyto(*pair), list(zip(rooms, pieces, strict=True)))
     cell_points = Ragged(np.cumsum(offsets, out=offsets), items[:used])
     on_patch = np.zeros(len(points), bool)
     for patch in mesh.patches:

@@ -6,7 +6,8 @@ connect around such a point gets a copy of the point to itself.
 
 import numpy as np
 
-from fbnr_foam.base.arrays import Labels, Ragged, distinct, unique_rows
+from fbnr_foam.base import threads
+from fbnr_foam.base.arrays import Labels, Ragged, labels, unique_rows
 from fbnr_foam.base.indexing import entries, item
 from fbnr_foam.base.jit import inline, kernel
 from fbnr_foam.mesh.addressing import Addressing, addressing_of
@@ -17,11 +18,15 @@ from fbnr_foam.mesh.polymesh import Mesh
 def addressing_with_baffles(mesh: Mesh) -> Addressing:
     """The mesh's addressing, in which two cells share a point only if faces connect them around it."""
     addressing = addressing_of(mesh, mesh.points, Ragged(mesh.face_offsets, mesh.face_points))
-    sides = [points_of(addressing.faces, p.start, p.size) for p in mesh.patches if p.type not in ("empty", "wedge")]
-    points = distinct(np.concatenate([np.empty(0, np.int32), *sides]))
+    on_side = np.zeros(len(mesh.points), bool)
+    for patch in mesh.patches:
+        if patch.type not in ("empty", "wedge"):
+            on_side[points_of(addressing.faces, patch.start, patch.size)] = True
+    points = labels(np.flatnonzero(on_side))
     around = addressing.point_cells.take(points)
     group = np.empty(len(around.items), np.int32)
-    _group(addressing.faces, addressing.cell_faces, mesh.neighbour, points, around, group)
+    joints = addressing.faces, addressing.cell_faces, mesh.neighbour
+    threads.in_chunks(lambda i, j: _group(*joints, points, around, i, j, group), len(points), 1 << 13)
     apart = np.flatnonzero(group)
     if not len(apart):
         return addressing
@@ -49,9 +54,18 @@ def _holds(rows: Ragged, i: int, value: int) -> bool:
 
 
 @kernel
-def _group(faces: Ragged, cell_faces: Ragged, neighbour: Labels, points: Labels, around: Ragged, group: Labels) -> None:
+def _group(
+    faces: Ragged,
+    cell_faces: Ragged,
+    neighbour: Labels,
+    points: Labels,
+    around: Ragged,
+    start: int,
+    end: int,
+    group: Labels,
+) -> None:
     """For each cell around each point: the position, in that row, of the first cell connected to it."""
-    for i in range(len(points)):
+    for i in range(start, end):
         first, stop = around.offsets[i], around.offsets[i + 1]
         for k in range(first, stop):
             group[k] = k - first

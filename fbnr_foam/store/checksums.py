@@ -19,7 +19,8 @@ FIELD = ""
 """The name that stands for alpha together with the mesh."""
 
 _HEADER = re.compile(rb"FoamFile\s*\{[^}]*\}")
-_PIECE = 1 << 21
+_PIECE = 1 << 24
+"""Bytes. After each, the reader has to wait for its turn with any thread that runs Python."""
 _HEAD = 4096
 """Bytes that hold a file's header."""
 

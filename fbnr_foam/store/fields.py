@@ -22,6 +22,7 @@ from fbnr_foam.options.values import FIELDS
 from fbnr_foam.solve.results import SubdomainResult
 from fbnr_foam.store.job import Job, suffix_of
 
+_EVERYTHING = Options(sharpen=True, fields=FIELDS)
 _LENGTH_POWER = {"Distance": 1, "Centre": 1, "Area": 2, "Curvature": -1, "LevelSet": 1}
 
 
@@ -42,8 +43,7 @@ def field_names(alpha: str, options: Options) -> dict[str, str]:
 
 def other_field_names(alpha: str, options: Options) -> set[str]:
     """The files that only other options ask for."""
-    everything = Options(sharpen=True, fields=FIELDS)
-    return set(field_names(alpha, everything).values()) - set(field_names(alpha, options).values())
+    return set(field_names(alpha, _EVERYTHING).values()) - set(field_names(alpha, options).values())
 
 
 def wanted_fields(job: Job, options: Options) -> dict[str, str]:

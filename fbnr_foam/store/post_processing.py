@@ -1,6 +1,7 @@
 """What goes into postProcessing/fbnr: the interface table, the drop tables and the surfaces."""
 
 from collections.abc import Mapping, Sequence
+from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -68,11 +69,14 @@ class PostProcessing:
 
     def files_there(self, time: str) -> list[Path]:
         """Those at one time that have the name of any of this field's results."""
+        return [self.folder / time / name for name in names_in(self.folder / time) if name in self._names]
+
+    @cached_property
+    def _names(self) -> set[str]:
         suffix = suffix_of(self.name)
         names = {f"{kind}{suffix}.dat" for kind in TABLES} | {f"{kind}{suffix}.vtp" for kind in SURFACES}
         names |= {f"smoothSurface{suffix}.{form}" for form in SURFACE_FORMATS}
-        names |= set(map(vtp.as_unicode, names))
-        return [self.folder / time / name for name in names_in(self.folder / time) if name in names]
+        return names | set(map(vtp.as_unicode, names))
 
     def indexes(self) -> dict[Path, bool]:
         """The .pvd files, and whether the options ask for each."""

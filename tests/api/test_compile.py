@@ -1,23 +1,64 @@
-"""`fbnr-foam compile` leaves no kernel to be compiled later."""
+"""Kernels are compiled ahead, kept, and not touched when there is nothing to do."""
 
+import os
 import subprocess
 import sys
 
-LIST_UNCOMPILED = """
+import pytest
+from support import files, meshes
+
+from fbnr_foam import Sphere, reconstruct_case, volume_fractions
+
+LIST_KERNELS = """
 import importlib, pkgutil
 import fbnr_foam
+from fbnr_foam.base import compiler
 from fbnr_foam.cli.main import main
 assert main(["compile"]) == 0
 for found in pkgutil.walk_packages(fbnr_foam.__path__, "fbnr_foam."):
     if not found.name.endswith("__main__"):
         for name, kernel in vars(importlib.import_module(found.name)).items():
-            if hasattr(kernel, "py_func") and not kernel.signatures:
-                print("uncompiled:", found.name, name)
+            if getattr(getattr(kernel, "__code__", None), "co_name", "") == "launch":
+                print("kernel", found.name, name, len(compiler.compiled_lazily(kernel.__wrapped__).signatures))
 """
 
 
-def test_every_kernel_is_compiled():
-    done = subprocess.run([sys.executable, "-c", LIST_UNCOMPILED], capture_output=True, text=True, check=False)
+def test_every_kernel_is_compiled_for_one_set_of_types():
+    done = subprocess.run([sys.executable, "-c", LIST_KERNELS], capture_output=True, text=True, check=False)
     assert done.returncode == 0, done.stderr
     assert "The kernels are compiled" in done.stdout
-    assert [line for line in done.stdout.splitlines() if line.startswith("uncompiled")] == []
+    kernels = [line for line in done.stdout.splitlines() if line.startswith("kernel ")]
+    assert len(kernels) > 50
+    assert [line for line in kernels if not line.endswith(" 1")] == []
+
+
+def _python(script, folder):
+    environment = os.environ | {"FBNR_FOAM_CACHE": str(folder / "cache")}
+    return subprocess.run([sys.executable, "-c", script], env=environment, capture_output=True, text=True, check=True)
+
+
+def test_a_numba_whose_private_classes_have_changed_still_compiles_and_caches(tmp_path):
+    script = """
+import logging, sys, numba, numpy as np
+logging.basicConfig(level="INFO"); logging.getLogger("numba").setLevel("ERROR")
+numba.version_info = numba.version_info._replace(short=(9, 9))
+sys.modules["fbnr_foam.base.kernel_cache"] = sys.modules["fbnr_foam.base.pipeline"] = None
+from fbnr_foam.fields.nearest import FlatPolygons, nearest_distance
+triangle = FlatPolygons(np.array([0, 3], np.int32), np.eye(3), np.full((1, 3), 3**-0.5))
+print(nearest_distance(triangle, np.zeros((1, 3)))[0])
+"""
+    first, kept, second = _python(script, tmp_path), files.snapshot(tmp_path), _python(script, tmp_path)
+    assert float(first.stdout) == float(second.stdout) == pytest.approx(3**-0.5)
+    assert "is untested" in first.stderr
+    assert kept
+    assert files.snapshot(tmp_path) == kept
+
+
+def test_a_call_with_nothing_to_do_does_not_import_numba(tmp_path):
+    mesh, case = meshes.cached("cubes", 8), tmp_path / "case"
+    files.write_mesh(case, mesh)
+    files.write_field(case, 0, volume_fractions(mesh, Sphere((0, 0, 0), 0.6)))
+    reconstruct_case(case)
+    script = f"import sys, fbnr_foam as f; print(f.reconstruct_case({str(case)!r}, new_times=True))"
+    script += "; print('numba' in sys.modules)"
+    assert _python(script, tmp_path).stdout == "[]\nFalse\n"
