@@ -27,8 +27,8 @@ from fbnr_foam.run.worker import Done, Failure, Task, Worker
 
 WORTHWHILE = 0.3
 """Seconds of work that must be left for the processes to repay their start."""
-ERRAND = 0.05
-"""Seconds of work that a process is handed at once, at the least. Handing over takes a millisecond."""
+ERRAND, MOST_AT_ONCE = 0.05, 8
+"""A process is handed so many seconds of work at once, but no more times. Handing over takes a millisecond."""
 _PR_SET_PDEATHSIG = 1
 
 _inherited: tuple[Worker, int]
@@ -61,7 +61,8 @@ class Processes:
                     )
                 while waiting:
                     heard, seconds = waiting.popleft().result()
-                    if more := list(itertools.islice(tasks, math.ceil(len(heard) * ERRAND / seconds))):
+                    count = min(math.ceil(len(heard) * ERRAND / seconds), MOST_AT_ONCE)
+                    if more := list(itertools.islice(tasks, count)):
                         waiting.append(pool.submit(_work, more))
                     yield from itertools.starmap(repeat, heard)
             except BrokenProcessPool:

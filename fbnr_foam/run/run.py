@@ -4,6 +4,7 @@ import contextlib
 import itertools
 import logging
 from collections.abc import Iterator
+from pathlib import Path
 
 from fbnr_foam.base import atomic
 from fbnr_foam.base.errors import FbnrError
@@ -59,6 +60,7 @@ class _Pass:
         self._planned: set[Item] = set()
         self._settled: set[Item] = set()
         self._others: set[str] = set()
+        self._visited: set[Path] = set()
         self._alone = False
 
     def run(self) -> None:
@@ -106,9 +108,7 @@ class _Pass:
         except FbnrError as error:
             self._fail(Failure(item, error, patient=False))
             return
-        if self._alone:
-            for folder in {stored.place.folder / item.time, *(source.path.parent for source in written.job.alpha)}:
-                atomic.sweep(folder)
+        self._visited |= {stored.place.folder / item.time, *(source.path.parent for source in written.job.alpha)}
         written.totals.tell(f"{item.title}: ", self._schedule.first_time)
         self._others |= done.others
         gauges = stored.place.history("gauges")
@@ -140,6 +140,9 @@ class _Pass:
         return bool(late)
 
     def _close(self) -> None:
+        """Drafts are swept only now. Until the workers have stopped, one may be writing another field of a time."""
+        for folder in self._visited if self._alone else ():
+            atomic.sweep(folder)
         for stored in self._schedule.in_use():
             try:
                 if (caution := stored.close(self._schedule.times)) and self._planned:

@@ -4,6 +4,7 @@ import os
 import shutil
 import signal
 import subprocess
+import time
 
 import pytest
 from support import files, meshes
@@ -16,8 +17,8 @@ MESH = meshes.cached("cubes", 8)
 
 def series(folder, count):
     files.write_mesh(folder, MESH)
-    for time in range(count):
-        files.write_field(folder, time, volume_fractions(MESH, Sphere((0.002 * time, 0, 0), 0.6)))
+    for step in range(count):
+        files.write_field(folder, step, volume_fractions(MESH, Sphere((0.002 * step, 0, 0), 0.6)))
     return folder
 
 
@@ -36,6 +37,20 @@ def test_the_results_and_the_log_are_those_of_one_process(tmp_path, monkeypatch,
         shutil.rmtree(case)
     assert found[0] == found[1]
     assert len(list(tmp_path.glob("pid*"))) > 1
+
+
+def test_a_field_that_is_finished_leaves_the_drafts_of_another_at_its_time_alone(tmp_path, monkeypatch):
+    case, replace = series(tmp_path, 3), os.replace
+    for folder in case.glob("[0-9]"):
+        shutil.copy(folder / "alpha.water", folder / "alpha.oil")
+
+    def replace_late(draft, path):
+        time.sleep({"plicNormal.oil": 0.2, "plicNormal.water": 0.5}.get(os.path.basename(path), 0.0))
+        replace(draft, path)
+
+    monkeypatch.setattr(processes, "WORTHWHILE", 0.0)
+    monkeypatch.setattr(os, "replace", replace_late)
+    assert len(reconstruct_case(case, threads=2)) == 6
 
 
 @pytest.mark.parametrize("blow", [signal.SIGKILL, signal.SIGINT])
