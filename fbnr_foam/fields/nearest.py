@@ -33,11 +33,14 @@ from fbnr_foam.geometry.vector import (
 )
 
 LEAF_SIZE = 32
-_MARGIN = 1.0 + 1e-9
+_MARGIN, _TINY = 1.0 + 1e-9, 1e-300
+"""They keep a bound above the distance that it comes from, in spite of round-off and even if that is zero."""
+_TIE_BREAK = 1e-9
+"""Of two polygons that are nearest at their common edge, the one that faces a point more tells its side truly."""
 
 
 class FlatPolygons(NamedTuple):
-    """Flat polygons in the mesh's coordinates."""
+    """Polygons in the mesh's coordinates. Within its outline, a warped face counts as the plane through its mean."""
 
     offsets: Labels
     corners: Floats
@@ -50,6 +53,8 @@ class _Discs(NamedTuple):
     centre: Floats
     normal: Floats
     radius: Floats
+    warp: Floats
+    """Half of its thickness."""
     slack: Floats
     """What to add to a squared distance from the centre, to be sure that some of the polygon is no further."""
 
@@ -85,7 +90,7 @@ def nearest_polygons(facets: FlatPolygons, points: Floats) -> tuple[Floats, Labe
 
 def _tree_of(facets: FlatPolygons) -> _Tree:
     n = len(facets.normal)
-    discs, (low, high) = _Discs(np.empty((n, 3)), facets.normal, np.empty(n), np.empty(n)), np.empty((2, n, 3))
+    discs, (low, high) = _Discs(np.empty((n, 3)), facets.normal, *np.empty((3, n))), np.empty((2, n, 3))
     threads.in_chunks(lambda i, j: _enclose(facets, i, j, discs, low, high), n, 1 << 14)
     curve = z_order(discs.centre)
     nodes, discs = tree_over(curve, LEAF_SIZE), _Discs(*(own.take(curve.order, axis=0) for own in discs))
@@ -96,7 +101,7 @@ def _tree_of(facets: FlatPolygons) -> _Tree:
 
 @kernel
 def _enclose(facets: FlatPolygons, start: int, stop: int, discs: _Discs, lows: Floats, highs: Floats) -> None:
-    """Each polygon's disc and box. Its centre is sure to lie on it only if all its edges run around that."""
+    """Each polygon's disc and box. Its centre is sure to lie on it only if it is flat and its edges run around that."""
     for p in range(start, stop):
         first, last = label(facets.offsets, p), label(facets.offsets, p + 1) - 1
         centre, low, high = ZERO, row(facets.corners, first), row(facets.corners, first)
@@ -104,15 +109,16 @@ def _enclose(facets: FlatPolygons, start: int, stop: int, discs: _Discs, lows: F
             corner = row(facets.corners, k)
             centre, low, high = add(centre, corner), lower(low, corner), upper(high, corner)
         centre = scale(1.0 / (last + 1 - first), centre)
-        before, furthest, on_it = sub(row(facets.corners, last), centre), 0.0, True
+        before, furthest, warp, on_it = sub(row(facets.corners, last), centre), 0.0, 0.0, True
         for k in range(first, last + 1):
-            arm = sub(row(facets.corners, k), centre)
-            on_it &= dot(row(facets.normal, p), cross(before, arm)) > 0.0
-            before, furthest = arm, max(furthest, dot(arm, arm))
-        discs.radius[p], discs.slack[p] = math.sqrt(furthest), 1e-300 if on_it else furthest + 1e-300
+            arm, normal = sub(row(facets.corners, k), centre), row(facets.normal, p)
+            on_it &= dot(normal, cross(before, arm)) > 0.0
+            before, furthest, warp = arm, max(furthest, dot(arm, arm)), max(warp, abs(dot(normal, arm)))
+        on_it &= warp * warp <= 1e-18 * furthest
+        discs.radius[p], discs.warp[p], discs.slack[p] = math.sqrt(furthest), warp, _TINY + (0.0 if on_it else furthest)
         put(discs.centre, p, centre)
-        put(lows, p, low)
-        put(highs, p, high)
+        put(lows, p, sub(low, (warp, warp, warp)))
+        put(highs, p, add(high, (warp, warp, warp)))
 
 
 @kernel
@@ -150,12 +156,13 @@ def _to_disc(discs: _Discs, k: int, x: Vector) -> Pack:
     arm = sub(x, row(discs.centre, k))
     height = dot(arm, row(discs.normal, k))
     gap = greater(roots(greater(dot(arm, arm) - height * height, 0.0)) - discs.radius[np.uint64(k)], 0.0)
-    return height * height + gap * gap
+    clear = greater(greater(height, -height) - discs.warp[np.uint64(k)], 0.0)
+    return clear * clear + gap * gap
 
 
 @inline
-def _to_polygon(facets: FlatPolygons, p: int, x: Vector) -> Pack:
-    """To its plane if x lies over it, which the edges that a ray crosses tell, and else to its outline."""
+def _to_polygon(facets: FlatPolygons, p: int, x: Vector, to_plane: Pack) -> Pack:
+    """That to its plane if x lies over it, which the edges that a ray crosses tell, and else that to its outline."""
     n, first, stop = row(facets.normal, p), label(facets.offsets, p), label(facets.offsets, p + 1)
     before = row(facets.corners, stop - 1)
     side, a = cross(n, sub(row(facets.corners, first), before)), sub(before, x)
@@ -164,11 +171,11 @@ def _to_polygon(facets: FlatPolygons, p: int, x: Vector) -> Pack:
     for k in range(first, stop):
         corner = row(facets.corners, k)
         b, edge = sub(corner, x), sub(corner, before)
-        foot = along(a, _clamped(dot(a, edge) * (-1.0 / (dot(edge, edge) + 1e-300)), 0.0, 1.0), edge)
+        foot = along(a, _clamped(dot(a, edge) * (-1.0 / (dot(edge, edge) + _TINY)), 0.0, 1.0), edge)
         outline, rising = lesser(outline, dot(foot, foot)), dot(side, b) > 0.0
         over = over ^ ((was_rising ^ rising) & ((dot(a, cross(edge, n)) > 0.0) ^ was_rising))
         a, before, was_rising = b, corner, rising
-    return where(over, dot(n, a) * dot(n, a), outline)
+    return where(over, to_plane, outline)
 
 
 @inline
@@ -218,11 +225,17 @@ def _search(
         for j in range(count):
             listed[np.uint64(kept)] = k = label(listed, j)
             kept += int(anywhere(_to_disc(tree.discs, k, x) < bound))
-        best, found = same_wide(math.inf), same_wide(0.0)
+        best, best_rank, found = same_wide(math.inf), same_wide(math.inf), same_wide(0.0)
         for j in range(kept):
-            p = label(tree.polygon, label(listed, j))
-            square = _to_polygon(facets, p, x)
-            best, found = lesser(square, best), where(square < best, float(p), found)
+            k = label(listed, j)
+            p, height = label(tree.polygon, k), dot(sub(x, row(tree.discs.centre, k)), row(tree.discs.normal, k))
+            square = _to_polygon(facets, p, x, height * height)
+            rank = square - _TIE_BREAK * height * height
+            best, best_rank, found = (
+                lesser(square, best),
+                lesser(rank, best_rank),
+                where(rank < best_rank, float(p), found),
+            )
         store(lanes, 0, roots(best))
         store(lanes, WIDE, found)
         for lane in range(min(WIDE, len(order) - first)):

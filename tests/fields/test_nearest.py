@@ -45,3 +45,24 @@ def test_polygons_and_points_may_crowd_into_a_speck_of_the_domain():
     points = np.vstack([1e-7 * random.random((200, 3)), np.full((20, 3), 2e-7)])
     expected = 1e-7 * distances_by_vtk(1e7 * facets.corners[:-4], 1e7 * points)
     assert nearest_polygons(facets, points)[0] == pytest.approx(expected, rel=1e-9, abs=0)
+
+
+def test_the_distance_to_warped_faces_is_the_least_of_those_to_each_alone():
+    random = np.random.default_rng(2)
+    facets = scattered(SQUARE + np.outer([0, 0.3, 0, 0.3], [0, 0, 1]), random.random((150, 3)), np.full(150, 0.2), 2)
+    points = random.random((1000, 3))
+    alone = [
+        nearest_polygons(FlatPolygons(offsets_of([4]), corners, normal[None]), points)[0]
+        for corners, normal in zip(facets.corners.reshape(-1, 4, 3), facets.normal, strict=True)
+    ]
+    assert nearest_polygons(facets, points)[0] == pytest.approx(np.min(alone, axis=0), abs=1e-14)
+
+
+@pytest.mark.parametrize("order", [[0, 1], [1, 0]])
+def test_beyond_a_sharp_edge_the_nearest_polygon_is_one_that_has_the_point_outside(order):
+    wedge = np.array([[[0, -1, 0], [0, 1, 0], [-2, 0, 0.2]], [[0, 1, 0], [0, -1, 0], [-2, 0, -0.2]]])[order]
+    normal = np.cross(wedge[:, 1] - wedge[:, 0], wedge[:, 2] - wedge[:, 0])
+    normal /= np.linalg.norm(normal, axis=1, keepdims=True)
+    points = np.random.default_rng(3).uniform([0.01, -0.5, -1], [1, 0.5, 1], (200, 3))
+    nearest = nearest_polygons(FlatPolygons(offsets_of([3, 3]), wedge.reshape(-1, 3), normal), points)[1]
+    assert ((points * normal[nearest]).sum(axis=1) > 0).all()
