@@ -51,7 +51,7 @@ def fit() -> None:
 
 
 def planes() -> None:
-    """What follows the surfaces in a run, from the end backwards."""
+    """The kernels that a run reaches last, so that they are ready by then."""
     up = np.array([[0.0, 0.0, 1.0]])
     _, offsets, corners = outlines(_cube(), labels([0]), up, place_planes(_cube(), labels([0]), up, np.full(1, 0.5))[0])
     nearest_distance(FlatPolygons(offsets, corners, up), np.zeros((1, 3)))

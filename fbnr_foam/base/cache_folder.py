@@ -39,13 +39,22 @@ def cache_root() -> Path | None:
     return None
 
 
+def folder_for(module: str, target: str) -> Path | None:
+    """For the kernels of a module, when they are compiled for this target. Only ours are kept."""
+    if (root := cache_root()) is None or not (sources := digest_of_sources(module)):
+        return None
+    return root / hashlib.sha256(target.encode() + sources).hexdigest()[:16]
+
+
 @functools.cache
-def digest(module: str, target: str) -> str:
-    """Of a module of this package, given without the package's name, and of what it is compiled for."""
-    modules = [module, *_OF_ALL_KERNELS]
+def digest_of_sources(module: str) -> bytes:
+    """Call it while the module is imported. Later, its files may no longer hold the code that is in memory."""
+    if not module.startswith("fbnr_foam."):
+        return b""
+    modules = [module.removeprefix("fbnr_foam."), *_OF_ALL_KERNELS]
     for name in modules:
         modules += [imported for imported in _read(name)[1] if imported not in modules]
-    return hashlib.sha256(target.encode() + b"".join(_read(name)[0] for name in modules)).hexdigest()[:16]
+    return b"".join(_read(name)[0] for name in modules)
 
 
 @functools.cache

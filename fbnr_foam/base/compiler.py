@@ -1,4 +1,4 @@
-"""Handing kernels to Numba. `kernel_cache` and `pipeline` lean on its private classes, and it can do without either."""
+"""Handing kernels to Numba. `kernel_cache` and `pipeline` are left out where its private classes do not fit them."""
 
 import contextlib
 import functools
@@ -13,7 +13,7 @@ import numba
 from numba.extending import register_jitable
 
 from fbnr_foam.base import jit
-from fbnr_foam.base.cache_folder import cache_root, digest
+from fbnr_foam.base.cache_folder import cache_root, folder_for
 
 log = logging.getLogger("fbnr_foam")
 
@@ -68,11 +68,9 @@ def _announce_public_cache() -> None:
 
 def _enable_cache(compiled: Any, module: str) -> bool:
     """Returns whether the cache will call `_before_compiling`."""
-    root = cache_root()
-    if root is None or not module.startswith("fbnr_foam."):
+    if (folder := folder_for(module, _target())) is None:
         return False
-    before = numba.config.CACHE_DIR
-    numba.config.CACHE_DIR = str(root / digest(module.removeprefix("fbnr_foam."), _target()))
+    before, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
     try:
         with contextlib.suppress(OSError, RuntimeError):  # the folder cannot be written
             try:

@@ -12,6 +12,8 @@ import importlib
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
+from fbnr_foam.base.cache_folder import digest_of_sources
+
 F = TypeVar("F", bound=Callable[..., Any])
 
 helpers: list[tuple[Callable[..., Any], dict[str, Any]]] = []
@@ -22,6 +24,7 @@ on_first_compilation: list[Callable[[], None]] = []
 
 def kernel(function: F) -> F:
     """Compile a function that Python calls, and no kernel does. Give it the same argument types at every call."""
+    digest_of_sources(function.__module__)
     compiled = None
 
     @functools.wraps(function)

@@ -1,4 +1,4 @@
-"""A faster and more forgiving cache than Numba's own. It is the only module that uses Numba's private classes."""
+"""A faster and more forgiving cache than Numba's own. It is built on Numba's private classes."""
 
 import contextlib
 import fcntl

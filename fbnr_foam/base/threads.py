@@ -79,7 +79,10 @@ def _next_of(waiting: collections.deque[T]) -> T | None:
 
 @contextlib.contextmanager
 def meanwhile(*chores: Callable[[], object]) -> Iterator[None]:
-    """Other threads take these up during the block, if any are free. None outlives it: it could still be writing."""
+    """Other threads take these up during the block, if any are free. So a chore may be left undone.
+
+    None outlives the block, since it could still be writing. Their results and errors are dropped.
+    """
     futures = [_pool(count() - 1, os.getpid()).submit(chore) for chore in chores] if count() > 1 else []
     try:
         yield

@@ -86,7 +86,7 @@ def _begin(subdomain: Subdomain, cells: Labels, seeds: Sparse, left: Labels) -> 
 
 
 def _spread(domain: Domain, layers: list[_Layers], last: list[Sparse], left: list[Labels]) -> None:
-    """Each layer has the cells that were `left` and touch the last. Those are given by their rows."""
+    """Each layer has the cells that were left and touch the last layer. `left` holds places among the wanted cells."""
     for _ in range(MOST_LAYERS):
         if not domain.sum([(len(own.values), len(rows)) for own, rows in zip(last, left, strict=True)]).all():
             break

@@ -20,7 +20,7 @@ FIELD = ""
 
 _HEADER = re.compile(rb"FoamFile\s*\{[^}]*\}")
 _PIECE = 1 << 24
-"""Bytes. After each, the reader has to wait for its turn with any thread that runs Python."""
+"""Bytes that are read at once. Small pieces would each wait for the GIL while another thread imports Numba."""
 _HEAD = 4096
 """Bytes that hold a file's header."""
 

@@ -35,7 +35,7 @@ FULL_THICKNESS = 0.05
 
 
 def smooth_areas(band: NarrowBand, level_set: LevelSet, cuts: Cuts, normals: Floats) -> Floats:
-    """For each cell. Each row of `normals` begins with that at a point, whose length is its weight."""
+    """For each cell. The first three columns of `normals` hold those at the points; their lengths are their weights."""
     cut, area = labels(np.flatnonzero(cuts.area > 0.0)), np.zeros(len(cuts.area))
 
     def work(start: int, stop: int) -> None:

@@ -266,3 +266,10 @@ def test_the_cache_is_announced_shared_mended_and_never_stale(tmp_path):
     helper = package / "geometry/vector.py"  # an upgrade that changes only what the kernel calls
     helper.write_text(helper.read_text().replace("scale(1.0 / length", "scale(2.0 / length"))
     assert outcome(start()) == (2, True)
+    upgrade = (
+        f"p = __import__('pathlib').Path({str(helper)!r}); p.write_text(p.read_text().replace('(2.0 / l', '(3.0 / l'));"
+    )
+    plain, script = script, script.replace("print(", upgrade + "print(")  # after the import, and before the first call
+    assert outcome(start()) == (2, False)
+    script = plain
+    assert outcome(start()) == (3, True)
