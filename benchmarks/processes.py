@@ -63,7 +63,7 @@ def measure(words: Sequence[object], prepare: Callable[[], object] = list, runs:
     return Cost(*map(min, zip(*found, strict=True)))
 
 
-def _clean(case: Path) -> None:
+def clean(case: Path) -> None:
     shutil.rmtree(case / "postProcessing", ignore_errors=True)
     for path in case.rglob("plic*"):
         path.unlink()
@@ -72,13 +72,13 @@ def _clean(case: Path) -> None:
 
 def in_turns(case: Path, *commands: Sequence[object], runs: int = 5) -> list[Cost]:
     """Each starts on the case without our results."""
-    rounds = [[measure(words, lambda: _clean(case), runs=1) for words in commands] for _ in range(runs)]
+    rounds = [[measure(words, lambda: clean(case), runs=1) for words in commands] for _ in range(runs)]
     return [Cost(*map(statistics.median, zip(*own, strict=True))) for own in zip(*rounds, strict=True)]
 
 
 def ours(case: Path, *options: str, before: Sequence[str] = (), runs: int = 3, **environment: str) -> Cost:
     return measure(
-        [*before, *COMMAND, "reconstruct", "-case", case, *options], lambda: _clean(case), runs, **environment
+        [*before, *COMMAND, "reconstruct", "-case", case, *options], lambda: clean(case), runs, **environment
     )
 
 
@@ -115,13 +115,16 @@ def _memory_of_all(words: Sequence[object]) -> float:
     return float(subprocess.check_output([sys.executable, "-S", "-c", _SHARED_METER, *map(str, words)]))
 
 
-def on_series(folder: Path, size: float) -> None:
-    series = {
+def series(folder: Path, size: float) -> dict[str, Path]:
+    return {
         "an exact sphere, 20 times": cases.sphere(folder, round(100 * size), times=20),
         "interFoam's ellipsoid, 100 times": cases.ellipsoid(folder, round(100 * size)),
         "the dam break, 500 times": cases.dam_break(folder, round(500 * size)),
     }
-    for title, case in series.items():
+
+
+def on_series(folder: Path, size: float) -> None:
+    for title, case in series(folder, size).items():
         beside_both_peers(title, case, folder)
 
 
@@ -130,7 +133,8 @@ def beside_both_peers(title: str, case: Path, folder: Path) -> None:
     own, contour, alone, full = in_turns(
         case, command, peer, [*command, "-threads", "1"], [*FULL_PEER, case, folder / "saved"]
     )
-    memory = _memory_of_all(command) / _memory_of_all(peer)
+    theirs = _memory_of_all(peer)
+    memory = _memory_of_all(command) / theirs
     print(
         f"{title:34} {own.seconds:5.2f} s: {contour.seconds / own.seconds:.2f} times as fast as the contour, "
         f"{full.seconds / own.seconds:.1f} times as fast as the same job, {alone.seconds / own.seconds:.2f} times "

@@ -17,9 +17,11 @@ import initialising
 import kernels
 import measurements
 import processes
+import split
 
 PARTS = {
     "series": processes.on_series,
+    "split": split.of_series,
     "sprays": processes.on_sprays,
     "fit": kernels.fit,
     "position": kernels.position,

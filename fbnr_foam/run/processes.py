@@ -21,7 +21,7 @@ from pathlib import Path
 
 from fbnr_foam.base import threads
 from fbnr_foam.base.errors import FbnrError
-from fbnr_foam.base.memory import keep_freed_memory
+from fbnr_foam.base.memory import keep_freed_memory, return_freed_memory
 from fbnr_foam.base.messages import Message, overheard, repeat
 from fbnr_foam.run.worker import Done, Failure, Task, Worker
 
@@ -51,6 +51,7 @@ class Processes:
         import multiprocessing
         from concurrent.futures.process import BrokenProcessPool, ProcessPoolExecutor
 
+        return_freed_memory()  # this process will not need it again, and its children would copy it
         strangers, heirlooms = multiprocessing.active_children(), (self._worker, threads.count() // size, os.getpid())
         with ProcessPoolExecutor(size, multiprocessing.get_context("fork"), _start, heirlooms) as pool:
             try:
