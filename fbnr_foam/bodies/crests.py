@@ -15,7 +15,8 @@ from fbnr_foam.base import threads
 from fbnr_foam.base.arrays import Floats, Mask, Ragged
 from fbnr_foam.base.indexing import entries, item
 from fbnr_foam.base.jit import kernel
-from fbnr_foam.domain.narrow_band import CHUNK, NarrowBand, ratio
+from fbnr_foam.domain.narrow_band import NarrowBand, ratio
+from fbnr_foam.domain.rows import CHUNK
 from fbnr_foam.geometry.matrix import add_outer, solution_of
 from fbnr_foam.geometry.tensor import contracted, outer_squares, trace
 from fbnr_foam.geometry.vector import ZERO, along, put, row, sub

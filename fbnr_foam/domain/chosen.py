@@ -11,7 +11,8 @@ from fbnr_foam.base.arrays import Floats, Labels, Mask, Ragged, floats, labels, 
 from fbnr_foam.base.indexing import entries, item, label
 from fbnr_foam.base.jit import kernel
 from fbnr_foam.base.packs import LANES, load, pack, packs_for, same, store
-from fbnr_foam.domain.narrow_band import NarrowBand, row_sums
+from fbnr_foam.domain.narrow_band import NarrowBand
+from fbnr_foam.domain.rows import row_sums
 
 
 class Weights(NamedTuple):
@@ -28,11 +29,8 @@ class Chosen:
     def __init__(self, band: NarrowBand, mask: Mask) -> None:
         self._band, self.rows = band, labels(mask.nonzero()[0])
         offsets = offsets_of(band.cells.corners.sizes(self.rows))
-        self._corners, number = (
-            Ragged(offsets, np.empty(offsets[-1], np.int32)),
-            np.zeros(len(band.points.label), np.int32),
-        )
-        points = np.empty(len(number), np.int32)
+        self._corners = Ragged(offsets, np.empty(offsets[-1], np.int32))
+        number, points = np.zeros((2, len(band.points.label)), np.int32)
         count = _renumber(band.cells.corners, self.rows, number, points, self._corners.items)
         self.points = points[:count]
         """Those of the band that the cells reach."""

@@ -13,7 +13,8 @@ from fbnr_foam.base.jit import inline, kernel
 from fbnr_foam.domain.communicator import Mail
 from fbnr_foam.domain.domain import Domain
 from fbnr_foam.domain.front import front_points
-from fbnr_foam.domain.narrow_band import CHUNK, BandCells, BandPoints, Halo, NarrowBand
+from fbnr_foam.domain.narrow_band import BandCells, BandPoints, Halo, NarrowBand
+from fbnr_foam.domain.rows import CHUNK
 from fbnr_foam.domain.subdomain import Subdomain
 from fbnr_foam.geometry.cells import BOX, HEXAHEDRON
 from fbnr_foam.mesh.cell_faces import CellFaces, cell_faces

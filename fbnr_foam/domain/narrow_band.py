@@ -6,26 +6,22 @@ of a rank, end to end, so the code that works on it needs to know nothing of the
 """
 
 import functools
-import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from fbnr_foam.base import threads
 from fbnr_foam.base.arrays import Floats, Labels, Mask, Ragged, among, floats, labels
-from fbnr_foam.base.indexing import entries, item, label
+from fbnr_foam.base.indexing import label
 from fbnr_foam.base.jit import kernel
-from fbnr_foam.base.packs import load, same, store
 from fbnr_foam.domain.domain import Domain
+from fbnr_foam.domain.rows import row_maxima, row_sums
 from fbnr_foam.domain.subdomain import Subdomain
 from fbnr_foam.geometry.tensor import turned_tensors
 from fbnr_foam.geometry.transform import moved, turned
-from fbnr_foam.geometry.vector import ZERO, add, put, row
 from fbnr_foam.mesh.cell_faces import CellFaces
 
-CHUNK = 1 << 15
 _TRANSFORMS = {"position": moved, "vector": turned, "tensor": turned_tensors}
 
 
@@ -233,48 +229,6 @@ def ratio(above: np.ndarray, below: np.ndarray) -> Floats:
     return above / np.where(below > 0.0, below, np.inf)
 
 
-def row_sums(rows: Ragged, values: Floats) -> Floats:
-    """Of scalars, vectors or tensors."""
-    out = np.empty((len(rows.offsets) - 1, *values.shape[1:]))
-    add_up = {(): _sums, (3,): _vector_sums, (6,): _tensor_sums}[values.shape[1:]]
-    threads.in_chunks(lambda i, j: add_up(rows, values, i, j, out), len(out), CHUNK)
-    return out
-
-
-def row_maxima(rows: Ragged, values: Floats) -> Floats:
-    out = np.empty(len(rows.offsets) - 1)
-    threads.in_chunks(lambda i, j: _maxima(rows, values, i, j, out), len(out), CHUNK)
-    return out
-
-
-@kernel
-def _sums(rows: Ragged, values: Floats, start: int, stop: int, out: Floats) -> None:
-    for i in range(start, stop):
-        total = 0.0
-        for k in entries(rows, i):
-            total += values[item(rows, k)]
-        out[i] = total
-
-
-@kernel
-def _vector_sums(rows: Ragged, values: Floats, start: int, stop: int, out: Floats) -> None:
-    for i in range(start, stop):
-        total = ZERO
-        for k in entries(rows, i):
-            total = add(total, row(values, item(rows, k)))
-        put(out, i, total)
-
-
-@kernel
-def _tensor_sums(rows: Ragged, values: Floats, start: int, stop: int, out: Floats) -> None:
-    for i in range(start, stop):
-        head = tail = same(0.0)  # two packs that overlap
-        for k in entries(rows, i):
-            head, tail = head + load(values, 6 * item(rows, k)), tail + load(values, 6 * item(rows, k) + 2)
-        store(out, 6 * i, head)
-        store(out, 6 * i + 2, tail)
-
-
 @kernel
 def _add_by_body(ends: Labels, body: Labels, rows: Labels, values: Floats, sums: Floats) -> None:
     """Each subdomain has sums of its own, so that they are added in the same order on any number of ranks."""
@@ -284,12 +238,3 @@ def _add_by_body(ends: Labels, body: Labels, rows: Labels, values: Floats, sums:
         while c >= ends[subdomain]:
             subdomain += 1
         sums[subdomain, label(body, c)] += values[c]
-
-
-@kernel
-def _maxima(rows: Ragged, values: Floats, start: int, stop: int, out: Floats) -> None:
-    for i in range(start, stop):
-        greatest = -math.inf
-        for k in entries(rows, i):
-            greatest = max(greatest, values[item(rows, k)])
-        out[i] = greatest

@@ -11,7 +11,8 @@ import numpy as np
 
 from fbnr_foam.base.arrays import Floats, Mask
 from fbnr_foam.bodies.crests import PEAK, SHEET_LIKE, find_crests, likeness_of
-from fbnr_foam.domain.narrow_band import NarrowBand, ratio, row_sums
+from fbnr_foam.domain.narrow_band import NarrowBand, ratio
+from fbnr_foam.domain.rows import row_sums
 from fbnr_foam.geometry.loops import scaled_rows
 from fbnr_foam.surface.contour import TINY
 from fbnr_foam.surface.creases import FLAT, find_creases

@@ -13,7 +13,8 @@ from fbnr_foam.base.arrays import Floats, Mask, Ragged
 from fbnr_foam.base.indexing import entries, item
 from fbnr_foam.base.jit import kernel
 from fbnr_foam.domain.chosen import Chosen, Weights
-from fbnr_foam.domain.narrow_band import CHUNK, NarrowBand, ratio
+from fbnr_foam.domain.narrow_band import NarrowBand, ratio
+from fbnr_foam.domain.rows import CHUNK
 from fbnr_foam.surface.contour import Cuts
 
 MOST_LAYERS = 32

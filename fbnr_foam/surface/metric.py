@@ -15,7 +15,8 @@ from fbnr_foam.base import threads
 from fbnr_foam.base.arrays import Floats, Ragged
 from fbnr_foam.base.indexing import entries, item
 from fbnr_foam.base.jit import inline, kernel
-from fbnr_foam.domain.narrow_band import CHUNK, NarrowBand
+from fbnr_foam.domain.narrow_band import NarrowBand
+from fbnr_foam.domain.rows import CHUNK
 from fbnr_foam.geometry.tensor import (
     NO_TENSOR,
     contracted,

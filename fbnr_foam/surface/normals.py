@@ -22,46 +22,58 @@ PARALLEL = (0.85, 0.91)
 """A ramp, of the length of the mean normal. Where the surface turns more than that, the rings are too many."""
 
 
-def smooth_normals(surfaces: Surfaces) -> Floats:
-    """At the points of the band, each times its weight in `surfaces.near.area`. A cell's is the sum of its corners'."""
-    band, cut = surfaces.band, Chosen(surfaces.band, surfaces.facets.area > 0.0)
-    rows, area = cut.rows, surfaces.facets.area.take(cut.rows)
-    # A point between the two faces of a sheet must not pass values from one to the other.
-    near = surfaces.near.area.take(cut.points)
-    trust = ratio(near, cut.sum_at_points(area))
-    ring = Weights(np.zeros(len(rows)), area, trust, 1.0 / cut.sum_of_corners(near))
-    means = {0: scaled_rows(1.0 / area, surfaces.facets.vector[rows])}
+class _Means:
+    """Of the facets' normals, over rings of facets. Values are those of the cut cells alone."""
 
-    def mean(rings: int) -> Floats:
-        if rings not in means:
-            known = max(own for own in means if own < rings)
-            means[rings] = repeated(means[known], rings - known)
-        return means[rings]
+    def __init__(self, surfaces: Surfaces) -> None:
+        self._band, self._cut = surfaces.band, Chosen(surfaces.band, surfaces.facets.area > 0.0)
+        self.rows = self._cut.rows
+        area, near = surfaces.facets.area.take(self.rows), surfaces.near.area.take(self._cut.points)
+        # A point between the two faces of a sheet must not pass values from one to the other.
+        trust = ratio(near, self._cut.sum_at_points(area))
+        self._ring = Weights(np.zeros(len(area)), area, trust, 1.0 / self._cut.sum_of_corners(near))
+        self._known = {0: scaled_rows(1.0 / area, surfaces.facets.vector[self.rows])}
 
-    def repeated(values: Floats, rings: int) -> Floats:
-        for _ in range(rings):
-            values = cut.through_points(ring, values)
-        return values
+    def over(self, rings: int) -> Floats:
+        if rings not in self._known:
+            fewer = max(known for known in self._known if known < rings)
+            self._known[rings] = self._of(self._known[fewer], rings - fewer)
+        return self._known[rings]
 
-    def averaged(rings: int) -> tuple[Floats, Floats]:
-        """The average, and the same without its last ring: the way to the points and back will be that."""
-        short, whole, short_twice, twice = map(mean, (rings - 1, rings, 2 * rings - 1, 2 * rings))
+    def average(self, rings: int) -> tuple[Floats, Floats]:
+        """2Sᵏ − S²ᵏ as unit vectors, and as it is one ring short. The way to the points and back makes that up."""
+        short, whole, short_twice, twice = map(self.over, (rings - 1, rings, 2 * rings - 1, 2 * rings))
         return unit_rows(2.0 * whole - twice), 2.0 * short - short_twice
 
-    def mean_change(change: Floats, rings: int) -> Floats:
-        return repeated(_lengths(change)[:, None].copy(), rings)[:, 0]
+    def length_of(self, vectors: Floats, rings: int) -> Floats:
+        return self._of(_lengths(vectors).reshape(-1, 1), rings)[:, 0]
 
-    (last, normal), taken = averaged(RINGS[0]), np.ones(len(rows))
-    allowed = np.interp(surfaces.smear.take(rows), (0.0, 1.0), NOISE) * mean_change(averaged(RINGS[1])[0] - last, 3)
+    def at_points(self, vectors: Floats) -> Floats:
+        """For all points of the band, as weighted sums."""
+        sums = self._band.sum_at_points(self._cut.on_cells(scaled_rows(self._ring.before, vectors)), "vector")
+        return scaled_rows(self._cut.on_points(self._ring.between), sums)
+
+    def _of(self, values: Floats, rings: int) -> Floats:
+        for _ in range(rings):
+            values = self._cut.through_points(self._ring, values)
+        return values
+
+
+def smooth_normals(surfaces: Surfaces) -> Floats:
+    """At the points of the band, each times its weight in `surfaces.near.area`. A cell's is the sum of its corners'."""
+    means = _Means(surfaces)
+    (last, normal), taken = means.average(RINGS[0]), np.ones(len(means.rows))
+    first_change = means.length_of(means.average(RINGS[1])[0] - last, 3)
+    allowed = np.interp(surfaces.smear.take(means.rows), (0.0, 1.0), NOISE) * first_change
     for rings in RINGS[1:]:
-        wider, short = averaged(rings)
-        excess = mean_change(wider - last, 2) / (allowed + 1e-9)
-        is_noise = np.interp(excess, (1.0, 1.5), (1.0, 0.0)) * np.interp(_lengths(mean(rings)), PARALLEL, (0.0, 1.0))
-        taken = np.minimum(taken, is_noise)
-        if not band.anywhere(taken):
+        wider, short = means.average(rings)
+        excess = means.length_of(wider - last, 2) / (allowed + 1e-9)
+        is_parallel = np.interp(_lengths(means.over(rings)), PARALLEL, (0.0, 1.0))
+        taken = np.minimum(taken, np.interp(excess, (1.0, 1.5), (1.0, 0.0)) * is_parallel)
+        if not surfaces.band.anywhere(taken):
             break
         normal, last = normal + scaled_rows(taken, short - normal), wider
-    return scaled_rows(cut.on_points(trust), band.sum_at_points(cut.on_cells(scaled_rows(area, normal)), "vector"))
+    return means.at_points(normal)
 
 
 def _lengths(vectors: Floats) -> Floats:

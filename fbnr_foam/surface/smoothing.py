@@ -15,7 +15,8 @@ from fbnr_foam.base.arrays import Floats, Mask, Ragged
 from fbnr_foam.base.indexing import entries, item
 from fbnr_foam.base.jit import inline, kernel
 from fbnr_foam.base.packs import WIDE, Pack, load_wide, packs_for, same_wide, store
-from fbnr_foam.domain.narrow_band import CHUNK, NarrowBand, ratio
+from fbnr_foam.domain.narrow_band import NarrowBand, ratio
+from fbnr_foam.domain.rows import CHUNK
 from fbnr_foam.geometry.tensor import contracted, outer_squares
 from fbnr_foam.geometry.vector import Vector, along, dot, norm, row, scale
 from fbnr_foam.surface.contour import Cuts
