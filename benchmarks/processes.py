@@ -162,6 +162,11 @@ def scaling(folder: Path, size: float) -> None:
     spray = cases.spray(folder, "cubes", 1)
     _growth("110 000 cells in 256 subdomains, against one", ours(spray), ours(cases.decomposed(spray, (8, 8, 4))))
     gauges = ("".join(f"({i / count - 0.5} 0.1 0)" for i in range(count)) for count in (100, 1000))
+    plain, up = [*COMMAND, "reconstruct", "-case", small], ["-up", "(0 0 1)"]
+    cut = ["-waveCut", "(-0.9 0.1 0) (0.9 0.1 0) 1000"]
+    none, gauge, line = in_turns(small, plain, [*plain, *up, "-gauges", "(0 0.1 0)"], [*plain, *up, *cut])
+    _growth("one gauge, against none", none, gauge)
+    _growth("a wave cut of 1000 points, against none", none, line)
     _growth("1000 gauges, against 100", *(ours(small, "-gauges", points, "-up", "(0 0 1)") for points in gauges))
 
 
@@ -183,6 +188,9 @@ def start_up(folder: Path, size: float) -> None:
     for title, first in (("an exact sphere", case), ("a spray on warped cells", cases.spray(folder, "distorted", 1))):
         print(f"compiling for {title}: {ours(first, runs=1, FBNR_FOAM_CACHE=str(folder / title)).seconds:.0f} s")
     print(f"a hook's call, 4096 cells: {ours(case, '-newTimes').seconds:.2f} s")
-    print(f"a hook's call, nothing new: {measure([*COMMAND, 'reconstruct', '-newTimes', '-case', case]).seconds:.2f} s")
+    again = [*COMMAND, "reconstruct", "-newTimes", "-case"]
+    print(f"again, with nothing new: {measure([*again, case]).seconds:.2f} s")
     n = round(100 * size)
-    print(f"a hook's call, {n**3} cells: {ours(cases.sphere(folder, n), '-newTimes').seconds:.2f} s")
+    large = cases.sphere(folder, n)
+    print(f"a hook's call, {n**3} cells: {ours(large, '-newTimes').seconds:.2f} s")
+    print(f"again, with nothing new: {measure([*again, large]).seconds:.2f} s")
