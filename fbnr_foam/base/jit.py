@@ -3,8 +3,8 @@
 Kernels release the GIL, so plain threads run them, and are built without Numba's runtime: one that
 allocates does not compile. Callers pass in outputs and scratch space.
 
-Marking costs nothing. Numba is imported when the first kernel is called, and learns of the helpers only if something
-has to be compiled.
+Marking a kernel only notes a digest of its sources. Numba is imported when the first one is called, and learns of the
+helpers only if something has to be compiled.
 """
 
 import functools

@@ -7,12 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fbnr_foam.base.arrays import Floats, Labels, Mask, Ragged, floats, labels, offsets_of
-from fbnr_foam.base.indexing import entries, item, label
+from fbnr_foam.base.arrays import Floats, Labels, Mask, Ragged, distinct, floats, labels
+from fbnr_foam.base.indexing import entries, item
 from fbnr_foam.base.jit import kernel
 from fbnr_foam.base.packs import LANES, load, pack, packs_for, same, store
 from fbnr_foam.domain.narrow_band import NarrowBand
-from fbnr_foam.domain.rows import row_sums
+from fbnr_foam.domain.rows import renumbered, row_sums
 
 
 class Weights(NamedTuple):
@@ -28,17 +28,14 @@ class Weights(NamedTuple):
 class Chosen:
     def __init__(self, band: NarrowBand, mask: Mask) -> None:
         self._band, self.rows = band, labels(mask.nonzero()[0])
-        offsets = offsets_of(band.cells.corners.sizes(self.rows))
-        self._corners = Ragged(offsets, np.empty(offsets[-1], np.int32))
-        number, points = np.zeros((2, len(band.points.label)), np.int32)
-        count = _renumber(band.cells.corners, self.rows, number, points, self._corners.items)
-        self.points = points[:count]
+        self._corners, points, number = renumbered(band.cells.corners, self.rows, len(band.points.label))
+        self.points = points
         """Those of the band that the cells reach."""
         if band.domain.has_ghosts:
             point, cell = band.distant_cells
             is_chosen = band.with_ghosts(floats(mask))[cell] > 0.0
-            more = np.unique(point[is_chosen & (number[point] == 0)])
-            number[more], self.points = count + 1 + np.arange(len(more)), np.concatenate([self.points, more])
+            more = distinct(point[is_chosen & (number[point] == 0)])
+            number[more], self.points = len(points) + 1 + np.arange(len(more)), np.concatenate([points, more])
             self._distant = number[point[is_chosen]] - 1, cell[is_chosen]
         self._at_points = packs_for(len(self.points) + 1, LANES)
 
@@ -78,21 +75,6 @@ def _spread_out(values: Floats, places: Labels, count: int) -> Floats:
     everywhere = np.zeros((count, *values.shape[1:]))
     everywhere[places.astype(np.intp)] = values
     return everywhere
-
-
-@kernel
-def _renumber(corners: Ragged, rows: Labels, number: Labels, points: Labels, renumbered: Labels) -> int:
-    """`number` gets one more than each point's place in `points`. Returns how many those are."""
-    count = used = 0
-    for i in range(len(rows)):
-        for k in entries(corners, label(rows, i)):
-            p = item(corners, k)
-            if not number[p]:
-                points[np.uint64(count)], number[p] = p, count + 1
-                count += 1
-            renumbered[np.uint64(used)] = number[p] - 1
-            used += 1
-    return count
 
 
 @kernel

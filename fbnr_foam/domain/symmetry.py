@@ -17,7 +17,7 @@ from fbnr_foam.geometry.transform import mirror
 from fbnr_foam.mesh.faces import measure_faces, points_of
 
 MIRRORS = ("symmetry", "symmetryPlane")
-_PARALLEL = 1.0 - 1e-4
+PARALLEL = 1.0 - 1e-4
 _MAX_PLANES = 12
 
 
@@ -142,7 +142,7 @@ def _coplanar(normal: Floats, centre: Floats, weight: Floats) -> list[np.ndarray
         seed = left[np.argmax(weight[left])]
         arm = centre[left] - centre[seed]
         allowed = 1e-3 * np.linalg.norm(arm, axis=1) + 1e-2 * math.sqrt(weight[seed])
-        same = (normal[left] @ normal[seed] > _PARALLEL) & (abs(arm @ normal[seed]) <= allowed)
+        same = (normal[left] @ normal[seed] > PARALLEL) & (abs(arm @ normal[seed]) <= allowed)
         groups.append(left[same])
         left = left[~same]
     return groups
@@ -152,7 +152,7 @@ def _separation(a: _FlatFaces, b: _FlatFaces) -> float:
     """Below one, the two lie in the same plane."""
     arm = b.centre - a.centre
     allowed = 1e-3 * np.linalg.norm(arm) + 1e-2 * math.sqrt(min(a.weight / a.n_faces, b.weight / b.n_faces))
-    tilt = (1.0 - a.normal @ b.normal) / (1e-6 if a.wedge else 1.0 - _PARALLEL)
+    tilt = (1.0 - a.normal @ b.normal) / (1e-6 if a.wedge else 1.0 - PARALLEL)
     return math.inf if a.wedge != b.wedge else float(max(tilt, abs(arm @ a.normal) / allowed))
 
 
@@ -177,7 +177,7 @@ def _bent(flats: list[_FlatFaces]) -> set[str]:
     for name in {flat.patch for flat in flats if not flat.wedge}:
         normals = np.array([flat.normal for flat in flats if flat.patch == name])
         cosine = normals @ normals.T
-        if ((cosine > math.cos(math.radians(25.0))) & (cosine < _PARALLEL)).any():
+        if ((cosine > math.cos(math.radians(25.0))) & (cosine < PARALLEL)).any():
             bent.add(name)
     return bent
 

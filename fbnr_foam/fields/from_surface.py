@@ -14,6 +14,7 @@ from fbnr_foam.base.arrays import Floats, Labels, Mask, Ragged, among, labels
 from fbnr_foam.base.indexing import entries, item, label
 from fbnr_foam.base.jit import inline, kernel
 from fbnr_foam.domain.domain import Domain
+from fbnr_foam.domain.rows import renumbered
 from fbnr_foam.domain.subdomain import Subdomain
 from fbnr_foam.geometry.transform import turned
 from fbnr_foam.geometry.vector import ZERO, Vector, add, norm, put, row, unit
@@ -80,9 +81,8 @@ def _near_traces(surfaces: Surfaces) -> Mask:
 
 
 def _begin(subdomain: Subdomain, cells: Labels, seeds: Sparse, left: Labels) -> _Layers:
-    slot = np.zeros(len(subdomain.addressing.points), np.int32)
-    count = _give_slots(subdomain.addressing.cell_points, cells.take(left), slot)
-    return _Layers(cells, seeds.at(cells), slot, np.zeros((count + 1, COLUMNS)))
+    _, points, slot = renumbered(subdomain.addressing.cell_points, cells.take(left), len(subdomain.addressing.points))
+    return _Layers(cells, seeds.at(cells), slot, np.zeros((len(points) + 1, COLUMNS)))
 
 
 def _spread(domain: Domain, layers: list[_Layers], last: list[Sparse], left: list[Labels]) -> None:
@@ -123,17 +123,6 @@ def _make_seeds(rows: Labels, weight: Floats, normal: Floats, curvature: Floats,
     for i in range(len(rows)):
         c = label(rows, i)
         _put_mean(values, i, row(normal, c), weight[c] * curvature[c], weight[c])
-
-
-@kernel
-def _give_slots(cell_points: Ragged, cells: Labels, slot: Labels) -> int:
-    count = 0
-    for i in range(len(cells)):
-        for k in entries(cell_points, label(cells, i)):
-            if not slot[item(cell_points, k)]:
-                count += 1
-                slot[item(cell_points, k)] = count
-    return count
 
 
 @kernel

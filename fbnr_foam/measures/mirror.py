@@ -12,13 +12,12 @@ import numpy as np
 
 from fbnr_foam.base.arrays import Floats, Labels, Mask, concatenated, labels, offsets_of, sums_by
 from fbnr_foam.domain.domain import Domain
-from fbnr_foam.domain.symmetry import MIRRORS, SymmetryPlane
+from fbnr_foam.domain.symmetry import MIRRORS, PARALLEL, SymmetryPlane
 from fbnr_foam.geometry.transform import mirror, moved, turned
 from fbnr_foam.measures.drops import Masses, largest_first
 from fbnr_foam.surface.polygons import MIRRORED, BodyPolygons
 
 MOST_IMAGES = 144
-_PARALLEL = 1.0 - 1e-4
 _ON_PLANE = 2e-6
 """Of the coordinates' size: what writing a mesh with six digits may move a point by."""
 
@@ -61,7 +60,7 @@ def find_mirrors(domain: Domain) -> Mirrors:
     planes = [own for own in domain.symmetry_planes if not flatness.is_side(own.normal[None])[0]]
     if flatness.wedge:
         planes = [own for own in planes if abs(own.normal @ flatness.wedge.radial) < 1e-2]
-    kept = [own for own in planes if sum(abs(own.normal @ other.normal) > _PARALLEL for other in planes) == 1]
+    kept = [own for own in planes if sum(abs(own.normal @ other.normal) > PARALLEL for other in planes) == 1]
     if (transforms := _group(kept)) is None:
         kept, transforms = [], NONE.transforms
     left_out = {own.patch for own in planes if not any(own is other for other in kept)}
@@ -95,7 +94,7 @@ def on_planes(domain: Domain, planes: Sequence[SymmetryPlane], polygons: BodyPol
     """Of shape (planes, polygons): which of a subdomain's polygons are caps on each plane."""
     is_symmetry = np.array([*(patch.type in MIRRORS for patch in domain.subdomains[place].patches), False])
     normals = np.reshape([plane.normal for plane in planes], (-1, 3))
-    return is_symmetry[polygons.patch] & (normals @ polygons.face_normal.T > _PARALLEL)
+    return is_symmetry[polygons.patch] & (normals @ polygons.face_normal.T > PARALLEL)
 
 
 def touched_planes(domain: Domain, mirrors: Mirrors, polygons: Sequence[BodyPolygons], masses: Masses) -> Mask:

@@ -15,7 +15,7 @@ from fbnr_foam.base.jit import inline, kernel
 from fbnr_foam.geometry.cells import BOX, HEXAHEDRON, POLYHEDRON, TETRAHEDRON
 from fbnr_foam.geometry.vector import ZERO, along, dot, row
 from fbnr_foam.mesh.boxes import box_volume
-from fbnr_foam.mesh.faces import face_measures, points_of
+from fbnr_foam.mesh.faces import face_measures, on_patches
 from fbnr_foam.mesh.hexahedra import hexahedron_volume, order_hexahedron
 from fbnr_foam.mesh.incidence import cells_of_some_points, face_and_sign, faces_of_cells
 from fbnr_foam.mesh.polymesh import Mesh
@@ -66,10 +66,7 @@ def addressing_of(mesh: Mesh, points: Floats, faces: Ragged) -> Addressing:
         rooms = [items[end - len(piece) : end] for piece, end in zip(pieces, ends, strict=True)]
         threads.each(lambda pair: np.copyto(*pair), list(zip(rooms, pieces, strict=True)))
     cell_points = Ragged(np.cumsum(offsets, out=offsets), items[:used])
-    on_patch = np.zeros(len(points), bool)
-    for patch in mesh.patches:
-        if patch.type != "empty":
-            on_patch[points_of(faces, patch.start, patch.size)] = True
+    on_patch = on_patches(faces, (patch for patch in mesh.patches if patch.type != "empty"), len(points))
     return Addressing(points, faces, cell_faces, cell_points, cells_of_some_points(cell_points, on_patch), kind, volume)
 
 

@@ -11,18 +11,15 @@ from fbnr_foam.base.arrays import Labels, Ragged, labels, unique_rows
 from fbnr_foam.base.indexing import entries, item
 from fbnr_foam.base.jit import inline, kernel
 from fbnr_foam.mesh.addressing import Addressing, addressing_of
-from fbnr_foam.mesh.faces import points_of
+from fbnr_foam.mesh.faces import on_patches
 from fbnr_foam.mesh.polymesh import Mesh
 
 
 def addressing_with_baffles(mesh: Mesh) -> Addressing:
     """The mesh's addressing, in which two cells share a point only if faces connect them around it."""
     addressing = addressing_of(mesh, mesh.points, Ragged(mesh.face_offsets, mesh.face_points))
-    on_side = np.zeros(len(mesh.points), bool)
-    for patch in mesh.patches:
-        if patch.type not in ("empty", "wedge"):
-            on_side[points_of(addressing.faces, patch.start, patch.size)] = True
-    points = labels(np.flatnonzero(on_side))
+    sides = (patch for patch in mesh.patches if patch.type not in ("empty", "wedge"))
+    points = labels(np.flatnonzero(on_patches(addressing.faces, sides, len(mesh.points))))
     around = addressing.point_cells.take(points)
     group = np.empty(len(around.items), np.int32)
     joints = addressing.faces, addressing.cell_faces, mesh.neighbour

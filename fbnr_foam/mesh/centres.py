@@ -30,6 +30,7 @@ from fbnr_foam.geometry.vector import (
     sub,
 )
 from fbnr_foam.mesh.addressing import Addressing
+from fbnr_foam.mesh.boxes import box_edges
 from fbnr_foam.mesh.faces import face_measures
 from fbnr_foam.mesh.incidence import face_and_sign
 
@@ -83,20 +84,22 @@ def _of_simple_cells(addressing: Addressing, chosen: Labels, centre: Floats, rad
     count = 0
     for i in range(len(chosen)):
         c = label(chosen, i)
-        if addressing.kind[c] != BOX and addressing.kind[c] != TETRAHEDRON:
-            left[count] = i
-            count += 1
-            continue
-        origin, is_box = _corner(addressing, c, 0), int(addressing.kind[c] == BOX)
-        a, b = sub(_corner(addressing, c, 1), origin), sub(_corner(addressing, c, 2 + is_box), origin)
-        d = sub(_corner(addressing, c, 3 + is_box), origin)
-        middle = along(origin, 0.5 if is_box else 0.25, add(a, add(b, d)))
-        put(centre, i, middle)
-        if is_box:
+        if addressing.kind[c] == BOX:
+            corners = addressing.cell_points.items[label(addressing.cell_points.offsets, c) :]
+            a, b, d = box_edges(addressing.points, corners)
+            put(centre, i, along(_corner(addressing, c, 0), 0.5, add(a, add(b, d))))
             skew = abs(dot(a, b)) + abs(dot(b, d)) + abs(dot(d, a))
             radius[i] = 0.5 * math.sqrt(dot(a, a) + dot(b, b) + dot(d, d) + 2.0 * skew)
-        else:
+        elif addressing.kind[c] == TETRAHEDRON:
+            origin, arms = _corner(addressing, c, 0), ZERO
+            for k in range(3, 0, -1):
+                arms = add(sub(_corner(addressing, c, k), origin), arms)
+            middle = along(origin, 0.25, arms)
+            put(centre, i, middle)
             radius[i] = _radius(addressing, c, middle)
+        else:
+            left[count] = i
+            count += 1
     return count
 
 

@@ -1,11 +1,14 @@
 """The geometry of faces. A face is the fan of triangles about the mean of its points."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
-from fbnr_foam.base.arrays import Floats, Ragged
+from fbnr_foam.base.arrays import Floats, Mask, Ragged
 from fbnr_foam.base.indexing import item, label
 from fbnr_foam.base.jit import inline, kernel
 from fbnr_foam.geometry.vector import ZERO, Vector, add, cross, put, row, scale, sub
+from fbnr_foam.mesh.polymesh import Patch
 
 
 @inline
@@ -40,3 +43,11 @@ def _measure_faces(points: Floats, faces: Ragged, start: int, area: Floats, mean
 def points_of(faces: Ragged, start: int, size: int) -> np.ndarray:
     """The point labels of a run of faces, end to end."""
     return faces.items[faces.offsets[start] : faces.offsets[start + size]] if size else faces.items[:0]
+
+
+def on_patches(faces: Ragged, patches: Iterable[Patch], n_points: int) -> Mask:
+    """For each point: whether it lies on one of them."""
+    found = np.zeros(n_points, bool)
+    for patch in patches:
+        found[points_of(faces, patch.start, patch.size)] = True
+    return found

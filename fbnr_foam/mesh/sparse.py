@@ -48,9 +48,10 @@ class Sparse:
     def at(self, cells: Labels) -> Floats:
         if self.cells is None:
             return self.values[cells]
-        place, none = among(self.cells, cells), np.zeros((1, *self.values.shape[1:]))
-        out, absent = (self.values if len(self.cells) else none).take(place, axis=0), (place < 0).nonzero()[0]
-        out[absent] = 0.0
+        out = np.zeros((len(cells), *self.values.shape[1:]))
         if self.alpha is not None and self.far:
-            out[absent] = np.where(self.alpha[cells[absent]] > 0.5, self.far, -self.far)
+            out[:] = np.where(self.alpha[cells] > 0.5, self.far, -self.far)
+        place = among(self.cells, cells)
+        stored = np.flatnonzero(place >= 0)
+        out[stored] = self.values.take(place[stored], axis=0)
         return out
