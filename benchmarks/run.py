@@ -1,4 +1,4 @@
-"""Builds its cases and prints the figures of docs/performance.md and docs/constants.md, and many of docs/accuracy.md.
+"""Builds its cases and prints the figures of docs/performance.md, and many of docs/accuracy.md.
 
 Usage: python benchmarks/run.py [-quick] [PART...]
 
@@ -11,7 +11,6 @@ import tempfile
 from pathlib import Path
 
 import accuracy
-import constants
 import deformed
 import initialising
 import kernels
@@ -32,7 +31,6 @@ PARTS = {
     "start": processes.start_up,
     "accuracy": accuracy.against_known_shapes,
     "deformed": deformed.beside_the_contour,
-    "constants": constants.ranges,
     "initialising": initialising.of_shapes,
     "measurements": measurements.on_sprays,
 }

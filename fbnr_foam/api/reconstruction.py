@@ -87,6 +87,8 @@ class Reconstruction:
     """None unless it is of a case."""
     volume: float = math.nan
     """Of the phase, as in the interface table."""
+    thin_area: float = math.nan
+    """The part of `interface_area` on films, sheets and drops that are thinner than the mesh."""
 
     def __repr__(self) -> str:
         facts = [f"{len(self.cells)} interface cells of {len(self.alpha)}", f"area {self.interface_area:.6g}"]
@@ -150,6 +152,7 @@ def assemble(
         gauges=totals.gauges,
         time=time,
         volume=totals.volume,
+        thin_area=totals.thin_area,
         wave_cut=totals.wave_cut,
         contact=totals.contact.columns if totals.contact else None,
     )

@@ -178,7 +178,7 @@ class _Field:
         notes = []
         if not any(len(picture.points) for picture in self._pictures.values()):
             notes.append("There is no interface at these times.")
-        if self._dispersed:
+        if self._dispersed > 0.1:
             share = f"{100 * self._dispersed:.3g} %"
             notes.append(f"The field is dispersed in up to {share} of the volume, and has no interface within that.")
         return notes + self._tables.notes

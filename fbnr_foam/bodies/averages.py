@@ -18,14 +18,12 @@ class Around(NamedTuple):
     least: Floats
     greatest: Floats
     """Among the cell and those that touch it."""
-    least_corner: Floats
-    greatest_corner: Floats
     mean_corner: Floats
 
 
 def around(subdomain: Subdomain, values: Floats, cells: Labels) -> Around:
     """`values` are those of the cells and ghosts."""
-    found, addressing = Around(*np.empty((5, len(cells)))), subdomain.addressing
+    found, addressing = Around(*np.empty((3, len(cells)))), subdomain.addressing
 
     def work(start: int, stop: int) -> None:
         _around(addressing.cell_points, addressing.point_cells, values, cells, start, stop, found)
@@ -39,20 +37,15 @@ def _around(
     cell_points: Ragged, point_cells: Ragged, values: Floats, cells: Labels, start: int, stop: int, found: Around
 ) -> None:
     for i in range(start, stop):
-        least = least_corner = math.inf
-        greatest = greatest_corner = -math.inf
-        corners = 0.0
+        least, greatest, corners = math.inf, -math.inf, 0.0
         for k in entries(cell_points, label(cells, i)):
             p, corner = item(cell_points, k), 0.0
             for j in entries(point_cells, p):
                 value = values[item(point_cells, j)]
                 least, greatest = min(least, value), max(greatest, value)
                 corner += value
-            corner /= len(entries(point_cells, p))
-            least_corner, greatest_corner = min(least_corner, corner), max(greatest_corner, corner)
-            corners += corner
+            corners += corner / len(entries(point_cells, p))
         found.least[i], found.greatest[i] = least, greatest
-        found.least_corner[i], found.greatest_corner[i] = least_corner, greatest_corner
         found.mean_corner[i] = corners / len(entries(cell_points, label(cells, i)))
 
 

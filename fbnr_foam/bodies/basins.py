@@ -17,16 +17,14 @@ from fbnr_foam.base.jit import inline, kernel
 from fbnr_foam.domain.front import front_points
 from fbnr_foam.domain.subdomain import Subdomain
 from fbnr_foam.geometry.vector import dot, row
+from fbnr_foam.geometry.weld import ASKEW
 from fbnr_foam.mesh.addressing import Addressing
 from fbnr_foam.mesh.incidence import touches
 
-EMPTY = 1e-6
-"""A cell with no more than this is in no basin."""
+PURE = 1e-6
+"""A cell with no more than this of one phase holds only the other. An empty one is in no basin."""
 CORE = 0.85
 """Two neighbours that are this full have no room for a gap of a third of a cell between them."""
-
-TIE_BREAK = (0.41, 0.57, 0.71)
-"""Among equals, the one that lies further this way wins, so that labels never decide."""
 
 
 class Skin(NamedTuple):
@@ -111,7 +109,7 @@ def _join_cores(cell_points: Ragged, alpha: Floats, on_rim: Mask, latest: Labels
     """
     count = 0
     for c in range(len(parent)):
-        parent[c], deep = c if alpha[c] > EMPTY else -1, alpha[c] >= CORE
+        parent[c], deep = c if alpha[c] > PURE else -1, alpha[c] >= CORE
         for k in entries(cell_points, c) if deep else range(0):
             p = item(cell_points, k)
             other, latest[p] = label(latest, p) - 1, c + 1
@@ -119,7 +117,7 @@ def _join_cores(cell_points: Ragged, alpha: Floats, on_rim: Mask, latest: Labels
                 deep = False
             elif other >= 0 and parent[other] != parent[c]:
                 unite(parent, c, other)
-        if alpha[c] > EMPTY and not deep:
+        if alpha[c] > PURE and not deep:
             skin[count] = c
             count += 1
     return count
@@ -149,19 +147,19 @@ def _face_neighbours(
         found, used = used, first
         for m in range(first, found):
             neighbours[np.uint64(used)] = other = label(neighbours, m)
-            used += int(other != c) & int(alpha[other] > EMPTY)
+            used += int(other != c) & int(alpha[other] > PURE)
         sizes[i], uphill[i] = used - first, _fullest(addressing, alpha, c, neighbours[first:used])
     return used
 
 
 @inline
 def _ahead(addressing: Addressing, c: int, other: int) -> float:
-    """How far the face between two cells lies along TIE_BREAK."""
+    """How far the face between two cells lies along ASKEW. Among equals the furthest wins, so labels never decide."""
     furthest = -math.inf
     for k in entries(addressing.cell_points, c):
         p = item(addressing.cell_points, k)
         if touches(addressing.point_cells, p, other):
-            furthest = max(furthest, dot(row(addressing.points, p), TIE_BREAK))
+            furthest = max(furthest, dot(row(addressing.points, p), ASKEW))
     return furthest
 
 

@@ -1,8 +1,8 @@
 """The bodies of a phase: basins of its fraction, merged across passes that are no real dips.
 
 A peak is a body of its own if every way to a higher one dips below 0.6 of its height. Two things refine that. A film,
-a sheet or a thread has fractions that rise and fall with its place in the cells, so a pass on such a crest always
-joins. And two solid bodies whose flanks face each other are apart, however full the cells of the gap are.
+a sheet or a thread has fractions that rise and fall with its place in the cells, so a pass on a crest that has a
+surface always joins. And two solid bodies whose flanks face each other are apart if a sheet would fit between them.
 """
 
 from collections.abc import Sequence
@@ -16,7 +16,7 @@ from fbnr_foam.base.indexing import entries, item, label
 from fbnr_foam.base.jit import kernel
 from fbnr_foam.bodies.averages import around
 from fbnr_foam.bodies.basins import CORE, Passes, Peaks, find_basins, find_passes
-from fbnr_foam.bodies.crests import LEAST_THICKNESS, joining_points
+from fbnr_foam.bodies.crests import FILM, SHEET, find_crests
 from fbnr_foam.bodies.periodic import Joint, placements
 from fbnr_foam.domain.domain import Domain
 from fbnr_foam.domain.find_narrow_band import find_narrow_band
@@ -25,15 +25,11 @@ from fbnr_foam.mesh.addressing import Addressing
 from fbnr_foam.mesh.incidence import touches
 
 DIP = 0.6
-SOLID, LEAST_SOLID = 0.95, 4.0
-"""A solid body is this full somewhere, and holds this many cells. Something smaller may be the end of a jet."""
-RIDGE = 0.15
+"""The share of a peak below which a pass parts it from a higher one."""
+JET = 0.15
 """A cell that is fuller than its corners by this much is the crest of a jet or sheet, and no flank."""
-LEAST_PEAK = 0.05
-"""What is nowhere fuller than this is a wisp. It goes with a body that it touches, if there is one. On its own it is
-no body, unless it would fill a cell and has a crest, as a thin film does."""
-LEAST_AMOUNT = 1.0
-"""So does what would not fill one cell, though on its own it is a body."""
+WIDEST = 4.0
+"""A faint body is a drop if, as full as its peak throughout, it would be no more than so many cells across."""
 
 
 class Bodies(NamedTuple):
@@ -45,7 +41,8 @@ class Bodies(NamedTuple):
     body: Labels
     """Of each basin; -1 for a wisp, and at the end for no basin."""
     peak: Floats
-    """Of each body."""
+    is_faint_drop: Mask
+    """Of each body. A compact one counts even if it is too faint for a surface."""
     placement: dict[int, Floats]
     """The transforms that put the pieces of a body side by side, for those that need one."""
 
@@ -68,18 +65,14 @@ def find_bodies(domain: Domain, alphas: Sequence[Floats]) -> Bodies:
         for subdomain, basins, alpha, of_cell in domain.in_turn(found, alphas, basin)
     ]
     gaps = _gaps(domain, alphas, passes)
-    on_crest = np.zeros(starts[-1], bool)
-    bodies, in_doubt = _merged(domain, basin, concatenated(peaks), passes, gaps, on_crest)
+    bodies, in_doubt = _merged(domain, basin, concatenated(peaks), passes, gaps)
     if not in_doubt:
         return bodies
     whole = find_narrow_band(domain, alphas, basin, labels(np.append(np.zeros(starts[-1]), -1)))
-    joins = joining_points(whole)
-    crest_cells, crest_basins = whole.with_a_corner(joins) & (whole.cells.alpha > LEAST_THICKNESS), []
-    for i, subdomain, rows in whole.in_turn():
-        _raise_on_crests(subdomain.addressing, whole.on_mesh_points(i, joins), passes[i])
-        crest_basins.append(distinct(basin[i][whole.cells.label[rows][crest_cells[rows]]]))
-    on_crest[np.concatenate(domain.comm.allgatherv(crest_basins))] = True
-    return _merged(domain, basin, concatenated(peaks), passes, gaps, on_crest)[0]
+    joining = next(find_crests(whole)).joining
+    for i, subdomain, _ in whole.in_turn():
+        _raise_on_crests(subdomain.addressing, whole.on_mesh_points(i, joining), passes[i])
+    return _merged(domain, basin, concatenated(peaks), passes, gaps)[0]
 
 
 def _transforms_of(subdomain: Subdomain, passes: Passes) -> Labels:
@@ -106,7 +99,7 @@ def _gaps(domain: Domain, alphas: Sequence[Floats], passes: Sequence[Passes]) ->
     for subdomain, alpha, own in domain.in_turn(alphas, passes):
         cells = distinct(np.concatenate([own.cell, own.other[own.other < subdomain.n_cells]]))
         near, flank = around(subdomain, alpha, cells), np.zeros(subdomain.n_cells, bool)
-        flank[cells] = (near.greatest >= SOLID) & ((alpha[cells] >= CORE) | (alpha[cells] < near.mean_corner + RIDGE))
+        flank[cells] = (near.greatest >= CORE) & (alpha[cells] < near.mean_corner + JET)
         flanks.append(flank)
     return [flank[own.cell] & flank[own.other] for flank, own in zip(domain.extended(flanks), passes, strict=True)]
 
@@ -117,9 +110,8 @@ def _merged(
     peaks: Peaks,
     own_passes: Sequence[Passes],
     own_gaps: Sequence[Mask],
-    on_crest: Mask,
 ) -> tuple[Bodies, bool]:
-    """The bodies, and whether crests could change them: if two touch, or a wisp may be a film."""
+    """The bodies, and whether crests could change them: if two touch."""
     own = []
     for subdomain, passes, gap in zip(domain.subdomains, own_passes, own_gaps, strict=True):
         transform = _transforms_of(subdomain, passes)
@@ -129,14 +121,14 @@ def _merged(
     top, piece = np.tile(np.arange(len(peaks.height), dtype=np.int32), (2, 1))
     used, amount = np.zeros(len(cyclic), bool), peaks.amount.copy()
     _merge(passes, np.argsort(-passes.height), gap, cyclic, Peaks(peaks.height, amount), top, piece, used)
-    is_top, has_crest = top == np.arange(len(top)), np.bincount(top[on_crest], minlength=len(top)) > 0
-    faint = is_top & (peaks.height > LEAST_THICKNESS) & (peaks.height < LEAST_PEAK) & (amount >= LEAST_AMOUNT)
-    is_body = (is_top & (peaks.height >= LEAST_PEAK)) | (faint & has_crest)
+    is_body = (top == np.arange(len(top))) & (peaks.height > FILM[0])
     body, crossed = np.where(is_body, np.cumsum(is_body) - 1, -1)[top], used & cyclic
     ours, theirs = piece[passes.ours[crossed]].tolist(), piece[passes.theirs[crossed]].tolist()
     joints: list[Joint] = list(zip(ours, theirs, transforms[used[cyclic]], strict=True))
-    in_doubt = bool(faint.any() or (body[passes.ours] != body[passes.theirs]).any())
-    return Bodies(basin, piece, labels(np.append(body, -1)), peaks.height[is_body], placements(joints)), in_doubt
+    peak, widest = peaks.height[is_body], WIDEST ** len(domain.flatness.axes)
+    is_faint_drop = (peak >= FILM[1]) & (amount[is_body] < widest * peak)
+    bodies = Bodies(basin, piece, labels(np.append(body, -1)), peak, is_faint_drop, placements(joints))
+    return bodies, bool((body[passes.ours] != body[passes.theirs]).any())
 
 
 @kernel
@@ -159,8 +151,8 @@ def _merge(
         a, b = root(top, ours), root(top, theirs)
         low, high = (a, b) if peak[a] < peak[b] or (peak[a] == peak[b] and amount[a] < amount[b]) else (b, a)
         shallow = passes.height[k] > DIP * peak[low]
-        apart = gap[k] and peak[low] >= SOLID and amount[low] >= LEAST_SOLID
-        slight = peak[low] < LEAST_PEAK or amount[low] < LEAST_AMOUNT
+        apart = gap[k] and peak[low] >= CORE and passes.height[k] < 1.0 - SHEET[1]
+        slight = peak[low] < FILM[1] or amount[low] < 1.0  # it is a wisp, or would not fill one cell
         used[k] = np.isinf(passes.height[k]) or (a != b and (shallow or slight) and not apart)
         if used[k]:
             top[low] = high

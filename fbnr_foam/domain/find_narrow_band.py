@@ -21,6 +21,8 @@ from fbnr_foam.mesh.cell_faces import CellFaces, cell_faces
 
 TRACE = 0.01
 """A cell counts as empty if it holds less than this, and as full if it lacks less."""
+ROUND_OFF = 1e-9
+"""Exact fractions are this pure where the interface does not reach. It is less than isoAdvector leaves there."""
 
 
 class _Field(NamedTuple):
@@ -115,13 +117,16 @@ def _part(
         alpha=np.empty(count),
         least=np.empty(count),
         greatest=np.empty(count),
+        whole=np.empty(count),
+        traced=np.empty(count, bool),
         free=np.empty(count, bool),
         on_boundary=subdomain.on_boundary.take(point),
         twin=labels(np.where(pairs.earlier[:count], np.arange(1, count + 1) - pairs.earlier[:count], 0)),
     )
-    _connect(addressing.point_cells, all_cells, all_bodies, np.zeros(subdomain.n_all, np.int32), points)
+    first_copy = np.zeros(subdomain.n_all, np.int32)
+    _connect(addressing.point_cells, all_cells, all_bodies, first_copy, points)
     points = points._replace(cells=Ragged(around.offsets, around.items[: around.offsets[-1]]))
-    threads.in_chunks(lambda i, j: _describe(addressing.point_cells, field, i, j, points), count, CHUNK)
+    threads.in_chunks(lambda i, j: _describe(addressing.point_cells, field, first_copy, i, j, points), count, CHUNK)
     alpha = np.where(field.body.take(field.basin.take(cell)) == body, field.alpha.take(cell), 0.0)
     kind, faces = addressing.kind.take(cell), cell_faces(addressing, cell)
     cells = BandCells(
@@ -261,13 +266,17 @@ def _connect(point_cells: Ragged, cell: Labels, body: Labels, after_first: Label
 
 
 @kernel
-def _describe(point_cells: Ragged, field: _Field, start: int, stop: int, points: BandPoints) -> None:
+def _describe(point_cells: Ragged, field: _Field, in_band: Labels, start: int, stop: int, points: BandPoints) -> None:
     for i in range(start, stop):
         p, body = label(points.label, i), label(points.body, i)
-        total, least, greatest = 0.0, 1.0, 0.0
+        total, whole, least, greatest, traced = 0.0, 0.0, 1.0, 0.0, False
         for j in entries(point_cells, p):
             c = item(point_cells, j)
-            alpha = min(field.alpha[c], 1.0) * (field.body[field.basin[c]] == body)
-            total, least, greatest = total + alpha, min(least, alpha), max(greatest, alpha)
-        points.alpha[i], points.least[i], points.greatest[i] = total / len(entries(point_cells, p)), least, greatest
+            given = min(max(field.alpha[c], 0.0), 1.0)
+            alpha = given * (field.body[field.basin[c]] == body)
+            total, whole, least, greatest = total + alpha, whole + given, min(least, alpha), max(greatest, alpha)
+            traced |= (in_band[c] == 0) & (min(given, 1.0 - given) > ROUND_OFF)
+        count = len(entries(point_cells, p))
+        points.alpha[i], points.whole[i], points.traced[i] = total / count, whole / count, traced
+        points.least[i], points.greatest[i] = least, greatest
         points.free[i] = greatest > TRACE and least <= 1.0 - TRACE

@@ -49,6 +49,10 @@ class BandPoints(NamedTuple):
     least: Floats
     greatest: Floats
     """Their extremes."""
+    whole: Floats
+    """The mean of the fractions of all bodies together."""
+    traced: Mask
+    """Whether a cell around it is beyond the band and yet not pure."""
     free: Mask
     """Whether they are neither all full nor all empty. Only then may the surface pass the point."""
     on_boundary: Mask
@@ -227,6 +231,11 @@ class NarrowBand:
 def ratio(above: np.ndarray, below: np.ndarray) -> Floats:
     """Zero where there is nothing to divide by."""
     return above / np.where(below > 0.0, below, np.inf)
+
+
+def ramp(values: np.ndarray, ends: tuple[float, float]) -> Floats:
+    """0 up to the first end, 1 from the second on, and linear between them."""
+    return ((values - ends[0]) / (ends[1] - ends[0])).clip(0.0, 1.0)
 
 
 @kernel

@@ -14,6 +14,7 @@ from fbnr_foam.base.arrays import Floats, Labels, Mask, Ragged, among, labels
 from fbnr_foam.base.indexing import entries, item, label
 from fbnr_foam.base.jit import inline, kernel
 from fbnr_foam.domain.domain import Domain
+from fbnr_foam.domain.find_narrow_band import ROUND_OFF
 from fbnr_foam.domain.rows import renumbered
 from fbnr_foam.domain.subdomain import Subdomain
 from fbnr_foam.geometry.transform import turned
@@ -23,8 +24,6 @@ from fbnr_foam.surface.curvature import surface_curvature
 from fbnr_foam.surface.normals import smooth_normals
 from fbnr_foam.surface.surfaces import Surfaces
 
-TRACE = 1e-9
-"""Of either phase. It is above the round-off of exact fractions, and below what isoAdvector takes for interface."""
 CLEAR = 0.12
 """In cells. On exact fractions of a resolved shape, the surface misses no mixed cell by this much."""
 AROUND_TRACE = 3
@@ -71,12 +70,23 @@ def follow_surfaces(surfaces: Surfaces, wanted: Sequence[Labels], with_curvature
     return [own.values for own in layers]
 
 
+def resolved_curvature(surfaces: Surfaces, wanted: Sequence[Labels]) -> list[Floats]:
+    """That of the surface in each subdomain's `wanted` cells, or NaN if none that the mesh resolves is near."""
+    band = surfaces.band
+    curvature = surface_curvature(surfaces, band.sum_at_points(surfaces.cuts.vector, "vector"))
+    known = (band.ring_sum(surfaces.cuts.area) > 0.0) & (band.cells.alpha > 0.0) & (surfaces.fullest > 0.5)
+    return [
+        np.append(curvature[rows][known[rows]], np.nan)[among(band.cells.label[rows][known[rows]], cells)]
+        for rows, cells in zip(band.rows, wanted, strict=True)
+    ]
+
+
 def _near_traces(surfaces: Surfaces) -> Mask:
     band = surfaces.band
     value = surfaces.level_set.value / surfaces.metric.size
     is_clear = np.minimum(band.max_of_corners(value), band.max_of_corners(-value)) < -CLEAR
     is_clear &= ~band.with_a_corner(band.points.on_boundary)  # there, the surface may miss a film's cells
-    trace = is_clear & (np.minimum(abs(band.cells.alpha), abs(1.0 - band.cells.alpha)) > TRACE)
+    trace = is_clear & (np.minimum(abs(band.cells.alpha), abs(1.0 - band.cells.alpha)) > ROUND_OFF)
     return band.max_around(AROUND_TRACE, trace) > 0.0 if band.anywhere(trace) else trace
 
 

@@ -7,8 +7,8 @@ fractions. Each body keeps its volume. What belongs to no body is a wisp, and is
 import numpy as np
 
 from fbnr_foam.base.arrays import Floats, Mask, among, floats, sums_by
+from fbnr_foam.bodies.basins import PURE
 from fbnr_foam.domain.narrow_band import NarrowBand
-from fbnr_foam.surface.creases import PURE
 from fbnr_foam.surface.surfaces import Surfaces
 
 # A sliver touches a cell that is mostly full. A trace of the first size with nothing of the second beside it is none.

@@ -53,3 +53,8 @@ def _make_unit(vectors: Floats, found: Floats) -> None:
 def _scale(factors: Floats, vectors: Floats, found: Floats) -> None:
     for i in range(len(vectors)):
         put(found, i, scale(factors[i], row(vectors, i)))
+
+
+def lengths(vectors: Floats) -> Floats:
+    squares = vectors * vectors
+    return np.sqrt(squares[:, 0] + squares[:, 1] + squares[:, 2])

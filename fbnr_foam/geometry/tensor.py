@@ -9,6 +9,7 @@ from fbnr_foam.geometry.vector import Vector, row
 Tensor = tuple[float, float, float, float, float, float]
 
 NO_TENSOR: Tensor = (0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
+IDENTITY: Tensor = (1.0, 1.0, 1.0, 0.0, 0.0, 0.0)
 _ROW, _COLUMN = [0, 1, 2, 1, 2, 0], [0, 1, 2, 2, 0, 1]
 _PLACE = [[0, 5, 4], [5, 1, 3], [4, 3, 2]]
 

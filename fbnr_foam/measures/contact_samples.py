@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fbnr_foam.base.arrays import Floats, Labels, Mask, among, concatenated, distinct, labels
+from fbnr_foam.bodies.basins import PURE
 from fbnr_foam.domain.band import band_around
 from fbnr_foam.domain.domain import Domain
 from fbnr_foam.domain.subdomain import Subdomain
@@ -19,7 +20,6 @@ from fbnr_foam.mesh.extract import extract_cells
 from fbnr_foam.mesh.faces import measure_faces
 from fbnr_foam.schemes.normals import fit_normals, positioned
 from fbnr_foam.schemes.stencil import make_rules
-from fbnr_foam.surface.creases import PURE
 from fbnr_foam.surface.polygons import BodyPolygons
 from fbnr_foam.surface.smoothing import tangent_planes
 from fbnr_foam.surface.surfaces import Surfaces

@@ -40,6 +40,8 @@ class Drops:
     """That of the bodies which a filter on the diameter has left out."""
     classes: dict[str, np.ndarray] | None = None
     """The columns of the table of sizes, if that was asked for."""
+    thin_area: Floats | None = None
+    """The part of `area` on films, sheets and drops that are thinner than the mesh."""
 
     def __repr__(self) -> str:
         return f"<Drops: {len(self)}, volume {self.volume.sum():.6g}, d32 {self.sauter_diameter:.6g}>"
@@ -60,6 +62,8 @@ class Drops:
             columns |= zip(("Ux", "Uy", "Uz"), self.velocity.T, strict=True)
         if self.bounds is not None:
             columns |= zip(("xMin", "xMax", "yMin", "yMax", "zMin", "zMax"), self.bounds.T, strict=True)
+        if self.thin_area is not None:
+            columns["thinArea"] = self.thin_area
         return columns
 
 
@@ -146,9 +150,10 @@ def largest_first(volume: Floats, centroid: Floats, listed: np.ndarray) -> np.nd
     return order[listed[order]]
 
 
-def describe(domain: Domain, areas: Floats, masses: Masses, polygons: BodyPolygons) -> Drops:
-    """From each body's area and the gathered polygons, so only the master's result is whole."""
+def describe(domain: Domain, areas: Floats, thin_areas: Floats, masses: Masses, polygons: BodyPolygons) -> Drops:
+    """From each body's areas and the gathered polygons, so only the master's result is whole."""
     factor, flatness = domain.turn_factor, domain.flatness
+    depth = _depth(domain) if len(flatness.axes) == 2 and not flatness.wedge else 0.0
 
     def by_drop(body: Labels, values: Floats) -> Floats:
         return factor * sums_by(masses.id[body] + 1, values, len(masses.volume) + 1)[1:]
@@ -156,7 +161,7 @@ def describe(domain: Domain, areas: Floats, masses: Masses, polygons: BodyPolygo
     caps = polygons.take(np.flatnonzero(polygons.kind != INTERFACE))
     vectors = area_vectors(offsets_of(caps.sizes), caps.corners)
     cap_area, is_side = caps.share * np.linalg.norm(vectors, axis=1), flatness.is_side(vectors)
-    area = by_drop(np.arange(len(areas), dtype=np.int32), areas)
+    area, thin_area = (by_drop(np.arange(len(own), dtype=np.int32), own) for own in (areas, thin_areas))
     whole = area + by_drop(caps.body, cap_area * (np.isin(caps.kind, (WALL, OPENING)) & ~is_side))
     volume, enclosed, centroid, velocity = (
         factor * masses.volume,
@@ -172,12 +177,20 @@ def describe(domain: Domain, areas: Floats, masses: Masses, polygons: BodyPolygo
         velocity = None if velocity is None else np.outer(velocity @ axis, axis)
     elif len(flatness.axes) == 2:
         plan = by_drop(caps.body, cap_area * is_side) / 2.0  # the front and the back
+        plan = np.where(plan > 0.0, plan, enclosed / depth)  # a faint drop has no caps
         diameter = np.sqrt(4.0 * plan * volume / (math.pi * enclosed))
         least = np.sqrt(4.0 * math.pi * plan) * enclosed / np.where(plan > 0.0, plan, np.inf)
     # Only a body that cyclics leave open could seem rounder than a sphere.
     sphericity = np.minimum(least / np.where(whole > 0.0, whole, np.inf), 1.0)
     wall = by_drop(caps.body, cap_area * (caps.kind == WALL))
-    return Drops(volume, area, centroid, diameter, sphericity, wall, velocity, _bounds(polygons, masses))
+    bounds = _bounds(polygons, masses)
+    return Drops(volume, area, centroid, diameter, sphericity, wall, velocity, bounds, thin_area=thin_area)
+
+
+def _depth(domain: Domain) -> float:
+    """Of a 2D case, from its front to its back."""
+    heights = (subdomain.addressing.points @ domain.flatness.across for (subdomain,) in domain.in_turn())
+    return float(domain.max([np.ptp(own) if len(own) else 0.0 for own in heights]))
 
 
 def _bounds(polygons: BodyPolygons, masses: Masses) -> Floats:

@@ -5,8 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fbnr_foam.base.arrays import Floats, Labels, Mask, Ragged, concatenated, offsets_of, sums_by
+from fbnr_foam.base.arrays import Floats, Labels, Mask, Ragged, among, concatenated, offsets_of, sums_by
 from fbnr_foam.domain.domain import Domain
+from fbnr_foam.domain.narrow_band import ramp
 from fbnr_foam.geometry.piercing import pierce
 from fbnr_foam.measures.elevation import Amounts, Crossings, find_levels, is_under_hull
 from fbnr_foam.measures.gauge_lines import Gauges, Lines, lay_lines
@@ -15,6 +16,8 @@ from fbnr_foam.surface.surfaces import Surfaces
 
 DRY = 1e-6
 """A line that meets no body has the depth zero, unless more than this share of it is in the phase."""
+THIN_LAYER = (0.95, 0.85)
+"""A ramp, of the highest mean fraction in a layer. The second is that of one under two cells thick."""
 
 
 class Readings(NamedTuple):
@@ -37,21 +40,24 @@ def read_gauges(
 ) -> Readings:
     """`polygons` are each subdomain's own, and `ids` the drop of each body.
 
-    Where a surface cuts a cell, it says on which side of it the line passes. The depth takes that into account.
+    Where a surface cuts a cell, it says on which side of it the line passes. The depth takes that into account,
+    unless the line meets a layer so thin that its two faces are less sure than the fractions themselves.
     """
     lines, count = lay_lines(domain, gauges), len(gauges.points)
     crossings = concatenated(domain.comm.allgatherv([_crossings(lines, own, ids) for own in polygons]))
     order = np.lexsort((crossings.sign, crossings.height, crossings.gauge))
     crossings = Crossings._make(column[order] for column in crossings)
-    plain, enclosed, held = [], [], []
+    plain, enclosed, held, unsure = [], [], [], []
     for i, (_, alpha, (line, cell, length, _)) in enumerate(domain.in_turn(alphas, lines.chords)):
         amount = alpha[cell] * length * surfaces.share(i, cell)
         plain.append(sums_by(line, amount, count))
         enclosed.append(sums_by(line, surfaces.share_inside(i, cell) * length, count))
+        unsure.append(_in_thin_layer(surfaces, i, line, cell, count))
         held.append(Amounts(line, ids[surfaces.bodies.body[surfaces.bodies.basin[i][cell]]], amount))
     depth = domain.sum(plain)
     if surfaces.covers is None:
-        depth = depth - domain.sum(enclosed) + sums_by(crossings.gauge, crossings.sign * crossings.height, count)
+        within = sums_by(crossings.gauge, crossings.sign * crossings.height, count)
+        depth = depth + (1.0 - domain.max(unsure)) * (within - domain.sum(enclosed))
 
     level = find_levels(domain, lines, surfaces.mixture.alpha, crossings, concatenated(domain.comm.allgatherv(held)))
     height, wall = np.append(crossings.height, np.nan)[level], np.vstack([crossings.wall, np.zeros(3)])[level]
@@ -61,6 +67,15 @@ def read_gauges(
     under_hull = is_under_hull(domain, np.column_stack([lines.places, height]) @ lines.frame, wall, up, highest)
     elevation = np.where(under_hull, np.nan, height - gauges.motion[:3, 3] @ up)
     return Readings(elevation, np.where(outside & (not gauges.may_miss), np.nan, depth), under_hull, outside)
+
+
+def _in_thin_layer(surfaces: Surfaces, i: int, line: Labels, cell: Labels, count: int) -> Floats:
+    """For each line, from 0 to 1, given the cells that the lines pass in this rank's subdomain i."""
+    rows, found = surfaces.band.rows[i], np.zeros(count)
+    is_cut = surfaces.cuts.area[rows] > 0.0
+    thin = np.append(ramp(surfaces.fullest[rows][is_cut], THIN_LAYER), 0.0)
+    np.maximum.at(found, line, thin[among(surfaces.band.cells.label[rows][is_cut], cell)])
+    return found
 
 
 def _crossings(lines: Lines, polygons: BodyPolygons, ids: Labels) -> Crossings:

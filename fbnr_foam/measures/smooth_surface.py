@@ -10,9 +10,9 @@ import numpy as np
 from fbnr_foam.base.arrays import Floats, Labels, Ragged, labels, offsets_of
 from fbnr_foam.domain.symmetry import Flatness
 from fbnr_foam.geometry.loops import following, unit_rows
+from fbnr_foam.geometry.weld import same_places
 from fbnr_foam.measures.polydata import polydata, with_samples
 from fbnr_foam.surface.polygons import INTERFACE, BodyPolygons
-from fbnr_foam.surface.weld import same_places
 
 if TYPE_CHECKING:
     import pyvista
@@ -36,6 +36,8 @@ class SmoothSurface:
     samples: Mapping[str, Floats] = field(default_factory=dict)
     elevation: Floats | None = None
     """Of the centroid along `up`, if that is known."""
+    thin: Floats = field(default_factory=lambda: np.empty(0))
+    """From 0 where the mesh resolves it to 1 on a film, a sheet or a drop that is thinner than the mesh."""
     _flatness: Flatness
 
     def __repr__(self) -> str:
@@ -59,7 +61,12 @@ class SmoothSurface:
 
 
 def triangulate(
-    polygons: BodyPolygons, ids: Labels, curvature: Floats, samples: Mapping[str, Floats], flatness: Flatness
+    polygons: BodyPolygons,
+    ids: Labels,
+    curvature: Floats,
+    thin: Floats,
+    samples: Mapping[str, Floats],
+    flatness: Flatness,
 ) -> SmoothSurface:
     """`ids` are those of the bodies; the other values are for each polygon."""
     offsets, polygon = offsets_of(polygons.sizes), np.repeat(np.arange(len(polygons.sizes)), polygons.sizes)
@@ -89,6 +96,7 @@ def triangulate(
         triangles=triangles,
         body=ids[polygons.body[polygon]],
         curvature=curvature[polygon],
+        thin=thin[polygon],
         cap=polygons.kind[polygon] != INTERFACE,
         cell=polygons.cell[polygon],
         subdomain=polygons.subdomain[polygon],
@@ -147,6 +155,7 @@ def vtk_cells(surface: SmoothSurface, decomposed: bool) -> tuple[Ragged, dict[st
         "body": surface.body,
         "curvature": surface.curvature,
         "cell": surface.cell,
+        "thin": surface.thin,
     }
     if decomposed:
         values["processor"] = surface.subdomain

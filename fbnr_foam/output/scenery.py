@@ -8,11 +8,11 @@ import numpy as np
 from fbnr_foam.base.arrays import Floats, Labels, concatenated, labels, offsets_of
 from fbnr_foam.domain.domain import Domain
 from fbnr_foam.geometry.loops import area_vectors, following, unit_rows
+from fbnr_foam.geometry.weld import same_places
 from fbnr_foam.measures.elevation import reaches_into_mesh
 from fbnr_foam.measures.mirror import Mirrors
 from fbnr_foam.measures.smooth_surface import SmoothSurface
 from fbnr_foam.output.thinning import Picture, thinned
-from fbnr_foam.surface.weld import same_places
 
 SHARP = 0.85
 """The cosine between two faces below which their edge is drawn."""

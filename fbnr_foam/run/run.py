@@ -12,6 +12,7 @@ from fbnr_foam.domain.communicator import Communicator
 from fbnr_foam.options.settings import Settings
 from fbnr_foam.run.processes import Processes
 from fbnr_foam.run.ranks import Ranks
+from fbnr_foam.run.remarks import Remarks
 from fbnr_foam.run.schedule import Schedule
 from fbnr_foam.run.summary import Summary, say_where, summarise
 from fbnr_foam.run.survey import Item
@@ -62,6 +63,7 @@ class _Pass:
         self._others: set[str] = set()
         self._visited: set[Path] = set()
         self._alone = False
+        self._remarks = Remarks(settings.options)
 
     def run(self) -> None:
         with atomic.locked(self._settings.case) as self._alone:
@@ -116,9 +118,8 @@ class _Pass:
             self._others.add(gauges.name)
         self.has_fields[item.name] = self.has_fields.get(item.name, False) or "fields" in written.results.values()
         if (key := (float(item.time), item.name)) not in self.summaries:
-            self.summaries[key] = summarise(
-                item, written.totals, "full turn" in "".join(written.notes), self._settings.options
-            )
+            self.summaries[key] = summarise(item, written.totals, "full turn" in "".join(written.notes))
+            self._remarks.add(item.name, item.time, written.totals)
         self._settle(item)
 
     def _fail(self, failure: Failure) -> None:
@@ -152,6 +153,7 @@ class _Pass:
                     self.faults.append(str(error))
             if self._alone and self._planned:
                 stored.sweep()
+        self._remarks.tell(self._schedule.first_time)
         if self._others:
             left = ", ".join(sorted(self._others))
             log.warning("Older results of other options lie beside the new ones: %s; see `fbnr-foam clean`", left)

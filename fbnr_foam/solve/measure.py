@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from fbnr_foam.base.arrays import Floats, Labels, labels
+from fbnr_foam.bodies.crests import thinness
 from fbnr_foam.bodies.dispersed import Mixture
 from fbnr_foam.domain.domain import Domain
 from fbnr_foam.measures.drops import Drops, describe, weigh
@@ -64,10 +65,9 @@ class _Bodies:
 
     def listed(self, options: Options, totals: Totals) -> tuple[Drops, Labels]:
         """What `_sorted_out` gives."""
-        domain, areas = self._domain, self.mirrors.values(self.surfaces.area)
-        drops, shown = _sorted_out(
-            domain, describe(domain, areas, self.counted, self.with_images(self.polygons)), options
-        )
+        domain, polygons = self._domain, self.with_images(self.polygons)
+        areas, thin_areas = map(self.mirrors.values, (self.surfaces.area, self.surfaces.thin_area))
+        drops, shown = _sorted_out(domain, describe(domain, areas, thin_areas, self.counted, polygons), options)
         unused = NONE if options.mirror else find_mirrors(domain)
         if unused.planes and touched_planes(domain, unused, self.own, self.masses)[shown >= 0].any():
             totals.notes["mirror"] = (
@@ -148,11 +148,14 @@ def _smooth_surface(
     elif options.cap == RIM:
         wanted &= ~domain.flatness.is_side(polygons.face_normal)
     polygons = polygons.take(np.flatnonzero(wanted))
-    in_band = surface_curvature(surfaces, surfaces.band.sum_at_points(surfaces.cuts.vector, "vector"))
-    # An extra zero stands for the caps, whose row is -1.
-    curvature = domain.fetch(
-        [np.append(in_band[rows], 0.0) for rows in surfaces.band.rows], polygons.subdomain, polygons.row
-    )
+
+    def of_polygons(in_band: Floats) -> Floats:
+        # An extra zero stands for the caps, whose row is -1.
+        own = [np.append(in_band[rows], 0.0) for rows in surfaces.band.rows]
+        return bodies.mirrors.values(domain.fetch(own, polygons.subdomain, polygons.row))
+
+    curvature = of_polygons(surface_curvature(surfaces, surfaces.band.sum_at_points(surfaces.cuts.vector, "vector")))
+    thin = of_polygons(thinness(surfaces.fullest))
     samples = {
         name: domain.fetch([result.samples[name] for result in results], polygons.subdomain, polygons.cell)
         for name in results[0].samples
@@ -160,7 +163,7 @@ def _smooth_surface(
     processor, label = domain.on_disk(polygons.subdomain, polygons.cell)
     polygons = bodies.with_images(polygons._replace(subdomain=processor, cell=label))
     samples = {name: bodies.mirrors.values(values) for name, values in samples.items()}
-    surface = triangulate(polygons, ids, bodies.mirrors.values(curvature), samples, domain.flatness)
+    surface = triangulate(polygons, ids, curvature, thin, samples, domain.flatness)
     if options.up is None:
         return surface
     return dataclasses.replace(

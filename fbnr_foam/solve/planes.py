@@ -10,7 +10,7 @@ from fbnr_foam.base.arrays import Floats, Labels, among
 from fbnr_foam.domain.band import Band, band_around, interface_cells
 from fbnr_foam.domain.domain import Domain
 from fbnr_foam.domain.subdomain import Subdomain
-from fbnr_foam.fields.from_surface import CURVATURE, NORMAL, WEIGHT, follow_surfaces
+from fbnr_foam.fields.from_surface import CURVATURE, NORMAL, WEIGHT, follow_surfaces, resolved_curvature
 from fbnr_foam.fields.jumps import find_jumps
 from fbnr_foam.fields.plic import Plic
 from fbnr_foam.options.declarations import STARTS
@@ -40,6 +40,8 @@ def make_planes(domain: Domain, results: list[SubdomainResult], surfaces: Surfac
 
         bands, planes = zip(*domain.over(partial(_fit_at_once, rules, options), results), strict=True)
         domain.over(partial(_take_paraboloids, options), results, refine(domain, bands, rules, planes))
+        if domain.sum(domain.over(_count_unknown, results)):
+            domain.over(_fill_in_curvature, results, resolved_curvature(surfaces, cells))
     else:
         domain.over(partial(_fit_in_batches, rules, options), results)
     domain.over(partial(_place, options), results)
@@ -92,6 +94,18 @@ def _take_paraboloids(options: Options, result: SubdomainResult, refined: "Refin
     lacking = ~result.curvature_known[result.fitted]
     rows = result.fitted[lacking]
     result.curvature[rows], result.curvature_known[rows] = refined.curvature[lacking], refined.known[lacking]
+
+
+def _count_unknown(result: SubdomainResult) -> int:
+    assert result.curvature_known is not None
+    return int(np.count_nonzero(~result.curvature_known))
+
+
+def _fill_in_curvature(result: SubdomainResult, of_surface: Floats) -> None:
+    """No paraboloid fits planes that are stacked, as they are where still water is spread over two rows."""
+    assert result.curvature is not None and result.curvature_known is not None
+    lacking = ~result.curvature_known & ~np.isnan(of_surface)
+    result.curvature[lacking], result.curvature_known[lacking] = of_surface[lacking], True
 
 
 def _place(options: Options, result: SubdomainResult) -> None:

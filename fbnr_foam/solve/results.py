@@ -31,6 +31,7 @@ COLUMNS = (
     "polygonArea",
     *_EXCLUDED.values(),
     "unresolvedVolume",
+    "thinArea",
 )
 """Those that the interface table may have. A new one goes last."""
 
@@ -93,6 +94,8 @@ class Totals:
     volume: float
     area: float
     """Of the bodies' surfaces."""
+    thin_area: float
+    """The part of that which is thinner than the mesh."""
     polygon_area: float
     n_cells: int
     n_unsettled: int
@@ -131,7 +134,11 @@ class Totals:
     def row(self) -> dict[str, object]:
         """Of the interface table."""
         row: dict[str, object] = {"volume": self.volume, "area": self.area, "nCells": self.n_cells}
-        row |= {"polygonArea": self.polygon_area, "unresolvedVolume": self.unresolved_volume}
+        row |= {
+            "polygonArea": self.polygon_area,
+            "unresolvedVolume": self.unresolved_volume,
+            "thinArea": self.thin_area,
+        }
         for kind, drops in self.listed().items():
             row |= zip(BODY_COLUMNS[kind], (len(drops), float(drops.volume.sum()), drops.sauter_diameter), strict=True)
             if drops.excluded_volume is not None:

@@ -147,10 +147,11 @@ def _add_up(domain: Domain, results: list[SubdomainResult], surfaces: Surfaces, 
         notes["no planes"] = "The case has no symmetry plane, so -mirror changes nothing"
     n_images = len(mirrors.transforms)
     factor = n_images * domain.turn_factor
-    missed = float(surfaces.volumes.phase[surfaces.missed & (surfaces.area > 0.0)].sum())
+    missed = float(surfaces.volumes.phase[surfaces.missed].sum())
     return Totals(
         volume=factor * total.volume,
         area=factor * float(surfaces.area.sum()),
+        thin_area=factor * float(surfaces.thin_area.sum()),
         polygon_area=factor * total.area,
         n_cells=n_images * round(total.cells),
         n_unsettled=n_images * round(total.unsettled),

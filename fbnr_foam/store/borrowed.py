@@ -25,7 +25,7 @@ from fbnr_foam.store.post_processing import HISTORIES, TABLES, PostProcessing, i
 from fbnr_foam.store.record import Origin, Record, options_digest
 from fbnr_foam.store.stored import Stored, Written
 
-_OF_THE_FIELD = (*ALWAYS, "polygonArea", "unresolvedVolume")
+_OF_THE_FIELD = (*ALWAYS, "polygonArea", "unresolvedVolume", "thinArea")
 _OF_BODIES = tuple(kind for kind in TABLES if kind != "waveCut")
 
 

@@ -87,7 +87,12 @@ class Stored:
     def has_tables(self, time: str) -> bool:
         """Whether the rows and files that the options ask for are there. The record says if they are current."""
         row = self.interface.rows.get(float(time))
-        if row is None or any(row.get(BODY_COLUMNS[kind][0], "nan") == "nan" for kind in self._options.listed):
+        # An earlier release's row has no thinArea, and is made anew.
+        needed = (
+            "thinArea",
+            *(BODY_COLUMNS[kind][0] for kind in self._options.listed),
+        )
+        if row is None or any(row.get(column, "nan") == "nan" for column in needed):
             return False
         if self._options.gauges and float(time) not in self.gauges.rows:
             return False

@@ -128,7 +128,13 @@ def _event_line(time: str, event: Event) -> str:
 
 
 def _set_tracks(path: Path, tracks: Labels) -> None:
+    """The column comes right after the bounds, since later releases have added others behind it."""
     comments, names = read_comments(path)[:-1], column_names(path)
-    lines = [line.rsplit(None, 1)[0] if names[-1] == "track" else line for line in read_lines(path)]
-    rows = (f"{line}\t{track}" for line, track in zip(lines, tracks.tolist(), strict=True))
-    write_lines(path, comments, [*(name for name in names if name != "track"), "track"], rows)
+    start = names.index(_BOUNDS[-1]) + 1
+    stop = start + ("track" in names)
+
+    def with_track(cells: Sequence[str], track: object) -> list[str]:
+        return [*cells[:start], str(track), *cells[stop:]]
+
+    rows = (with_track(cells_of(line), track) for line, track in zip(read_lines(path), tracks.tolist(), strict=True))
+    write_lines(path, comments, with_track(names, "track"), map("\t".join, rows))

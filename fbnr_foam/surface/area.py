@@ -11,11 +11,9 @@ from fbnr_foam.base import threads
 from fbnr_foam.base.arrays import Floats, Labels, labels
 from fbnr_foam.base.indexing import label
 from fbnr_foam.base.jit import inline, kernel
-from fbnr_foam.bodies.crests import LEAST_THICKNESS
 from fbnr_foam.domain.narrow_band import BandCells, NarrowBand
 from fbnr_foam.geometry.vector import ZERO, Vector, add, along, cross, dot, norm, row, scale, sub, unit
 from fbnr_foam.surface.contour import Cuts
-from fbnr_foam.surface.first_guess import Guess
 from fbnr_foam.surface.segments import (
     LevelSet,
     Scratch,
@@ -30,8 +28,6 @@ from fbnr_foam.surface.segments import (
 
 LEAST_COSINE = 0.95
 """Where a facet is further than this from the smooth normal, as on a thin rim, it is that normal which is unsure."""
-FULL_THICKNESS = 0.05
-"""In cells: a film that is thicker than this counts with its whole area."""
 
 
 def smooth_areas(band: NarrowBand, level_set: LevelSet, cuts: Cuts, normals: Floats) -> Floats:
@@ -43,15 +39,6 @@ def smooth_areas(band: NarrowBand, level_set: LevelSet, cuts: Cuts, normals: Flo
 
     threads.in_chunks(work, len(cut), 8192)
     return area
-
-
-def fading(band: NarrowBand, guess: Guess) -> Floats | float:
-    """The share of each cell's area that counts. A film fades out as it thins, so that no area vanishes all at once."""
-    alpha = band.points.alpha
-    if not band.anywhere(guess.crest & (np.minimum(alpha, 1.0 - alpha) < FULL_THICKNESS)):
-        return 1.0
-    thickness = np.minimum(band.max_of_corners(np.maximum(alpha, guess.summit)), band.max_of_corners(1.0 - alpha))
-    return np.interp(thickness, (LEAST_THICKNESS, FULL_THICKNESS), (0.0, 1.0))
 
 
 @inline

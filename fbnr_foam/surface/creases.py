@@ -8,12 +8,11 @@ convex and concave ones in one cell, and other shares besides.
 import numpy as np
 
 from fbnr_foam.base.arrays import Mask
+from fbnr_foam.bodies.basins import PURE
+from fbnr_foam.bodies.dispersed import NEGLIGIBLE
 from fbnr_foam.domain.narrow_band import NarrowBand
 from fbnr_foam.surface.contour import Cuts
 
-PURE = 1e-6
-FLAT = 1e-3
-"""How far the mean at a point may be from the share that it has on a box."""
 CLEARANCE = 2
 """The rings of cells around a crease that must have no stair. One would not do in the crevice between two spheres."""
 
@@ -23,8 +22,8 @@ def find_creases(band: NarrowBand, thin: Mask) -> tuple[Mask, Mask]:
     points, nowhere = band.points, np.zeros(len(thin), bool)
     step = (points.least <= PURE) & (points.greatest >= 1.0 - PURE)
     off_half = abs(points.alpha - 0.5)
-    edge = step & ((abs(off_half - 0.25) < FLAT) | (abs(off_half - 0.375) < FLAT))
-    flat = step & (off_half < FLAT)
+    edge = step & ((abs(off_half - 0.25) < NEGLIGIBLE) | (abs(off_half - 0.375) < NEGLIGIBLE))
+    flat = step & (off_half < NEGLIGIBLE)
     if not band.anywhere(edge | (flat & thin)):
         return nowhere, nowhere
     convex, concave = (band.max_of_corners(edge & side) for side in (points.alpha < 0.5, points.alpha > 0.5))
@@ -41,7 +40,7 @@ def keep_true_creases(band: NarrowBand, cuts: Cuts, crease: Mask, pinned: Mask) 
     """
     cells = band.cells
     if band.anywhere(pinned):
-        wrong = band.with_a_corner(crease) & (abs(cuts.volume / cells.volume - cells.alpha) > FLAT)
+        wrong = band.with_a_corner(crease) & (abs(cuts.volume / cells.volume - cells.alpha) > NEGLIGIBLE)
         sound = band.max_within(CLEARANCE, band.max_at_points(wrong)) == 0.0
         crease &= sound
         pinned &= sound

@@ -6,15 +6,14 @@ from fbnr_foam.base.arrays import Floats, labels, sums_by
 from fbnr_foam.domain.narrow_band import ratio
 from fbnr_foam.geometry.loops import following, unit_rows
 from fbnr_foam.surface.contour import trace_outlines
+from fbnr_foam.surface.smoothing import BORROWED
 from fbnr_foam.surface.surfaces import Surfaces
 
 RINGS = 3
 """Of cells, over which the flux is averaged."""
-AT_BOUNDARY = 1e-3
-"""The weight of a cell with a face on the boundary. A normal there is that of half a cell further in, so the
-cell sees only half of its turn. It counts only where the surface has no others."""
 NEAR_BOUNDARY = 0.15
-"""That of its neighbours. On tetrahedra many of them have such normals too."""
+"""The weight of the second row of cells from the boundary. A normal on the boundary is that of half a cell further in,
+so the first row sees only half of its turn, and counts only where the surface has no other cells."""
 
 
 def surface_curvature(surfaces: Surfaces, normals: Floats) -> Floats:
@@ -26,7 +25,7 @@ def surface_curvature(surfaces: Surfaces, normals: Floats) -> Floats:
     if wedge := band.domain.flatness.wedge:
         flux += wedge.curvature(cuts.centroid, cuts.vector)
     at_boundary = band.at_boundary
-    weight = np.select([at_boundary, band.ring_sum(at_boundary) > 0.0], [AT_BOUNDARY, NEAR_BOUNDARY], 1.0)
+    weight = np.select([at_boundary, band.ring_sum(at_boundary) > 0.0], [BORROWED, NEAR_BOUNDARY], 1.0)
     flux, area = weight * flux, weight * cuts.area
     area_around = band.ring_sum(area)
     for _ in range(RINGS):

@@ -5,17 +5,19 @@ other phase are outside in the same way. A surface on the mesh's edges must have
 of a crest that is thinner than a cell are moved into it.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from fbnr_foam.base.arrays import Floats, Mask
-from fbnr_foam.bodies.crests import PEAK, SHEET_LIKE, find_crests, likeness_of
+from fbnr_foam.bodies.crests import Crests
+from fbnr_foam.bodies.dispersed import NEGLIGIBLE
 from fbnr_foam.domain.narrow_band import NarrowBand, ratio
 from fbnr_foam.domain.rows import row_sums
 from fbnr_foam.geometry.loops import scaled_rows
 from fbnr_foam.surface.contour import TINY
-from fbnr_foam.surface.creases import FLAT, find_creases
+from fbnr_foam.surface.creases import find_creases
 
 
 class Guess(NamedTuple):
@@ -26,27 +28,24 @@ class Guess(NamedTuple):
     position: Floats
     thin: Floats
     """1 where the point has been moved into a thin piece of the body, -1 into one of the other phase, and else 0."""
-    crest: Mask
-    summit: Floats
-    """Above zero at the points that keep their side, so that a push which overshoots cannot wipe out a surface: the
-    middle of a sheet of either phase, and the highest points of a body that is faint throughout. It is the point's mean
-    in a film or a sheet, whose area fades with that, and 1 in a drop, which always counts in full."""
+    held: Mask
+    """Whether it keeps its side, so that a push which overshoots cannot wipe out a sheet or a drop."""
     crease: Mask
     pinned: Mask
     """Whether the surface runs through it for good: on a crease or beside one."""
 
 
-def first_guess(band: NarrowBand) -> Guess:
+def first_guess(band: NarrowBand, wet: Crests, dry: Crests, compact: Callable[[], Floats]) -> Guess:
     points, alpha = band.points, band.points.alpha
-    likeness = likeness_of(band)
-    wet, dry = find_crests(band, likeness)
-    wet_crest, dry_crest = wet.inside & (alpha < 0.5 + FLAT), dry.inside & (alpha > 0.5 - FLAT)
-    summit = (alpha < 0.5) & (alpha > PEAK * band.body_maxima(alpha)[points.body])
-    wet_crest |= summit
+    wet_crest = wet.inside & (alpha < 0.5 + NEGLIGIBLE) & (alpha >= 0.5 * wet.mean)  # it is this body's, and no other's
+    dry_crest = dry.inside & (alpha > 0.5 - NEGLIGIBLE)
+    if band.anywhere(wet_crest | dry_crest):  # a drop grows from its summit, so that it does not become a slit
+        in_drop = band.max_at_points(compact()) > 0.5
+        wet_crest, dry_crest = wet_crest & ~(in_drop & wet.below_summit), dry_crest & ~(in_drop & dry.below_summit)
     # With these values, the contour of a flat interface or film along the grid is in its place.
     value = np.where(wet_crest, 0.5 * alpha, np.where(dry_crest, 0.5 * (alpha - 1.0), _up_to_walls(band) - 0.5))
     crease, pinned = find_creases(band, wet_crest | dry_crest)
-    value[pinned] = np.where((alpha > 0.5 + FLAT) | dry_crest, -TINY, TINY)[pinned]
+    value[pinned] = np.where((alpha > 0.5 + NEGLIGIBLE) | dry_crest, -TINY, TINY)[pinned]
 
     position, thin = points.position, np.zeros(len(alpha))
     for side, crest in ((1.0, wet_crest), (-1.0, dry_crest)):
@@ -58,10 +57,7 @@ def first_guess(band: NarrowBand) -> Guess:
             fractions = 0.5 + side * (band.cells.alpha - 0.5)
             position = position + scaled_rows(movable * (1.0 - mean), _way_to_crest(band, fractions))
             thin[movable] = side
-    held = alpha * (summit | (wet.middle & wet_crest) | (dry.middle & dry_crest))
-    if band.anywhere(summit):
-        held[summit & (likeness() <= SHEET_LIKE[0])] = 1.0
-    return Guess(value, position, thin, wet_crest | dry_crest, held, crease, pinned)
+    return Guess(value, position, thin, np.where(value > 0.0, wet.middle, dry.middle), crease, pinned)
 
 
 def _up_to_walls(band: NarrowBand) -> Floats:
@@ -70,7 +66,7 @@ def _up_to_walls(band: NarrowBand) -> Floats:
     if not band.anywhere(on_boundary & points.free):
         return points.alpha
     # Only the cells count in which a contact line crosses the one wall that they touch.
-    wet, dry = (band.with_a_corner(on_boundary & (side * (points.alpha - 0.5) > -FLAT)) for side in (1.0, -1.0))
+    wet, dry = (band.with_a_corner(on_boundary & (side * (points.alpha - 0.5) > -NEGLIGIBLE)) for side in (1.0, -1.0))
     counts = wet & dry & (band.sum_of_corners(on_boundary) <= 4)
     rise = band.mean_on_boundary(points.alpha) - band.mean_of_corners(points.alpha)
     rise = ratio(band.sum_at_points(counts * rise), band.sum_at_points(counts))

@@ -5,12 +5,15 @@ does. So a push by the volume that is lacking puts back the shape alone.
 """
 
 import dataclasses
+from collections.abc import Callable
 
 import numpy as np
 
-from fbnr_foam.base.arrays import Floats, Labels
+from fbnr_foam.base.arrays import Floats, Labels, Mask
 from fbnr_foam.base.indexing import label
 from fbnr_foam.base.jit import kernel
+from fbnr_foam.bodies.crests import Crests
+from fbnr_foam.domain.find_narrow_band import TRACE
 from fbnr_foam.domain.narrow_band import BandPoints, NarrowBand
 from fbnr_foam.surface.contour import TINY, cut_cells, no_cuts
 from fbnr_foam.surface.creases import keep_true_creases
@@ -34,30 +37,30 @@ GAINS = (1.6, 1.6, 1.0)
 long waves. Only the first comes with smoothing, except where the neighbourhood is wide."""
 MOST_PUSH = 0.5
 """In cells. A tiny surface would ask for more than it needs, since its area grows as it moves."""
-ROUNDING = 0.4
-"""On small, smeared drops, smoothing also draws the surface in by this share of its sagitta."""
 CLEAR = 0.25
 """In cells: how near the surface may come to a point that has only pure cells, or no facet, around it."""
-THINNEST = 0.01
-"""In cells: half the least thickness that a sheet is pressed to."""
 PRECISION = 2e-7
 """Of a body's whole volume."""
-FREE_TRIALS, MAX_TRIALS = 24, 40
-"""After the first so many, the search keeps the points on their sides: the volume jumps where the topology does."""
+TRIALS = 20
+"""After so many, the search begins again and keeps the points on their sides: the volume jumps with the topology."""
 
 
 class Fit:
     """The surfaces while they move. They start at the first guess."""
 
-    def __init__(self, band: NarrowBand) -> None:
-        self.metric, self.guess, self.cuts = find_metric(band), first_guess(band), no_cuts(band)
+    def __init__(self, band: NarrowBand, wet: Crests, dry: Crests, compact: Callable[[], Floats]) -> None:
+        self.metric, self.guess, self.cuts = find_metric(band), first_guess(band, wet, dry, compact), no_cuts(band)
         self.band = dataclasses.replace(band, points=band.points._replace(position=self.guess.position))
         self.stacked = stacked_volumes(band)
         self._moved = band.with_a_corner(self.guess.thin != 0.0)
-        self._bound = self._margin = np.maximum(CLEAR * ~band.points.free, TINY * self.guess.summit)
-        self._side = self.guess.value
-        self._move_to(self.guess.value * self.metric.size)
+        self._bound = np.maximum(CLEAR * ~band.points.free, TINY * self.guess.held)
+        # The guess is cut as it is, in cells. As a length, it would be out of place wherever the cells are graded.
+        self._margin, self._side, self._size = self._bound, self.guess.value, np.ones(len(self._bound))
+        self._move_to(self.guess.value.copy())
+        self._size = self.metric.size
+        self.level_set.value[:] *= self._size
         self._creased, self.on_box = keep_true_creases(band, self.cuts, self.guess.crease, self.guess.pinned)
+        self._rings = find_neighbourhoods(band, self.cuts, self.stacked, self._moved, compact)
 
     def facets(self) -> Facets:
         """Those on a crease are left out, since no smooth surface runs through them."""
@@ -67,53 +70,49 @@ class Fit:
         """Returns the volume that each cell should hold, with that of the tails gathered near the surface."""
         band, size = self.band, self.metric.size
         wanted = gather_tails(band, self.cuts, self.level_set.side > 0.0)
-        rings, small = find_neighbourhoods(band, self.cuts, self.stacked)
-        wide, rounding = band.mean_at_points(rings / WIDE).clip(0.0, 1.0), ROUNDING * band.mean_at_points(small)
+        wide = band.mean_at_points(self._rings / WIDE).clip(0.0, 1.0)
         # At a wall the first guess is furthest off, and a push sees only one side.
         at_wall = band.max_at_points(band.at_boundary & (self.cuts.area > 0.0))
         again = np.maximum(wide, band.max_within(1, at_wall)) if band.anywhere(at_wall) else wide
         for step, gain in enumerate(GAINS):
-            area, lacking = metric_areas(self.cuts, self.metric), wanted - self.cuts.volume
             way = np.zeros(len(size))
             if step == 0:
-                way = self._way_to_smooth(rounding)
+                way = self._way_to_smooth()
             elif band.anywhere(again):
-                way = again * self._way_to_smooth(rounding)
-                lacking -= (
-                    small * area * band.mean_of_corners(way)
-                )  # by now the values are distances, so this is what it takes
-            outwards = np.clip(push(band, lacking, area, rings), -MOST_PUSH * size, MOST_PUSH * size)
+                way = again * self._way_to_smooth()
+            outwards = push(band, wanted - self.cuts.volume, metric_areas(self.cuts, self.metric), self._rings)
+            outwards = np.clip(outwards, -MOST_PUSH * size, MOST_PUSH * size)
             self._move_to(self.level_set.value + way + (gain + wide * (1.0 - gain)) * outwards)
         return wanted
 
-    def _way_to_smooth(self, rounding: Floats) -> Floats:
+    def _way_to_smooth(self) -> Floats:
         """Also settles which points keep their sides: those far from the surface, and those amid a thin sheet."""
         band, facets = self.band, self.facets()
         near = facets_at_points(band, self.metric, facets)
         found = distances_from(band, self.metric, tangent_planes(band, self.metric, facets, near))
         amid_sheet = (self.guess.thin != 0.0) & (found.agreement == 0.0)
-        self._margin = np.maximum(self._bound, np.maximum(CLEAR * (near.area == 0.0), THINNEST * amid_sheet))
+        self._margin = np.maximum(self._bound, np.maximum(CLEAR * (near.area == 0.0), TRACE * amid_sheet))
         self._side = self.level_set.side
-        way = found.distance - rounding * found.sagitta - self.level_set.value
+        way = found.distance - self.level_set.value
         return np.where(np.isnan(way), 0.0, way)
 
-    def hold(self, in_band: Floats, whole: Floats) -> Floats:
+    def hold(self, in_band: Floats, whole: Floats) -> Mask:
         """Shift each surface as a whole until it holds its volume, by the secant method within a bracket.
 
-        Returns what each still lacks.
+        Returns whether each has failed to.
         """
         band, value, count = self.band, self.level_set.value.copy(), len(whole)
         missing, offset = in_band - band.body_sums(self.cuts.volume), np.zeros(count)
-        longest = band.body_maxima(self.metric.size)
+        longest, has_surface = band.body_maxima(self.metric.size), band.body_sums(self.cuts.area) > 0.0
         cells, points, side = band.all_rows, np.arange(len(value), dtype=np.int32), self.level_set.side
-        for trial in range(MAX_TRIALS):
-            busy = (abs(missing) > PRECISION * whole) & (longest > 0.0)
+        for trial in range(2 * TRIALS):
+            busy = (abs(missing) > PRECISION * whole) & has_surface
             if not busy.any():
                 break
-            if trial in (0, FREE_TRIALS):
+            if trial % (TRIALS // 2) == 0:  # a body that touches another moves its bracket
                 low, high = np.full(count, -np.inf), np.full(count, np.inf)
                 slope = band.body_sums(metric_areas(self.cuts, self.metric))
-            if trial == FREE_TRIALS:
+            if trial == TRIALS:
                 side = side.copy()  # the level set keeps the old one
             low, high = np.where(missing > 0.0, offset, low), np.where(missing < 0.0, offset, high)
             with np.errstate(divide="ignore", invalid="ignore"):
@@ -128,7 +127,7 @@ class Fit:
                 self._settle(points, cells, side)
                 missing = np.where(busy, in_band - band.body_sums(self.cuts.volume, cells), missing)
                 slope = abs((before - missing) / step)
-        return missing
+        return has_surface & (abs(missing) > PRECISION * whole)
 
     def _move_to(self, value: Floats) -> None:
         self.level_set = LevelSet(np.empty(len(value)), value)
@@ -137,7 +136,7 @@ class Fit:
     def _settle(self, points: Labels, cells: Labels, side: Floats) -> None:
         """After the values at some points have changed. Their new sides go to `side`."""
         _keep_apart(self.band.points, points, self.level_set.value)
-        _bound(self.guess, self.metric.size, self._margin, self._side, points, LevelSet(side, self.level_set.value))
+        _bound(self.guess, self._size, self._margin, self._side, points, LevelSet(side, self.level_set.value))
         cut_cells(self.band, self.level_set, cells, self._moved, self.cuts)
 
 
@@ -158,7 +157,7 @@ def _keep_apart(points: BandPoints, chosen: Labels, value: Floats) -> None:
             inner, outer = (p, q) if value[p] > value[q] else (q, p)
             if points.free[inner] and value[p] + value[q] > 0.0:
                 value[inner] -= max(value[outer], 0.0) if points.free[outer] else 0.0
-                value[outer] = -(1.0 + THINNEST) * value[inner]
+                value[outer] = -(1.0 + TRACE) * value[inner]
 
 
 @kernel

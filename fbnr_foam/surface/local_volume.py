@@ -12,18 +12,14 @@ from fbnr_foam.base import threads
 from fbnr_foam.base.arrays import Floats, Mask, Ragged
 from fbnr_foam.base.indexing import entries, item
 from fbnr_foam.base.jit import kernel
+from fbnr_foam.bodies.dispersed import NEGLIGIBLE
 from fbnr_foam.domain.chosen import Chosen, Weights
 from fbnr_foam.domain.narrow_band import NarrowBand, ratio
 from fbnr_foam.domain.rows import CHUNK
-from fbnr_foam.surface.contour import Cuts
+from fbnr_foam.surface.contour import TINY, Cuts
 
 MOST_LAYERS = 32
 """Of cells in a tail."""
-NEGLIGIBLE = 1e-3
-"""A share of a cell. Tails are gathered until no more than this is on its way in any cell."""
-
-LEVEL = 1e-9
-"""Fractions that differ by less than this are level, so that round-off moves nothing."""
 
 
 def gather_tails(band: NarrowBand, cuts: Cuts, wet: Mask) -> Floats:
@@ -68,7 +64,7 @@ def _sum_rises(
         total = 0.0
         for k in entries(rows, i):
             j = item(rows, k)
-            total += amount[j] * max(height[i] - item_height[j] - LEVEL, 0.0)
+            total += amount[j] * max(height[i] - item_height[j] - TINY, 0.0)  # so that round-off moves nothing
         out[i] = total
 
 

@@ -18,6 +18,7 @@ from fbnr_foam.base.jit import inline, kernel
 from fbnr_foam.domain.narrow_band import NarrowBand
 from fbnr_foam.domain.rows import CHUNK
 from fbnr_foam.geometry.tensor import (
+    IDENTITY,
     NO_TENSOR,
     contracted,
     determinant,
@@ -33,7 +34,6 @@ from fbnr_foam.geometry.vector import ZERO, Vector, add, dot, row, sub
 ROUND = 0.3
 """Cells count as round above this ratio of the determinant of their second moments to that of a cube's with the same
 trace. Boxes three times as wide as high have it, and so a mesh of tetrahedra is round throughout."""
-_IDENTITY = (1.0, 1.0, 1.0, 0.0, 0.0, 0.0)
 
 
 class Metric(NamedTuple):
@@ -82,6 +82,6 @@ def _from_moments(around: Ragged, projection: Floats, tensors: Floats, size: Flo
         mean = trace(moments) / trace(onto)
         size[p] = 2.0 * math.sqrt(mean / len(entries(around, p)))
         stretch = plus(plus(NO_TENSOR, 1.0 / mean, moments), -1.0, onto)
-        share = max(1.0 - max(determinant(plus(_IDENTITY, 1.0, stretch)), 1e-12) / ROUND, 0.0)
+        share = max(1.0 - max(determinant(plus(IDENTITY, 1.0, stretch)), 1e-12) / ROUND, 0.0)
         put_tensor(tensors, p, plus(NO_TENSOR, share, stretch))
         is_flat[p] = share > 0.0

@@ -11,7 +11,7 @@ import numpy as np
 from fbnr_foam.base.arrays import Floats
 from fbnr_foam.domain.chosen import Chosen, Weights
 from fbnr_foam.domain.narrow_band import ratio
-from fbnr_foam.geometry.loops import scaled_rows, unit_rows
+from fbnr_foam.geometry.loops import lengths, scaled_rows, unit_rows
 from fbnr_foam.surface.surfaces import Surfaces
 
 RINGS = (1, 2, 5, 10, 20)
@@ -46,7 +46,7 @@ class _Means:
         return unit_rows(2.0 * whole - twice), 2.0 * short - short_twice
 
     def length_of(self, vectors: Floats, rings: int) -> Floats:
-        return self._of(_lengths(vectors).reshape(-1, 1), rings)[:, 0]
+        return self._of(lengths(vectors).reshape(-1, 1), rings)[:, 0]
 
     def at_points(self, vectors: Floats) -> Floats:
         """For all points of the band, as weighted sums."""
@@ -68,14 +68,9 @@ def smooth_normals(surfaces: Surfaces) -> Floats:
     for rings in RINGS[1:]:
         wider, short = means.average(rings)
         excess = means.length_of(wider - last, 2) / (allowed + 1e-9)
-        is_parallel = np.interp(_lengths(means.over(rings)), PARALLEL, (0.0, 1.0))
+        is_parallel = np.interp(lengths(means.over(rings)), PARALLEL, (0.0, 1.0))
         taken = np.minimum(taken, np.interp(excess, (1.0, 1.5), (1.0, 0.0)) * is_parallel)
         if not surfaces.band.anywhere(taken):
             break
         normal, last = normal + scaled_rows(taken, short - normal), wider
     return means.at_points(normal)
-
-
-def _lengths(vectors: Floats) -> Floats:
-    squares = vectors * vectors
-    return np.sqrt(squares[:, 0] + squares[:, 1] + squares[:, 2])

@@ -11,11 +11,11 @@ from fbnr_foam.domain.domain import Domain
 from fbnr_foam.domain.subdomain import Subdomain
 from fbnr_foam.geometry.loops import outline_centroids, unit_rows
 from fbnr_foam.geometry.transform import moved
+from fbnr_foam.geometry.weld import same_places
 from fbnr_foam.mesh.addressing import DOUBLED
 from fbnr_foam.surface.caps import cut_faces, whole_faces
 from fbnr_foam.surface.contour import trace_outlines
 from fbnr_foam.surface.surfaces import Surfaces
-from fbnr_foam.surface.weld import same_places
 
 INTERFACE, WALL, OPENING, EMPTY, WEDGE, CYCLIC, OVERSET, MIRRORED = range(8)
 """The kinds of polygon. All but the first are caps."""

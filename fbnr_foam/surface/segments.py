@@ -16,9 +16,9 @@ from fbnr_foam.base.indexing import entries, item, label
 from fbnr_foam.base.jit import inline
 from fbnr_foam.base.packs import following, store, total
 from fbnr_foam.domain.narrow_band import BandCells, NarrowBand
+from fbnr_foam.geometry.hexahedron_cases import CASES, EDGES, N_SEGMENTS
 from fbnr_foam.geometry.vector import ZERO, Vector, add, along, cross, dot, norm, put, row, scale, sub
 from fbnr_foam.geometry.view import column
-from fbnr_foam.surface.hexahedron_cases import CASES, EDGES, N_SEGMENTS
 
 
 class LevelSet(NamedTuple):

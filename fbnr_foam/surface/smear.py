@@ -8,12 +8,12 @@ surface, in cells that it does not cut; a sharp field has that only where it is 
 import numpy as np
 
 from fbnr_foam.base.arrays import Floats
-from fbnr_foam.domain.narrow_band import NarrowBand, ratio
+from fbnr_foam.bodies.basins import PURE
+from fbnr_foam.domain.narrow_band import NarrowBand, ramp, ratio
 from fbnr_foam.surface.contour import Cuts
-from fbnr_foam.surface.creases import PURE
 
-SHARP, SMEARED = 0.002, 0.005
-"""Stray volume, as a share of that of the cells which the surface cuts. Exact fields stay below the first."""
+STRAY = (0.002, 0.005)
+"""A ramp, of the stray volume over that of the cells which the surface cuts. Exact fields stay below the first."""
 STACKING = 0.05
 """How much of the stray volume must be stacked. Most of it touches the bulk, even in a smeared field."""
 REACH = 3
@@ -37,7 +37,7 @@ def smear_of_cells(band: NarrowBand, cuts: Cuts, stacked: Floats) -> Floats:
     is_cut, volume = cuts.area > 0.0, band.cells.volume
     stray = band.ring_sum(~is_cut * abs(band.cells.alpha * volume - cuts.volume))
     share = ratio(band.ring_sum(np.minimum(stray, stacked / STACKING)), band.ring_sum(band.ring_sum(is_cut * volume)))
-    return ((share - SHARP) / (SMEARED - SHARP)).clip(0.0, 1.0)
+    return ramp(share, STRAY)
 
 
 def find_smear(band: NarrowBand, cuts: Cuts, stacked: Floats) -> Floats:

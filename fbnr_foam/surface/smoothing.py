@@ -55,10 +55,8 @@ class Distances(NamedTuple):
 
     distance: Floats
     """Positive in the body; NaN if no plane is near."""
-    sagitta: Floats
-    """How far the planes around stand out from a chord. It grows with the curvature."""
     agreement: Floats
-    """Of their normals."""
+    """Of the normals of the planes around."""
 
 
 def metric_areas(cuts: Cuts, metric: Metric) -> Floats:
@@ -97,7 +95,7 @@ def tangent_planes(band: NarrowBand, metric: Metric, facets: Facets, at_points: 
 
 def distances_from(band: NarrowBand, metric: Metric, planes: Facets) -> Distances:
     points, rows = band.points, _with_ghosts(band, planes)
-    found = Distances(*np.empty((3, len(points.label))))
+    found = Distances(*np.empty((2, len(points.label))))
     threads.in_chunks(
         lambda i, j: _distances(points.cells, metric.of_points, points.position, rows, i, j, np.empty(WIDE), found),
         len(points.label),
@@ -142,6 +140,17 @@ def _together(listed: Ragged, i: int, rows: Floats) -> Pack:
     for k in entries(listed, i):
         total = total + load_wide(rows, WIDE * item(listed, k))
     return total
+
+
+@inline
+def _rescaled(around: Ragged, p: int, metric: Floats, planes: Floats, weight: float) -> float:
+    """The planes' normals are of unit length in their own cells' metric. This makes them so in the point's."""
+    if not len(metric):
+        return 1.0
+    lengths = 1e-300
+    for k in entries(around, p):
+        lengths += length(metric, p, _parts(planes[np.uint64(item(around, k))])[1])
+    return weight / lengths
 
 
 @kernel
@@ -200,10 +209,10 @@ def _distances(
     for p in range(start, stop):
         store(sums, 0, _together(around, p, planes))
         weight, normal, moment = _parts(sums)
-        found.distance[p], found.sagitta[p], found.agreement[p] = np.nan, 0.0, 0.0
+        found.distance[p], found.agreement[p] = np.nan, 0.0
         if weight > 0.0:
             height, arms = sums[HEIGHT] - dot(normal, row(position, p)), along(moment, -weight, row(position, p))
-            summed = max(length(metric, p, normal), 1e-300)
+            summed = max(length(metric, p, normal) * _rescaled(around, p, metric, planes, weight), 1e-300)
             found.agreement[p] = trust = agreement(summed, weight)
-            found.sagitta[p] = sagitta = trust * (height - dot(normal, arms) / summed) / weight
+            sagitta = trust * (height - dot(normal, arms) / summed) / weight
             found.distance[p] = height / weight - 0.5 * sagitta

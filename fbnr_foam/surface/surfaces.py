@@ -5,31 +5,31 @@ walls and coupled patches exactly, and every step needs only a ring of cells and
 """
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property, partial
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from fbnr_foam.base.arrays import Floats, Labels, Mask, among, distinct, floats, labels, sums_by
 from fbnr_foam.bodies.bodies import Bodies, find_bodies
+from fbnr_foam.bodies.crests import find_crests, thinness
 from fbnr_foam.bodies.dispersed import Mixture
 from fbnr_foam.domain.domain import Domain
 from fbnr_foam.domain.find_narrow_band import find_narrow_band
 from fbnr_foam.domain.narrow_band import NarrowBand
-from fbnr_foam.surface.area import fading, smooth_areas
+from fbnr_foam.surface.area import smooth_areas
 from fbnr_foam.surface.contour import Cuts
 from fbnr_foam.surface.fit import Fit
 from fbnr_foam.surface.metric import Metric
+from fbnr_foam.surface.neighbourhood import compactness
 from fbnr_foam.surface.segments import LevelSet
 from fbnr_foam.surface.smear import find_smear
 from fbnr_foam.surface.smoothing import Facets, facets_at_points
+from fbnr_foam.surface.thin import faded_areas
 from fbnr_foam.surface.volumes import Volumes, find_volumes
 
 if TYPE_CHECKING:  # it needs SciPy, which takes long to import
     from fbnr_foam.domain.overset import Cover
-
-MISSED = 1e-6
-"""A surface that is off by more than this share of its volume has missed it."""
 
 
 @dataclass(frozen=True)
@@ -48,7 +48,10 @@ class Surfaces:
     volumes: Volumes
     missed: Mask
     """For each body: whether its surface fails to hold its volume."""
+    fullest: Floats
+    """For each cell of the band: the highest mean nearby of the phase that has less; under 0.5 on what is thin."""
     area: Floats
+    thin_area: Floats
     """Of each body."""
     covers: "list[Cover] | None"
     """In an overset case, for each subdomain. The areas allow for it."""
@@ -76,20 +79,23 @@ class Surfaces:
 def find_surfaces(domain: Domain, mixture: Mixture, covers: "list[Cover] | None" = None) -> Surfaces:
     bodies = find_bodies(domain, mixture.alpha)
     band = find_narrow_band(domain, mixture.alpha, bodies.basin, bodies.body)
-    fit = Fit(band)
+    crests = wet, dry = tuple(find_crests(band))
+    compact = cache(partial(compactness, band))  # it takes a while, and most sharp fields do without
+    fit = Fit(band, wet, dry, compact)
     wanted = fit.relax()
-    band, volumes = fit.band, find_volumes(fit.band, fit.cuts, wanted, mixture, bodies, covers)
-    missed = abs(fit.hold(volumes.in_band, volumes.enclosed)) > MISSED * volumes.enclosed
+    volumes = find_volumes(band, fit.cuts, wanted, mixture, bodies, covers)
+    missed = fit.hold(volumes.in_band, volumes.enclosed)
     facets = fit.facets()
-    near = facets_at_points(band, fit.metric, facets)
-    area = np.where(fit.on_box, fit.cuts.area, smooth_areas(band, fit.level_set, fit.cuts, near.rows))
-    area *= fading(band, fit.guess)
+    near = facets_at_points(fit.band, fit.metric, facets)
+    area = np.where(fit.on_box, fit.cuts.area, smooth_areas(fit.band, fit.level_set, fit.cuts, near.rows))
+    area = faded_areas(band, (wet, dry), area, fit.cuts.area, compact)
+    fullest = np.minimum(*(band.max_of_corners(own.highest) for own in crests))
     if covers is not None:
         area *= np.concatenate([covers[i].share[band.cells.label[rows]] for i, _, rows in band.in_turn()])
     return Surfaces(
         bodies,
         mixture,
-        band,
+        fit.band,
         fit.metric,
         fit.level_set,
         fit.cuts,
@@ -98,6 +104,8 @@ def find_surfaces(domain: Domain, mixture: Mixture, covers: "list[Cover] | None"
         fit.stacked,
         volumes,
         missed,
+        fullest,
         band.body_sums(area),
+        band.body_sums(thinness(fullest) * area),
         covers,
     )

@@ -8,15 +8,12 @@ from fbnr_foam.base.arrays import Floats, Labels, Mask, sums_by
 from fbnr_foam.base.jit import kernel
 from fbnr_foam.bodies.bodies import Bodies
 from fbnr_foam.bodies.dispersed import Mixture
+from fbnr_foam.domain.find_narrow_band import TRACE
 from fbnr_foam.domain.narrow_band import NarrowBand, ratio
 from fbnr_foam.surface.contour import Cuts
 
 if TYPE_CHECKING:  # it needs SciPy, which takes long to import
     from fbnr_foam.domain.overset import Cover
-
-TRACES = 0.01
-"""A body also has traces of the phase, or of the other, that are in no profile. Its surface takes them in as long as
-that moves it by less than this share of a cell. Any more would let a haze in one place change the level in another."""
 
 
 class Volumes(NamedTuple):
@@ -51,8 +48,10 @@ def find_volumes(
     # Fractions below zero belong to no body, so all bodies make up for them.
     scale = total / given.sum() if given.sum() > total else 1.0
     local = deep + band.body_sums(wanted)
-    allowed = TRACES * band.body_sums(band.cells.volume * (cuts.area > 0.0))
-    without_surface = scale * pure * (local > 0.0)  # it fills its part of the domain, or is enclosed nowhere
+    # A body also has traces that are in no profile. Its surface takes in no more of them than moves it by a trace of a
+    # cell, so that a haze in one place cannot change the level in another.
+    allowed = TRACE * band.body_sums(band.cells.volume * (cuts.area > 0.0))
+    without_surface = scale * pure * ((local > 0.0) | bodies.is_faint_drop)  # the first fills its part of the domain
     enclosed = np.where(allowed > 0.0, np.clip(scale * pure, local - allowed, local + allowed), without_surface)
     phase = np.minimum(scale * given, enclosed)
     kept = ratio(phase, given)

@@ -39,11 +39,14 @@ def enclosed(surface):
 
 
 def assert_closed_and_true(mesh, alpha, factor=1.0):
+    """A faint drop has a row and no surface. What is thin and smeared counts with less than its triangles' area."""
     found = reconstruct(mesh, alpha, drops=True, cap=True, band=0)
-    surface = found.smooth_surface
-    assert factor * enclosed(surface) == pytest.approx(found.drops.volume, rel=1e-6)
-    of_triangles = factor * np.bincount(surface.body, surface.area * ~surface.cap)
-    assert found.drops.area / of_triangles == pytest.approx(0.975, abs=0.02501)  # they project onto the smooth surface
+    surface, drops = found.smooth_surface, found.drops
+    shown = np.unique(surface.body)
+    assert np.array_equal(shown, np.flatnonzero(drops.area))
+    assert factor * enclosed(surface)[shown] == pytest.approx(drops.volume[shown], rel=1e-6)
+    projected = drops.area[shown] / (factor * np.bincount(surface.body, surface.area * ~surface.cap)[shown])
+    assert projected[drops.thin_area[shown] == 0] == pytest.approx(0.975, abs=0.02501)
     assert found.drops.area.sum() == pytest.approx(found.interface_area)
     return found
 

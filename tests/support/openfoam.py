@@ -69,12 +69,34 @@ def _example(path, script, **control):
     return make
 
 
+def _rising_bubble(case):
+    """Air in water, 5 mm across, in a 2D column of 0.5 mm cells. The air is alpha.water."""
+    _example(_DAM, "true", endTime=0.15, writeInterval=0.002, writeFormat="binary", deltaT=1e-4, maxDeltaT=4e-4)(case)
+    set_control(case, maxCo=0.5, maxAlphaCo=0.5)
+    corners = " ".join(f"({x} {y} {z})" for z in (0, 1) for x, y in ((0, 0), (20, 0), (20, 36), (0, 36)))
+    sides = {"leftWall": "0 4 7 3", "rightWall": "1 2 6 5", "lowerWall": "0 1 5 4", "atmosphere": "3 7 6 2"}
+    kinds = {name: "wall" if "Wall" in name else "patch" for name in sides}
+    patches = (f"{name} {{ type {kinds[name]}; faces (({face})); }}" for name, face in sides.items())
+    water, air = (f"{{ transportModel Newtonian; nu {nu}; rho {rho}; }}" for nu, rho in ((1.5e-5, 1), (1e-6, 1e3)))
+    for name, text in {
+        "system/blockMeshDict": f"scale 1e-3; vertices ({corners}); boundary ({' '.join(patches)});"
+        "blocks (hex (0 1 2 3 4 5 6 7) (40 72 1) simpleGrading (1 1 1));",
+        "constant/transportProperties": f"phases (water air); water {water} air {air} sigma 0.07;",
+        "system/setAlphaFieldDict": "field alpha.water; type cylinder; direction (0 0 1); radius 0.0028;"
+        "origin (0.01 0.006 0);",
+    }.items():
+        (case / name).write_text(HEADER + text)
+    foam(case, "blockMesh && setAlphaField && interFoam")
+
+
 _SOLVE = "blockMesh && setFields && interFoam"
 _DAM = "interFoam/laminar/damBreak/damBreak"
 RECIPES = {
     "dam_ascii": _example(_DAM, _SOLVE, endTime=0.4, writeInterval=0.2, writeFormat="ascii"),
     "dam_binary": _example(_DAM, _SOLVE, endTime=0.4, writeInterval=0.2, writeFormat="binary"),
     "dam_gz": _example(_DAM, _SOLVE, endTime=0.1, writeInterval=0.1, writeFormat="ascii", writeCompression="on"),
+    "dam_whole": _example(_DAM, _SOLVE, endTime=1.3, writeInterval=0.005, writeFormat="binary"),
+    "rising_bubble": _rising_bubble,
     "four_phases": _example(
         "multiphaseInterFoam/laminar/damBreak4phase",
         "blockMesh && setFields && multiphaseInterFoam",

@@ -164,7 +164,7 @@ def test_the_summary_says_how_much_curvature_is_unknown(tmp_path, caplog):
         assert "unknown" not in caplog.text
         files.write_field(tmp_path, 0, 0.3 * (np.arange(mesh.n_cells) == 777))
         reconstruct_case(tmp_path, fields="curvature")
-    assert "The curvature is unknown, and given as 0, on 100 % of the polygons' area" in caplog.text
+    assert "the curvature is unknown, and given as 0, on 100 % of the polygons' area" in caplog.text
 
 
 @pytest.mark.parametrize("kind", ["cubes", "tetrahedra"])

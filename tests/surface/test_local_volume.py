@@ -92,8 +92,9 @@ def layer(mesh, low, high):
 
 @pytest.mark.parametrize("air", [False, True])
 @pytest.mark.parametrize("haze", [0.005, 0.02])
-@pytest.mark.parametrize("thickness", [0.15, 0.3, 0.5])
-@pytest.mark.parametrize(("height", "faces"), [(0, 1), (8, 2)])
+@pytest.mark.parametrize(
+    ("height", "faces", "thickness"), [(0, 1, 0.15), (0, 1, 0.3), (0, 1, 0.5), (8, 2, 0.3), (8, 2, 0.5)]
+)
 def test_a_haze_hides_no_film_or_sheet(height, faces, thickness, haze, air):
     mesh = cube(16)
     alpha = np.maximum(layer(mesh, height, height + thickness), haze)
@@ -110,14 +111,14 @@ def test_a_film_under_a_noisy_haze_does_not_depend_on_decomposition(tmp_path):
 
 
 @pytest.mark.parametrize("air", [False, True])
-@pytest.mark.parametrize("thickness", [0.029, 0.035, 0.04, 0.049, 0.0501, 0.06, 0.075])
-@pytest.mark.parametrize(("height", "faces"), [(0, 1), (8, 2)])
-def test_even_films_and_sheets_of_both_phases_fade_alike(height, faces, thickness, air):
+@pytest.mark.parametrize("way", [-0.05, 0.25, 0.5, 0.95, 1.005, 1.5, 2.25])
+@pytest.mark.parametrize(("height", "faces", "none", "whole"), [(0, 1, 0.03, 0.05), (8, 2, 0.2, 0.27)])
+def test_even_films_and_sheets_of_both_phases_fade_alike(height, faces, none, whole, way, air):
     mesh = cube(16)
-    alpha = layer(mesh, height, height + faces * thickness)
+    alpha = layer(mesh, height, height + none + way * (whole - none))
     found = reconstruct(mesh, 1 - alpha if air else alpha, drops=True, band=0)
-    share = np.interp(thickness, (0.03, 0.05), (0, 1))
-    assert found.interface_area == pytest.approx(share * faces * 256, rel=0.02, abs=1e-6)
+    assert found.interface_area == pytest.approx(np.clip(way, 0, 1) * faces * 256, rel=0.02, abs=1e-6)
+    assert found.thin_area == pytest.approx(found.interface_area)
 
 
 def test_a_faint_film_is_a_body_and_a_layer_of_haze_is_none(tmp_path):
@@ -127,7 +128,7 @@ def test_a_faint_film_is_a_body_and_a_layer_of_haze_is_none(tmp_path):
     assert decomposed_areas(tmp_path, mesh, alpha) == pytest.approx([128])
 
 
-@pytest.mark.parametrize("thickness", [0.1, 0.15, 0.3])
+@pytest.mark.parametrize("thickness", [0.28, 0.4, 0.7])
 def test_a_sheet_that_ends_on_a_pool_keeps_its_faces(thickness):
     mesh = cube(24)
     alpha = np.maximum(layer(mesh, 12, 12 + thickness), point_means(mesh)[:, 0] > 21)
@@ -140,7 +141,7 @@ def test_a_sheet_is_told_from_a_pool_by_an_empty_cell():
     assert np.sort(found.drops.area) == pytest.approx([256, 512], rel=0.02)
 
 
-@pytest.mark.parametrize("thickness", [0.15, 0.4, 0.7, 1.0])
+@pytest.mark.parametrize("thickness", [0.3, 0.4, 0.7, 1.0])
 def test_a_shell_has_two_faces(thickness):
     mesh, centre, radii = cube(22), (11.2, 10.7, 11.4), np.array([8 + thickness, 8])
     outer, inner = (volume_fractions(mesh, Sphere(centre, radius)) for radius in radii)

@@ -9,8 +9,8 @@ from fbnr_foam.base.components import components
 
 TOLERANCE = 3e-7
 """In terms of the extent of the points. An STL file's single precision cannot tell nearer ones apart."""
-_ASKEW = np.array([0.41421356, 0.57721566, 0.70373943])
-"""A unit vector that no grid lines up with, so that points near each other along it are seldom far apart."""
+ASKEW = (0.41421356, 0.57721566, 0.70373943)
+"""A unit vector that no grid lines up with."""
 
 
 def same_places(points: Floats, body: Labels) -> Labels:
@@ -18,7 +18,7 @@ def same_places(points: Floats, body: Labels) -> Labels:
     if not len(points):
         return np.empty(0, np.int32)
     tolerance = max(TOLERANCE * np.ptp(points, axis=0).max(), 1e-13 * abs(points).max())
-    along = (points - points[0]) @ _ASKEW
+    along = (points - points[0]) @ ASKEW  # points that are near each other along it are seldom far apart
     order = np.argsort(along)
     along, points, body = along[order], points[order], body[order]
     first, pairs = np.arange(len(order)), []

@@ -1,0 +1,145 @@
+"""What the mesh resolves is always there, and what is thinner needs evidence. Lengths are in cells."""
+
+import numpy as np
+import pytest
+import pyvista
+from scipy.ndimage import gaussian_filter
+from support import files
+from support.meshes import block, with_points
+from support.reference import point_means
+
+from fbnr_foam import Case, Cylinder, Sphere, reconstruct, reconstruct_case, volume_fractions
+
+
+def tank(width, height, aspect=1):
+    return block((width, height, 1), (0, 0, 0), (width, aspect * height, 1), z="empty")
+
+
+def disc(mesh, x, y, radius):
+    return volume_fractions(mesh, Cylinder((x, y, 0), radius))
+
+
+def n_pieces(surface):
+    return surface.to_pyvista().connectivity()["RegionId"].max() + 1
+
+
+@pytest.mark.parametrize("peak", [0.02, 0.07, 0.12])
+def test_a_faint_wake_adds_nothing_to_its_bubble(peak):
+    mesh = tank(48, 60)
+    x, y, _ = point_means(mesh).T
+    wake = peak * np.exp(-((abs(x - 24) - 9 - 0.15 * (40 - y)) ** 2) / 2) * (y > 15) * (y < 41)
+    found = reconstruct(mesh, 1 - np.maximum(disc(mesh, 24, 42, 10), wake), bubbles=True, smooth_surface=True)
+    assert found.bubbles.area == pytest.approx([20 * np.pi], rel=0.025)
+    assert (n_pieces(found.smooth_surface), found.thin_area) == (1, 0)
+
+
+@pytest.mark.parametrize("air", [False, True])
+@pytest.mark.parametrize(("width", "level"), [(1, 0.15), (2, 0.04), (2, 0.1), (3, 0.06)])
+def test_a_faint_trail_joins_nothing(width, level, air):
+    mesh = tank(32, 48)
+    x, y, _ = point_means(mesh).T
+    trail = level * ((x > 15) & (x < 15 + width) & (y > 12) & (y < 34))
+    alpha = np.maximum(disc(mesh, 16, 12, 4) + disc(mesh, 16, 34, 4), trail)
+    found = reconstruct(mesh, 1 - alpha if air else alpha, drops=True, bubbles=True, smooth_surface=True)
+    assert (found.bubbles if air else found.drops).diameter == pytest.approx([8, 8], rel=0.02)
+    assert found.interface_area == pytest.approx(16 * np.pi, rel=0.02)
+    assert n_pieces(found.smooth_surface) == 2
+
+
+@pytest.mark.parametrize("aspect", [1, 2])
+@pytest.mark.parametrize("level", [0.25, 0.4])
+@pytest.mark.parametrize("radius", [2.5, 3.5])
+@pytest.mark.parametrize("offset", [(0, 0), (0.5, 0.5), (0.3, 0.1)])
+def test_an_even_round_patch_is_a_circle_of_its_volume(offset, radius, level, aspect):
+    mesh = tank(24, 24, aspect)
+    gas = level * disc(mesh, 12 + offset[0], aspect * (12 + offset[1]), radius)
+    found = reconstruct(mesh, 1 - gas, smooth_surface=True)
+    assert found.interface_area == pytest.approx(2 * np.pi * radius * np.sqrt(level), rel=0.08)
+    assert n_pieces(found.smooth_surface) == 1
+
+
+@pytest.mark.parametrize("flat", [False, True])
+def test_a_smeared_drop_fades_in_and_keeps_its_row_throughout(flat):
+    mesh = tank(20, 20) if flat else block((20, 20, 20), (0, 0, 0), (20, 20, 20))
+    centre = np.array([10.2, 9.7, 0.5 if flat else 10.4])
+    profile = np.exp(-((point_means(mesh) - centre) ** 2).sum(axis=1) / 3)
+    peaks, shares = np.linspace(0.08, 0.9, 42), []
+    for peak in peaks:
+        drops, volume = reconstruct(mesh, peak * profile, drops=True, band=0).drops, peak * profile.sum()
+        diameter = np.sqrt(4 * volume / np.pi) if flat else np.cbrt(6 * volume / np.pi)
+        assert (drops.volume, drops.diameter) == (
+            pytest.approx([volume], rel=0.01),
+            pytest.approx([diameter], rel=0.01),
+        )
+        assert drops.centroid[0] == pytest.approx(centre, abs=0.01)
+        shares.append(drops.area[0] / (np.pi * diameter ** (1 if flat else 2)))
+    assert not np.any(np.array(shares)[peaks < 0.15])
+    assert shares[-1] == pytest.approx(1, abs=0.05)
+    assert abs(np.diff(shares)).max() < 0.15
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_froth_keeps_what_is_resolved_and_its_area_changes_gradually(seed):
+    mesh, random = tank(40, 40), np.random.default_rng(seed)
+    first, second = (gaussian_filter(random.normal(size=(40, 40)), 1.8).ravel() for _ in range(2))
+    areas = []
+    for angle in np.linspace(0, 0.1, 21):
+        alpha = 0.5 + 0.5 * np.tanh(8 * (np.cos(angle) * first + np.sin(angle) * second) - 0.5)
+        found = reconstruct(mesh, alpha, fields="levelSet", band="all")
+        areas.append(found.interface_area)
+        assert (found.level_set[alpha > 0.9] > 0).all()
+        assert (found.level_set[alpha < 0.1] < 0).all()
+    assert abs(np.diff(np.log(areas))).max() < 0.015
+
+
+def test_an_aerated_pool_under_a_haze_keeps_its_surface():
+    mesh, random = tank(40, 50), np.random.default_rng(0)
+    below = (15.4 - point_means(mesh)[:, 1] + 0.5).clip(0, 1)
+    alpha = below * random.uniform(0.75, 0.9, 2000) + (1 - below) * random.uniform(0.05, 0.15, 2000)
+    found = reconstruct(mesh, alpha, drops=True, gauges="(20 0 0)", up=(0, 1, 0))
+    assert found.drops.area == pytest.approx([40], rel=0.02)
+    assert found.gauges["elevation"] == pytest.approx([15.4], abs=0.2)
+
+
+def test_the_layers_can_be_told_apart(tmp_path):
+    mesh = block((24, 24, 24), (0, 0, 0), (24, 24, 24))
+    outer, inner, drop = (volume_fractions(mesh, Sphere((12.2, 11.7, 12.4), radius)) for radius in (9.3, 9, 4))
+    reconstruct_case(
+        files.write_case(tmp_path, mesh, outer - inner + drop), drops=True, bubbles=True, smooth_surface=True
+    )
+    drops, row = Case(tmp_path).table("drops"), Case(tmp_path).table("interface")
+    assert drops["thinArea"] == pytest.approx([drops["area"][0], 0])
+    assert row["thinArea"] == pytest.approx([4 * np.pi * (9.3**2 + 81)], rel=0.04)
+    assert list(drops)[-1] == list(row)[-1] == list(Case(tmp_path).table("bubbles"))[-1] == "thinArea"
+    surface = pyvista.read(tmp_path / "postProcessing/fbnr/0/smoothSurface.water.vtp")
+    assert np.array_equal(surface["thin"], surface["body"] == 0)
+
+
+@pytest.mark.parametrize("part", [0.1, 0.5, 0.9])
+@pytest.mark.parametrize("heights", [1.2 ** np.arange(-8, 8), [0.25] * 8 + [1] * 8])
+def test_still_water_is_flat_on_graded_rows_and_unequal_columns(heights, part):
+    xs, ys, mesh = np.cumsum([0] + [0.5] * 20 + [20] * 20), np.cumsum([0, *heights]), tank(40, 16)
+    column, row = mesh.points[:, :2].round().astype(int).T
+    level, mesh = ys[8] + part, with_points(mesh, np.column_stack([xs[column], ys[row], mesh.points[:, 2]]))
+    alpha = np.tile(((level - ys[:-1]) / np.diff(ys)).clip(0, 1), 40)
+    assert reconstruct(mesh, alpha, smooth_surface=True).smooth_surface.points[:, 1] == pytest.approx(level, abs=2e-3)
+
+
+@pytest.mark.parametrize("thickness", [0.4, 1, 1.5, 2, 3])
+def test_the_depth_of_a_slick_on_a_wave(thickness):
+    mesh = tank(80, 20)
+    top, bottom = (
+        volume_fractions(mesh, lambda p, up=up: p[:, 1] - 10.1 - up - 2 * np.cos(np.pi * p[:, 0] / 20))
+        for up in (thickness, 0)
+    )
+    found = reconstruct(mesh, (top - bottom).clip(0), wave_cut="(4 0 0) (76 0 0) 200", up=(0, 1, 0))
+    assert found.wave_cut["depth"] == pytest.approx(thickness, rel=0.02)
+
+
+@pytest.mark.parametrize("spread", [0.01, 0.1, 0.3])
+def test_still_water_in_two_rows_has_a_known_curvature(tmp_path, caplog, spread):
+    files.write_case(tmp_path, tank(12, 8), np.tile([1, 1, 1, 1 - spread, spread, 0, 0, 0], 12))
+    with caplog.at_level("INFO", "fbnr_foam"):
+        reconstruct_case(tmp_path, fields="curvature")
+    assert "unknown" not in caplog.text
+    assert files.read(tmp_path / "0/plicCurvature.water") == pytest.approx(0, abs=1e-9)
