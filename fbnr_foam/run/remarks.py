@@ -74,7 +74,7 @@ class Remarks:
             notable = {time for time, share in shares.items() if share > remark.notable}
             if notable and is_new((name, remark)):
                 most = f"{'up to ' if len(notable) > 1 else ''}{100 * max(shares.values()):.3g} %"
-                log.info("%s, at %s: %s", name, _spans(sorted(shares, key=float), notable), remark.text.format(most))
+                log.info("    %s, at %s: %s", name, _spans(sorted(shares, key=float), notable), remark.text.format(most))
 
 
 def _spans(times: Sequence[str], chosen: set[str]) -> str:
