@@ -23,8 +23,6 @@ from fbnr_foam.store.time_table import TimeTable, remove_times, set_aside
 
 log = logging.getLogger("fbnr_foam")
 
-_SAME = 1e-9
-"""The table's twelve digits, with room for sums in another order."""
 _COPIED = 1e-3
 """What a copy of a field may differ by: decomposePar and reconstructPar round it and the points to six digits."""
 
@@ -107,8 +105,10 @@ class Stored:
         before = self.interface.rows.get(float(job.time), {})
         if has_row:
             rewritten = float(job.time) > float(times[0]) and job.written > self.interface.date
-            has_changed = record.results.get("interface", Origin()).field != written.checksums[FIELD]
-            if rewritten and has_changed and not agrees(before, totals, _SAME):  # the solver has been restarted
+            origin = record.results.get("interface", Origin())
+            # Rounding may tip a thin piece of the surface over, so a copy from another layout gets more leeway.
+            is_copy = agrees(before, totals, _COPIED if origin.layout == job.layout else 10.0 * _COPIED)
+            if rewritten and origin.field != written.checksums[FIELD] and not is_copy:  # the solver was restarted
                 self._supersede(times, float(job.time))
             title = f"The interface of {self.place.name}"
             self.interface.add({"Time": job.time} | totals.row(), [title, *written.notes])
