@@ -20,7 +20,7 @@ from fbnr_foam.surface.creases import keep_true_creases
 from fbnr_foam.surface.first_guess import Guess, first_guess
 from fbnr_foam.surface.local_volume import gather_tails, push
 from fbnr_foam.surface.metric import find_metric
-from fbnr_foam.surface.neighbourhood import WIDE, find_neighbourhoods
+from fbnr_foam.surface.neighbourhood import SMALL_DROP, WIDE, find_neighbourhoods
 from fbnr_foam.surface.segments import LevelSet
 from fbnr_foam.surface.smear import stacked_volumes
 from fbnr_foam.surface.smoothing import (
@@ -75,13 +75,14 @@ class Fit:
         at_wall = band.max_at_points(band.at_boundary & (self.cuts.area > 0.0))
         again = np.maximum(wide, band.max_within(1, at_wall)) if band.anywhere(at_wall) else wide
         for step, gain in enumerate(GAINS):
-            way = np.zeros(len(size))
+            area, lacking, way = metric_areas(self.cuts, self.metric), wanted - self.cuts.volume, np.zeros(len(size))
             if step == 0:
                 way = self._way_to_smooth()
             elif band.anywhere(again):
                 way = again * self._way_to_smooth()
-            outwards = push(band, wanted - self.cuts.volume, metric_areas(self.cuts, self.metric), self._rings)
-            outwards = np.clip(outwards, -MOST_PUSH * size, MOST_PUSH * size)
+                # By now the values are distances, so this is what the smoothing takes off a small drop.
+                lacking -= (self._rings / SMALL_DROP).clip(0.0, 1.0) ** 2 * area * band.mean_of_corners(way)
+            outwards = np.clip(push(band, lacking, area, self._rings), -MOST_PUSH * size, MOST_PUSH * size)
             self._move_to(self.level_set.value + way + (gain + wide * (1.0 - gain)) * outwards)
         return wanted
 
