@@ -6,6 +6,7 @@ surface always joins. And two solid bodies whose flanks face each other are apar
 """
 
 from collections.abc import Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +19,7 @@ from fbnr_foam.bodies.averages import around
 from fbnr_foam.bodies.basins import CORE, Passes, Peaks, find_basins, find_passes
 from fbnr_foam.bodies.crests import FILM, SHEET, find_crests
 from fbnr_foam.bodies.periodic import Joint, placements
+from fbnr_foam.bodies.sharpness import compactness
 from fbnr_foam.domain.domain import Domain
 from fbnr_foam.domain.find_narrow_band import find_narrow_band
 from fbnr_foam.domain.subdomain import Subdomain
@@ -69,7 +71,7 @@ def find_bodies(domain: Domain, alphas: Sequence[Floats]) -> Bodies:
     if not in_doubt:
         return bodies
     whole = find_narrow_band(domain, alphas, basin, labels(np.append(np.zeros(starts[-1]), -1)))
-    joining = next(find_crests(whole)).joining
+    joining = next(find_crests(whole, partial(compactness, whole))).joining
     for i, subdomain, _ in whole.in_turn():
         _raise_on_crests(subdomain.addressing, whole.on_mesh_points(i, joining), passes[i])
     return _merged(domain, basin, concatenated(peaks), passes, gaps)[0]

@@ -10,7 +10,7 @@ ramp, so that a small change of the fractions changes the evidence by little.
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import cached_property
 from typing import NamedTuple
 
@@ -21,6 +21,7 @@ from fbnr_foam.base.arrays import Floats, Mask
 from fbnr_foam.base.jit import inline, kernel
 from fbnr_foam.bodies.basins import PURE
 from fbnr_foam.bodies.dispersed import NEGLIGIBLE
+from fbnr_foam.bodies.sharpness import sharpness
 from fbnr_foam.domain.narrow_band import BandPoints, NarrowBand, ramp, ratio
 from fbnr_foam.domain.rows import CHUNK
 
@@ -38,8 +39,6 @@ SMEARED = (0.15, 0.42)
 """The means over which anything else fades in. Under the first, it is faint and has no surface."""
 WAKE = 0.35
 """It is faint too if it has under this share of the highest mean within two rings."""
-TRACED = (0.05, 0.01)
-"""A ramp, from a solver's field to a sharp one, of the share of a body's fringe that has traces beyond it."""
 RIDGE = 0.87
 """The middle of a sheet or a thread has this share of the highest mean within a ring."""
 
@@ -61,6 +60,8 @@ class _Means(NamedTuple):
     highest: Floats
     highest_near: Floats
     """Of the near means within one ring, and within two."""
+    lowest: Floats
+    """Within four. A flat top has lower ground there, and a shelf beside something fuller has none."""
 
 
 class _Evidence(NamedTuple):
@@ -87,7 +88,9 @@ class Crests:
     ) -> None:
         self._band, self._wide, self.mean, self.highest = band, wide, mean, band.max_within(1, mean)
         self.highest_near = band.max_within(1, self.highest)
-        means, count = _Means(mean, wide, along, least, self.highest, self.highest_near), len(mean)
+        is_flat = band.points.free & (mean < 0.5) & (mean > TOP[0] * self.highest) & (mean < PROMINENCE[1] * wide)
+        lowest = -band.max_within(4, -mean) if band.anywhere(is_flat & (mean > FILM[0])) else np.zeros(len(mean))
+        means, count = _Means(mean, wide, along, least, self.highest, self.highest_near, lowest), len(mean)
         found = _Evidence(np.zeros(count), np.zeros(count), *np.zeros((3, count), bool))
         threads.in_chunks(lambda i, j: _weigh(band.points, means, sharp, i, j, found), count, CHUNK)
         self.suspected, self.certain, self._shown = found.suspected, found.certain, found.shown
@@ -112,10 +115,11 @@ class Crests:
         return self._shown & (in_sheet | (self._height > 1.0 - PURE))
 
 
-def find_crests(band: NarrowBand) -> Iterator[Crests]:
+def find_crests(band: NarrowBand, compact: Callable[[], Floats]) -> Iterator[Crests]:
     """Those of the phase, and then those of the other."""
-    points, sharp, mean = band.points, _sharpness(band), band.points.whole
+    points, mean = band.points, band.points.whole
     wide = along = band.mean_at_points(band.mean_of_corners(mean))
+    sharp = sharpness(band, wide, compact)
     if has_walls := band.anywhere(points.on_boundary & points.free):
         along = band.mean_at_points(band.mean_on_boundary(mean))
     yield Crests(band, sharp, mean, wide, along, points.least)
@@ -130,15 +134,6 @@ def _uphill(band: NarrowBand, mean: Floats, sheet: Mask) -> Mask:
     for _ in range(2 if band.anywhere(sheet) else 0):
         reached = reached | (mean >= -band.max_within(1, np.where(reached, -mean, -np.inf)) - PURE)
     return reached & ~sheet & band.points.free
-
-
-def _sharpness(band: NarrowBand) -> Floats:
-    """Exact fractions are pure beyond the band, and a solver leaves traces there. Each body is judged as a whole."""
-    traced, fringe = band.points.traced, ~band.points.free
-    if not band.anywhere(traced):
-        return np.ones(len(traced))
-    share = ratio(*(band.body_sums(band.sum_of_corners(points)) for points in (traced, fringe)))
-    return ramp(share, TRACED)[band.points.body]
 
 
 @inline
@@ -165,7 +160,9 @@ def _weigh(points: BandPoints, means: _Means, sharp: Floats, start: int, stop: i
         if on_wall:  # where two walls meet, the mean along them is too low
             as_film = max(means.along_wall[p], mean * sharp[p] * _ramp(height, *TOP)) / means.wide[p]
             prominent = _ramp(as_film, FILM_PROMINENCE[0], FILM_PROMINENCE[1])
-        crest = max(prominent, _ramp(gathered * height, *TOP)) if points.free[p] else 0.0
+        flat_top = _ramp(mean / means.highest_near[p], *TOP) * _ramp(means.lowest[p] / mean, TOP[0], 0.5)
+        summit = _ramp(gathered * height, *TOP) * max(_ramp(prominence, *PROMINENCE), flat_top)
+        crest = max(prominent, summit) if points.free[p] else 0.0
 
         sheet = sharp[p] * _ramp(mean * max(gathered, 2.0), *SHEET)
         film = max(sharp[p] * _ramp(means.least[p], *FILM), _ramp(means.least[p], FILM[1], SHEET[1]))

@@ -23,11 +23,11 @@ NEGLIGIBLE = 1e-3
 """A share of a cell that moves no surface noticeably."""
 LAYERS = 5
 """Of cells, to each side, over which a mixture is level. A solver's froth and wakes are narrower than that."""
-LEVEL = (0.08, 0.16)
-"""A ramp, of the least share within those layers over the greatest. A random haze has 0.2, and the tail of the widest
-interface under 0.02."""
-CONTRAST = (0.3, 0.2)
-"""A ramp, of the difference between the two. The middle of a soft cavity has more."""
+GROWTH = (0.6, 0.35)
+"""A ramp, of what the outer three of those layers add to the range of that share, over its middle. The range of noise
+has filled out by then, whereas that of a soft cavity's tail grows on."""
+CONTRAST = (0.4, 0.3)
+"""A ramp, of the whole range."""
 STANDS_OUT = (3.0, 4.5)
 """A ramp, of the odds of the mean around a cell over those of the level. A random haze stays under it."""
 
@@ -80,17 +80,18 @@ def _level_cells(domain: Domain, alphas: Sequence[Floats]) -> tuple[list[Labels]
     if not _any(domain, cells):
         return cells, []
     cells = grow(domain, cells, 1)  # a noisy haze has pure cells in it
-    levels = lows = highs = [own.mean_corner for own in domain.each(around, alphas, cells)]
+    lows = highs = inner_lows = inner_highs = [own.mean_corner for own in domain.each(around, alphas, cells)]
     for layer in range(LAYERS):
         lows = [own.least for own in _around(domain, cells, lows, 0.0, cells)]
         highs = [own.greatest for own in _around(domain, cells, highs, 1.0, cells)]
-        if layer == 1:  # the least share within two layers, to which no film or sheet adds
-            levels = [np.where(low + high > 1.0, high - 1.0, low) for low, high in zip(lows, highs, strict=True)]
-        left = [_evenness(*own) > 0.0 for own in zip(lows, highs, strict=True)]
-        cells, levels, lows, highs = (_where(left, column) for column in (cells, levels, lows, highs))
+        if layer == 1:
+            inner_lows, inner_highs = lows, highs
+        left = list(map(_may_be_level, lows, highs))
+        columns = (cells, lows, highs, inner_lows, inner_highs)
+        cells, lows, highs, inner_lows, inner_highs = (_where(left, column) for column in columns)
         if not _any(domain, cells):
             break
-    return cells, [level * _evenness(*own) for level, *own in zip(levels, lows, highs, strict=True)]
+    return cells, list(map(_level, lows, highs, inner_lows, inner_highs))
 
 
 def _candidates(subdomain: Subdomain, alpha: Floats) -> Labels:
@@ -100,10 +101,18 @@ def _candidates(subdomain: Subdomain, alpha: Floats) -> Labels:
     return cells[(high - low < CONTRAST[1]) & (high - low < 2.0 * np.minimum(low, 1.0 - high))]
 
 
-def _evenness(low: Floats, high: Floats) -> Floats:
-    """From 0 to 1: how level the lesser phase is within a range of fractions."""
+def _may_be_level(low: Floats, high: Floats) -> Mask:
+    """Whether a range of fractions is mixed throughout, narrow, and on one side of a half."""
     least, most = np.minimum(low, 1.0 - high), np.minimum(high, 1.0 - low)
-    return ramp(ratio(least, most), LEVEL) * ramp(high - low, CONTRAST) * (least > NEGLIGIBLE)
+    return (least > np.maximum(NEGLIGIBLE, 0.05 * most)) & (most < 0.5) & (high - low < CONTRAST[0])
+
+
+def _level(low: Floats, high: Floats, inner_low: Floats, inner_high: Floats) -> Floats:
+    """The least share within the inner layers, to which no film or sheet adds, as far as the cell is in a mixture."""
+    is_wet, spread = low > 0.5, high - low
+    middle = 0.5 * np.where(is_wet, 2.0 - low - high, low + high)
+    evenness = ramp((spread - (inner_high - inner_low)) / middle, GROWTH) * ramp(spread, CONTRAST)
+    return evenness * np.where(is_wet, inner_high - 1.0, inner_low)
 
 
 def _around(

@@ -9,6 +9,7 @@ import numpy as np
 
 from fbnr_foam.base.arrays import Floats
 from fbnr_foam.bodies.basins import PURE
+from fbnr_foam.bodies.sharpness import REACH
 from fbnr_foam.domain.narrow_band import NarrowBand, ramp, ratio
 from fbnr_foam.surface.contour import Cuts
 
@@ -16,8 +17,6 @@ STRAY = (0.002, 0.005)
 """A ramp, of the stray volume over that of the cells which the surface cuts. Exact fields stay below the first."""
 STACKING = 0.05
 """How much of the stray volume must be stacked. Most of it touches the bulk, even in a smeared field."""
-REACH = 3
-"""In rings. A solver smears a small drop at its ends, and that spoils its sides too."""
 
 
 def stacked_volumes(band: NarrowBand) -> Floats:

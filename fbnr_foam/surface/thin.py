@@ -11,11 +11,19 @@ from collections.abc import Callable
 import numpy as np
 
 from fbnr_foam.base.arrays import Floats, Mask
-from fbnr_foam.bodies.crests import SMEARED, Crests
+from fbnr_foam.bodies.crests import SMEARED, Crests, thinness
 from fbnr_foam.bodies.dispersed import NEGLIGIBLE
 from fbnr_foam.domain.gradients import gradients
 from fbnr_foam.domain.narrow_band import NarrowBand, ramp, ratio
 from fbnr_foam.geometry.loops import lengths
+
+
+def thin_shares(band: NarrowBand, wet: Crests, dry: Crests) -> tuple[Floats, Floats]:
+    """For each cell: the highest mean nearby of the phase that has less, and from 0 to 1 whether that is a crest's."""
+    fullest = np.minimum(band.max_of_corners(wet.highest), band.max_of_corners(dry.highest))
+    crest = np.maximum(wet.suspected, dry.suspected)
+    near = band.max_of_corners(band.max_within(1, crest)) if band.anywhere(crest) else 0.0
+    return fullest, thinness(fullest) * near
 
 
 def faded_areas(

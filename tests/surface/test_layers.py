@@ -143,3 +143,46 @@ def test_still_water_in_two_rows_has_a_known_curvature(tmp_path, caplog, spread)
         reconstruct_case(tmp_path, fields="curvature")
     assert "unknown" not in caplog.text
     assert files.read(tmp_path / "0/plicCurvature.water") == pytest.approx(0, abs=1e-9)
+
+
+@pytest.mark.parametrize("air", [False, True])
+@pytest.mark.parametrize("rows", [2, 4, 8])
+@pytest.mark.parametrize("level", [0.55, 0.8])
+def test_a_layer_that_is_mostly_one_phase_is_never_lost(level, rows, air):
+    mesh = tank(20, 30)
+    alpha = (level + np.random.default_rng(0).uniform(-0.01, 0.01, 600)) * (point_means(mesh)[:, 1] < rows)
+    found = reconstruct(mesh, 1 - alpha if air else alpha)
+    assert (found.interface_area, found.thin_area) == (pytest.approx(20, rel=0.01), pytest.approx(0, abs=0.01))
+
+
+@pytest.mark.parametrize(("peak", "width"), [(0.6, 7), (0.55, 10), (0.6, 13), (1, 18)])
+def test_a_soft_cavity_keeps_its_volume_and_is_not_thin(peak, width):
+    mesh = tank(60, 60)
+    vapour = peak * np.exp(-((point_means(mesh)[:, :2] - 30.1) ** 2).sum(axis=1) / width**2)
+    found = reconstruct(mesh, 1 - vapour, bubbles=True)
+    assert found.bubbles.volume == pytest.approx([vapour.sum()], rel=0.015)
+    assert found.thin_area < 0.05 * found.interface_area
+
+
+@pytest.mark.parametrize("noise", [1e-7, 1e-5, 1e-3])
+def test_noise_does_not_take_a_sharp_sheet_for_a_smeared_one(noise):
+    mesh = tank(40, 40)
+    ring = disc(mesh, 20.1, 19.8, 12.3) - disc(mesh, 20.1, 19.8, 12)
+    noisy = (ring + np.random.default_rng(0).normal(0, noise, len(ring))).clip(0, 1)
+    assert reconstruct(mesh, noisy).interface_area == pytest.approx(2 * np.pi * 24.3, rel=0.03)
+
+
+def test_a_wake_that_is_left_out_of_the_volume_does_not_draw_the_centroid():
+    mesh = tank(30, 70)
+    x, y, _ = point_means(mesh).T
+    wake = 0.09 * np.exp(-((x - 15) ** 2) / 6) * (y < 58) * (1 + 0.1 * np.cos(y / 3))
+    drops = reconstruct(mesh, np.maximum(disc(mesh, 15, 60, 5), wake), drops=True).drops
+    assert drops.volume[0] < 1.1 * 25 * np.pi
+    assert drops.centroid[0, 1] == pytest.approx(60, abs=1)
+
+
+def test_a_faint_drop_on_a_symmetry_plane_is_joined_to_its_image():
+    mesh = block((24, 24, 1), (0, 0, 0), (24, 24, 1), z="empty", xMin="symmetryPlane")
+    x, y, _ = point_means(mesh).T
+    drops = reconstruct(mesh, 0.12 * np.exp(-(x**2 + (y - 12) ** 2) / 3), drops=True, mirror=True).drops
+    assert (drops.diameter, drops.centroid[0, 0]) == (pytest.approx([1.2], rel=0.01), pytest.approx(0))
