@@ -19,12 +19,17 @@ _IMPORT = re.compile(rb"\nfrom fbnr_foam\.([\w.]+) import")
 _OF_ALL_KERNELS = ("base.compiler", "base.pipeline", "base.pack_instructions")
 
 
+def _chosen() -> Path | None:
+    name = os.environ.get("FBNR_FOAM_CACHE") or os.environ.get("NUMBA_CACHE_DIR")
+    return Path(name).absolute() if name else None
+
+
 @functools.cache
 def cache_root() -> Path | None:
-    """The first usable one of the chosen folder, the user's cache folder and a private temporary one."""
-    chosen = os.environ.get("FBNR_FOAM_CACHE") or os.environ.get("NUMBA_CACHE_DIR")
+    """The first that can be written of the chosen folder, the user's cache folder and a private temporary one."""
+    chosen = _chosen()
     usual = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"), "fbnr-foam")
-    for folder in (Path(chosen).absolute(), usual) if chosen else (usual,):
+    for folder in (chosen, usual) if chosen else (usual,):
         with contextlib.suppress(OSError):
             if folder.is_absolute():
                 folder.mkdir(parents=True, exist_ok=True)
@@ -39,11 +44,15 @@ def cache_root() -> Path | None:
     return None
 
 
-def folder_for(module: str, target: str) -> Path | None:
-    """For the kernels of a module, when they are compiled for this target. Only ours are kept."""
-    if (root := cache_root()) is None or not (sources := digest_of_sources(module)):
-        return None
-    return root / hashlib.sha256(target.encode() + sources).hexdigest()[:16]
+def folders_for(module: str, target: str) -> list[Path]:
+    """For the kernels of a module, when they are compiled for this target. Only ours are kept.
+
+    New ones go into the last folder. A chosen folder that is read-only, as in a container, comes before it.
+    """
+    if not (sources := digest_of_sources(module)):
+        return []
+    name = hashlib.sha256(target.encode() + sources).hexdigest()[:16]
+    return [root / name for root in dict.fromkeys((_chosen(), cache_root())) if root]
 
 
 @functools.cache

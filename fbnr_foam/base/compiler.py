@@ -13,7 +13,7 @@ import numba
 from numba.extending import register_jitable
 
 from fbnr_foam.base import jit
-from fbnr_foam.base.cache_folder import cache_root, folder_for
+from fbnr_foam.base.cache_folder import cache_root, folders_for
 
 log = logging.getLogger("fbnr_foam")
 
@@ -68,15 +68,15 @@ def _announce_public_cache() -> None:
 
 def _enable_cache(compiled: Any, module: str) -> bool:
     """Returns whether the cache will call `_before_compiling`."""
-    if (folder := folder_for(module, _target())) is None:
+    if not (folders := folders_for(module, _target())):
         return False
-    before, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
+    before, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folders[-1])
     try:
         with contextlib.suppress(OSError, RuntimeError):  # the folder cannot be written
             try:
                 from fbnr_foam.base.kernel_cache import attach
 
-                attach(compiled, _before_compiling)
+                attach(compiled, folders, _before_compiling)
                 return True
             except (ImportError, AttributeError):
                 _announce_public_cache()

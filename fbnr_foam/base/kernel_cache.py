@@ -1,20 +1,26 @@
 """A faster and more forgiving cache than Numba's own. It is built on Numba's private classes."""
 
 import contextlib
+import copy
 import fcntl
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from pathlib import Path
 from typing import Any
 
 import llvmlite.binding
 from numba.core.caching import FunctionCache
 
 
-def attach(compiled: Any, on_miss: Callable[[], None]) -> None:
-    """Give a kernel this cache. It raises AttributeError if Numba's classes are not as expected."""
+def attach(compiled: Any, folders: Sequence[Path], on_miss: Callable[[], None]) -> None:
+    """Give a kernel this cache, which reads all the folders and writes the last.
+
+    It raises AttributeError if Numba's classes are not as expected.
+    """
     if not hasattr(compiled, "_cache") or not hasattr(FunctionCache, "_load_overload"):
         raise AttributeError("Numba's cache has changed")
     cache = compiled._cache = _Cache(compiled.py_func)
+    cache.others = [_Cache.reading(folder, cache) for folder in folders[:-1]]
     cache.on_miss, cache.claim, plain = on_miss, contextlib.ExitStack(), compiled.compile
 
     def compile_and_release(signature: Any) -> Any:
@@ -30,10 +36,19 @@ class _Cache(FunctionCache):
     on_miss: Callable[[], None]
     claim: contextlib.ExitStack
     """It holds a lock while the kernel is compiled, so that other processes wait for the result."""
+    others: "list[_Cache]"
+
+    @staticmethod
+    def reading(folder: Path, like: "_Cache") -> "_Cache":
+        other, place = copy.copy(like), folder / os.path.basename(like.cache_path)
+        stamp = like._impl.locator.get_source_stamp()
+        other._cache_file = type(like._cache_file)(str(place), like._impl.filename_base, stamp)
+        return other
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
-        if (found := self._load(sig, target_context)) is not None:
-            return found
+        for cache in (*self.others, self):
+            if (found := cache._load(sig, target_context)) is not None:
+                return found
         self.on_miss()
         with contextlib.suppress(OSError):
             path = os.path.join(self.cache_path, f"{self._py_func.__module__}.{self._py_func.__name__}.lock")

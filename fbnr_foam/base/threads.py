@@ -3,11 +3,15 @@
 import collections
 import contextlib
 import functools
+import math
 import os
+import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextvars import ContextVar
 from typing import TypeVar
+
+from fbnr_foam.base.limits import cpu_quota
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -16,8 +20,9 @@ _count: ContextVar[int] = ContextVar("threads", default=0)
 
 
 def available() -> int:
-    """The cores that this process may run on."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    """The cores that this process may run on, and has the quota to keep busy."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return math.ceil(min(cores, cpu_quota()))
 
 
 def count() -> int:
@@ -38,7 +43,11 @@ def using(number: int) -> Iterator[None]:
 @functools.cache
 def _pool(size: int, pid: int) -> ThreadPoolExecutor:
     """One pool for each size and process: a forked child does not inherit its parent's threads."""
-    return ThreadPoolExecutor(size, initializer=_count.set, initargs=(1,))
+    return ThreadPoolExecutor(size, __name__, initializer=_count.set, initargs=(1,))
+
+
+def is_ours(thread: threading.Thread) -> bool:
+    return thread.name.startswith(__name__)
 
 
 def each(work: Callable[[T], R], items: Sequence[T]) -> list[R]:

@@ -62,3 +62,21 @@ def test_a_call_with_nothing_to_do_does_not_import_numba(tmp_path):
     script = f"import sys, fbnr_foam as f; print(f.reconstruct_case({str(case)!r}, new_times=True))"
     script += "; print('numba' in sys.modules)"
     assert _python(script, tmp_path).stdout == "[]\nFalse\n"
+
+
+def test_a_cache_that_is_read_only_is_still_read(tmp_path):
+    script = """
+import logging, os, numpy as np
+logging.basicConfig(level="INFO"); logging.getLogger("numba").setLevel("ERROR")
+from fbnr_foam.base.arrays import among, labels
+print(among(labels([1, 5]), labels([5])))
+"""
+    assert "Compiling" in _python(script, tmp_path).stderr
+    kept = files.snapshot(tmp_path / "cache")
+    # Root may write anywhere, so the answer that others would get is made up.
+    read_only = f"import os; os.environ['XDG_CACHE_HOME'] = {str(tmp_path / 'home')!r}; access = os.access\n"
+    read_only += "os.access = lambda path, mode: access(path, mode) and 'home' in os.path.basename(path.parent)\n"
+    again = _python(read_only + script, tmp_path)
+    assert (again.stdout, "Compiling" in again.stderr) == ("[1]\n", False)
+    assert (tmp_path / "home/fbnr-foam").is_dir()
+    assert files.snapshot(tmp_path / "cache") == kept

@@ -1,10 +1,14 @@
 """Several times at once give what one at a time gives, and a kill among them loses nothing."""
 
+import ctypes.util
 import os
 import shutil
 import signal
 import subprocess
+import sys
 import time
+from concurrent.futures import ThreadPoolExecutor
+from multiprocessing.connection import Connection
 
 import pytest
 from support import files, meshes
@@ -70,3 +74,61 @@ def test_new_times_finishes_a_run_that_was_stopped(tmp_path, blow):
     assert 0 < len(reconstruct_case(case, new_times=True, drops=True)) < 100
     reconstruct_case(fresh, drops=True)
     assert files.snapshot(case) == files.snapshot(fresh)
+
+
+def test_a_worker_that_dies_half_way_through_an_answer_is_an_error_and_no_hang(tmp_path, monkeypatch):
+    parent, send = os.getpid(), Connection._send
+
+    def send_half(self, data):
+        if os.getpid() != parent:
+            send(self, data[: len(data) // 2])
+            os.kill(os.getpid(), signal.SIGKILL)
+        send(self, data)
+
+    monkeypatch.setattr(processes, "WORTHWHILE", 0.0)
+    monkeypatch.setattr(Connection, "_send", send_half)
+    with pytest.raises(FbnrError, match="worker process was killed"):
+        reconstruct_case(series(tmp_path, 6), threads=2)
+    assert len(reconstruct_case(tmp_path, new_times=True, threads=1)) == 5
+
+
+@pytest.mark.parametrize("allowed", [0, 1])
+def test_if_forking_is_refused_one_process_does_the_work(tmp_path, monkeypatch, allowed):
+    fork, calls = os.fork, []
+
+    def refusing():
+        calls.append(None)
+        if len(calls) > allowed:
+            raise BlockingIOError
+        return fork()
+
+    monkeypatch.setattr(processes, "WORTHWHILE", 0.0)
+    monkeypatch.setattr(os, "fork", refusing)
+    assert len(reconstruct_case(series(tmp_path, 6), threads=2)) == 6
+    assert len(calls) == allowed + 1
+
+
+def test_nothing_is_forked_beside_a_thread_of_the_callers(tmp_path, monkeypatch):
+    monkeypatch.setattr(processes, "WORTHWHILE", 0.0)
+    monkeypatch.setattr(os, "fork", lambda: pytest.fail("it forked"))
+    with ThreadPoolExecutor(1) as caller:
+        assert len(caller.submit(reconstruct_case, series(tmp_path, 6), threads=2).result()) == 6
+
+
+OPENMP = """
+import ctypes, sys
+from fbnr_foam import reconstruct_case
+from fbnr_foam.run import processes, worker
+gomp, nothing, write = ctypes.CDLL("libgomp.so.1"), ctypes.CDLL(None).getpid, worker.write_fields
+gomp.omp_set_num_threads(2)
+processes.WORTHWHILE = 0.0
+worker.write_fields = lambda *own: (gomp.GOMP_parallel(nothing, None, 0, 0), write(*own))
+print(len(reconstruct_case(sys.argv[1], threads=2)))
+"""
+
+
+def test_a_library_that_uses_gnu_openmp_does_not_hang_a_worker(tmp_path):
+    if not ctypes.util.find_library("gomp"):
+        pytest.skip("needs libgomp")
+    command = [sys.executable, "-c", OPENMP, series(tmp_path, 6)]
+    assert subprocess.run(command, capture_output=True, text=True, timeout=300, check=True).stdout == "6\n"
