@@ -31,7 +31,9 @@ def reconstruct(
         domain = domain_of(mesh)
         alpha = _cell_values(alpha, (mesh.n_cells,), "alpha")
         check_fractions(alpha, "alpha")
-        velocities = None if velocity is None else [_cell_values(velocity, (mesh.n_cells, 3), "velocity")]
+        velocities = None
+        if velocity is not None:
+            velocities = dict.fromkeys(("drop", "bubble"), (_cell_values(velocity, (mesh.n_cells, 3), "velocity"),))
         gauges = place_gauges(chosen, domain) if chosen.has_lines else None
         results, totals = solve(domain, [alpha], chosen, OtherFields(velocities), gauges)
         return assemble(domain, results, totals)

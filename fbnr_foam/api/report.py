@@ -28,7 +28,7 @@ from fbnr_foam.solve.levels import in_space
 from fbnr_foam.solve.measure import RIM
 from fbnr_foam.store.borrowed import BorrowedTables
 from fbnr_foam.store.job import Job
-from fbnr_foam.store.post_processing import REPORT, PostProcessing, is_mirrored, is_our_page, notes_on
+from fbnr_foam.store.post_processing import REPORT, PostProcessing, is_our_page, mirrored_in, notes_on
 
 log = logging.getLogger("fbnr_foam")
 
@@ -53,8 +53,9 @@ def write_report(
     if path.suffix not in (".html", ".htm") and path.exists() and not is_our_page(path):
         raise FbnrError(f"{path}: exists and is no web page; choose another -output")
     stored = (PostProcessing(settings, "").folder / "0").glob("interface*.dat")
-    if settings.options.mirror is None and any(map(is_mirrored, stored)):  # the pictures should match the tables
-        settings = settings._replace(options=settings.options.replaced(mirror=True))
+    planes = next(filter(None, map(mirrored_in, sorted(stored))), ())
+    if settings.options.mirror is None and planes:  # the pictures should match the tables
+        settings = with_up(settings._replace(options=settings.options.replaced(mirror=planes)))
     survey = _survey_for_pictures(settings)
     items = survey.newest(selection)
     names, faults, sections = sorted({item.name for item in items}), [], []

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from fbnr_foam.base.errors import FbnrError, IncompleteError
-from fbnr_foam.foam.read_mesh import MeshFiles
+from fbnr_foam.foam.read_mesh import MeshFiles, has_no_points
 from fbnr_foam.foam.source import Source, count_blocks, find
 from fbnr_foam.foam.times import in_order, is_time, names_in, times_in
 
@@ -42,6 +42,7 @@ class Layout:
         """Other layouts of the same decomposition: a solver may write collated on an uncollated mesh."""
         self._meshes: dict[tuple[object, ...], MeshFiles] = {}
         self._moves: dict[str, bool] = {}
+        self._empty: dict[Source, bool] = {}
         self._mesh_instances: list[str] | None = None
         self._latest: dict[tuple[int, str], dict[int, str]] = defaultdict(dict)
 
@@ -55,15 +56,38 @@ class Layout:
 
     def sources(self, time: str, name: str) -> list[Source]:
         """A field of every subdomain. As in openfoam.org, <name>.orig stands in for one that none has."""
-        sources = [self.source(subdomain, time, name) for subdomain in range(len(self.stores))]
+        in_use = range(self._count_in_use(time))
+        sources = [self.source(subdomain, time, name) for subdomain in in_use]
         if not any(sources):
-            sources = [self.source(subdomain, time, f"{name}.orig") for subdomain in range(len(self.stores))]
+            sources = [self.source(subdomain, time, f"{name}.orig") for subdomain in in_use]
         if None in sources:
             folder = self.stores[sources.index(None)].folder
             path = self.directory(folder, time) / name if time in self._times[folder] else folder / time
             others = ", though other subdomains have it" if any(sources) else ""
             raise IncompleteError(f"{path}: missing{others}")
         return [source for source in sources if source]
+
+    def _count_in_use(self, time: str) -> int:
+        """After redistributePar to fewer ranks, the last folders keep a mesh without cells, and get no more times."""
+        count = len(self.stores)
+        while count > 1 and time not in self._times[self.stores[count - 1].folder] and self._is_empty(count - 1, time):
+            count -= 1
+        return count
+
+    def _is_empty(self, subdomain: int, time: str) -> bool:
+        if not is_time(time):
+            return False
+        source = self._mesh_source(subdomain, self._latest_with(time, subdomain, "faces"), "points")
+        if source is not None and source not in self._empty:
+            self._empty[source] = has_no_points(source)
+        return source is not None and self._empty[source]
+
+    def has_own_points(self, time: str) -> bool:
+        return self._should_have(0, time, "points") if time in self.mesh_instances() else False
+
+    def only_moves(self, time: str) -> bool:
+        """Whether this time has new points for the same faces."""
+        return self.has_own_points(time) and self._mesh_source(0, time, "faces") is None
 
     def files(self, time: str) -> set[str]:
         """The names of the files that any subdomain has at this time."""
@@ -110,7 +134,7 @@ class Layout:
     def mesh_files(self, time: str) -> list[MeshFiles]:
         """The mesh of every subdomain. Its points, faces and patches are each its own latest up to `time`."""
         found = []
-        for subdomain in range(len(self.stores)):
+        for subdomain in range(self._count_in_use(time)):
             where = {part: self._latest_with(time, subdomain, part) for part in ("faces", "points", "boundary")}
             if (key := (subdomain, *where.values())) not in self._meshes:
                 self._meshes[key] = MeshFiles(

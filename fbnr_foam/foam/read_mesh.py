@@ -58,6 +58,14 @@ def load_points(source: Source) -> tuple[Floats, Style]:
     return lists.read_scalars(text, 3, 1), text.style
 
 
+def has_no_points(source: Source) -> bool:
+    """A file that is long, or cannot be read, is taken to have some."""
+    try:
+        return source.path.stat().st_size < 4096 and not len(load_points(source)[0])
+    except (OSError, FbnrError):
+        return False
+
+
 def _labels(source: Source) -> Labels:
     return lists.read_labels(open_text(source, ("labelList",))[0], _MAX_REPEATS)
 

@@ -20,6 +20,9 @@ class Piercings(NamedTuple):
 
 def pierce(points: Floats, polygons: Ragged, hubs: Floats | None, lines: Floats) -> Piercings:
     """In coordinates in which the lines run along z, and are given by x and y. No hubs means the corners' means."""
+    # The lines are searched along the first axis, so that is the one along which they are spread.
+    if len(lines) > 1 and np.ptp(lines[:, 1]) > np.ptp(lines[:, 0]):
+        points, lines, hubs = _turned(points), _turned(lines), None if hubs is None else _turned(hubs)
     order = np.argsort(lines[:, 0])
     x, y, hubs = floats(lines[order, 0]), floats(lines[order, 1]), np.empty((0, 3)) if hubs is None else floats(hubs)
     room = (1 << 16) + len(lines) * round(4 * len(polygons.offsets) ** (1 / 3))  # what is never used takes no memory
@@ -30,6 +33,11 @@ def pierce(points: Floats, polygons: Ragged, hubs: Floats | None, lines: Floats)
             line = order[found.line[:count]].astype(np.int32)
             return Piercings(line, found.polygon[:count], found.height[:count], found.sign[:count])
         room = count
+
+
+def _turned(points: Floats) -> Floats:
+    """By a right angle about z."""
+    return np.column_stack([points[:, 1], -points[:, 0], *points.T[2:]])
 
 
 @inline

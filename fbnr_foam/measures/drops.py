@@ -10,6 +10,7 @@ import numpy as np
 
 from fbnr_foam.base.arrays import Floats, Labels, labels, offsets_of, sums_by
 from fbnr_foam.bodies.bodies import Bodies
+from fbnr_foam.bodies.dispersed import NEGLIGIBLE
 from fbnr_foam.domain.domain import Domain
 from fbnr_foam.domain.narrow_band import ratio
 from fbnr_foam.geometry.loops import area_vectors
@@ -89,11 +90,13 @@ class Masses(NamedTuple):
 def weigh(domain: Domain, surfaces: Surfaces, velocities: Sequence[Floats] | None) -> Masses:
     bodies = surfaces.bodies
     pieces, piece_of = np.unique(np.where(bodies.body[:-1] >= 0, bodies.piece, -1), return_inverse=True)
-    sums = []
+    sums, tails = [], _share_of_tails(domain, surfaces)
     for i, (subdomain, alpha, basin) in enumerate(domain.in_turn(surfaces.mixture.given, bodies.basin)):
         cells = labels(np.flatnonzero(bodies.body[basin[: subdomain.n_cells]] >= 0))
         counted = subdomain.addressing.volume[cells] * surfaces.share(i, cells)
         volume, added = alpha[cells] * counted, (surfaces.mixture.alpha[i][cells] - alpha[cells]) * counted
+        if (tails < 1.0).any():
+            volume = volume * np.where(surfaces.is_near(i, cells), 1.0, tails[bodies.body[basin[cells]]])
         moment = volume * centres(subdomain.addressing, cells)[0].T
         momentum = np.zeros((3, len(cells))) if velocities is None else volume * velocities[i][cells].T
         piece = piece_of[basin[cells]]
@@ -114,7 +117,8 @@ def weigh(domain: Domain, surfaces: Surfaces, velocities: Sequence[Floats] | Non
     def mean(vectors: Floats) -> Floats:
         return np.stack(list(map(total, vectors.T)), axis=1) / np.maximum(total(volume), 1e-300)[:, None]
 
-    kept = surfaces.volumes.kept[bodies.body[pieces]]
+    of_piece = bodies.body[pieces]
+    kept = ratio(surfaces.volumes.counted, sums_by(of_piece, volume, bodies.size))[of_piece]
     held, centroid = total(kept * volume), mean(moment)
     has_surface = sums_by(group, surfaces.area, bodies.size) > 0.0
     order = largest_first(held, centroid, (held > 0.0) & (has_surface | (total(added) == 0.0)))
@@ -123,6 +127,19 @@ def weigh(domain: Domain, surfaces: Surfaces, velocities: Sequence[Floats] | Non
     enclosed = total(ratio(surfaces.volumes.enclosed, surfaces.volumes.phase)[bodies.body[pieces]] * kept * volume)
     velocity = None if velocities is None else mean(momentum)[order]
     return Masses(held[order], enclosed[order], centroid[order], velocity, labels(np.append(ids[group], -1)))
+
+
+def _share_of_tails(domain: Domain, surfaces: Surfaces) -> Floats:
+    """For each body: how much of the phase far from its surface counts. The rest must not draw its centroid."""
+    bodies, volumes, sums = surfaces.bodies, surfaces.volumes, []
+    if (volumes.kept > 1.0 - NEGLIGIBLE).all():
+        return np.ones(bodies.size)
+    for i, (subdomain, alpha, basin) in enumerate(domain.in_turn(surfaces.mixture.given, bodies.basin)):
+        cells = labels(np.flatnonzero(bodies.body[basin[: subdomain.n_cells]] >= 0))
+        far = cells[~surfaces.is_near(i, cells)]
+        sums.append(sums_by(bodies.body[basin[far]], alpha[far] * subdomain.addressing.volume[far], bodies.size))
+    left_out = ratio(volumes.phase, volumes.kept) - volumes.phase
+    return (1.0 - ratio(left_out, domain.sum(sums))).clip(0.0, 1.0)
 
 
 def _bring_together(bodies: Bodies, pieces: Labels, volume: Floats, moment: Floats, momentum: Floats) -> None:

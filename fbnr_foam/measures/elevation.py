@@ -13,6 +13,7 @@ import numpy as np
 from fbnr_foam.base.arrays import Floats, Labels, Mask, concatenated, labels, sums_by
 from fbnr_foam.bodies.bodies import find_bodies
 from fbnr_foam.domain.domain import Domain
+from fbnr_foam.domain.narrow_band import ratio
 from fbnr_foam.domain.subdomain import SEAMLESS
 from fbnr_foam.measures.gauge_lines import Lines
 
@@ -33,6 +34,8 @@ class Crossings(NamedTuple):
     """1 where the line leaves."""
     wall: Floats
     """The outward normal where it meets the domain's boundary, and otherwise zero."""
+    kind: Labels
+    """Of the polygon that it passes."""
 
 
 class Amounts(NamedTuple):
@@ -45,7 +48,7 @@ class Amounts(NamedTuple):
 
 def find_levels(domain: Domain, lines: Lines, alphas: Sequence[Floats], crossings: Crossings, held: Amounts) -> Labels:
     """For each gauge: the place of its level among the crossings, which are in order, or -1 if it is dry."""
-    gauge, drop, height, sign, _ = crossings
+    gauge, drop, height, sign, *_ = crossings
     exits, level = np.flatnonzero(sign > 0.0), np.full(len(lines.places), -1, np.int32)
     level[gauge[exits]] = exits
     if np.bincount(gauge[exits]).max(initial=0) < 2:
@@ -120,6 +123,20 @@ class _OpenGas:
         margin = 1e-9 * abs(high - low)
         first, stop = (self._keys.searchsorted(gauge + 1j * height) for height in (low - margin, high + margin))
         return stop > first
+
+
+def lies_on_top(domain: Domain, alphas: Sequence[Floats], up: Floats) -> bool:
+    """Whether the phase covers most of the ceiling, and more of that than of the floor."""
+    sums = []
+    for subdomain, alpha in domain.in_turn(alphas):
+        own = np.zeros((2, 2))
+        for patch in (patch for patch in subdomain.patches if patch.type not in SEAMLESS or "symmetry" in patch.type):
+            facing = subdomain.boundary.measure(subdomain.addressing.points, patch)[0] @ up
+            beside = alpha[subdomain.boundary.cells(labels(patch.start + np.arange(patch.size)))]
+            own += [[area @ beside, area.sum()] for area in (facing.clip(0.0), (-facing).clip(0.0))]
+        sums.append(own)
+    ceiling, floor = ratio(*domain.sum(sums).T)
+    return bool(ceiling > max(0.5, floor + 0.01))
 
 
 def is_under_hull(domain: Domain, points: Floats, wall: Floats, up: Floats, highest_surface: float) -> Mask:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fbnr_foam.base.arrays import Floats, Labels, Ragged, concatenated, labels, sums_by
+from fbnr_foam.base.arrays import Floats, Labels, Mask, Ragged, concatenated, labels, sums_by
 from fbnr_foam.base.checks import spelt
 from fbnr_foam.base.errors import RequestError
 from fbnr_foam.domain.domain import Domain
@@ -15,7 +15,7 @@ from fbnr_foam.domain.symmetry import SymmetryPlane
 from fbnr_foam.geometry.piercing import pierce
 from fbnr_foam.geometry.transform import moved, turned
 from fbnr_foam.geometry.vector import tangents
-from fbnr_foam.measures.mirror import MOST_IMAGES
+from fbnr_foam.measures.mirror import MOST_IMAGES, UPRIGHT
 from fbnr_foam.mesh.addressing import DOUBLED
 from fbnr_foam.mesh.polymesh import Mesh
 
@@ -23,6 +23,9 @@ NUDGE = 1e-8
 """In terms of the mesh's size. A line is moved aside by so much, so that it never runs within a face."""
 _ASIDE = np.array([(0.83, 0.56), (-0.56, 0.83), (-0.83, -0.56), (0.56, -0.83)])
 """The ways to do that. On the mesh's boundary, only some stay inside."""
+LEVEL = 0.75
+"""The boundary is a floor or a roof, and no side, where the cosine between its normal and the line is above this."""
+_OPEN = ("patch", "cyclic", "cyclicSlip", "processorCyclic")
 
 
 class Gauges(NamedTuple):
@@ -58,6 +61,8 @@ class Lines(NamedTuple):
     """The height at which each enters the mesh."""
     few_cells: Floats
     """The height of the first two and a half cells above that."""
+    from_aside: Mask
+    """Whether each enters through an open side or a cyclic, as it may under tilted gravity."""
 
 
 _known: "weakref.WeakKeyDictionary[Domain, tuple[bytes, Lines]]" = weakref.WeakKeyDictionary()
@@ -90,7 +95,8 @@ def _new_lines(domain: Domain, gauges: Gauges) -> Lines:
         raise RequestError(f"gauge 0 at {spelt(gauges.points[0])}: its line misses the mesh{others}")
     chosen = count * np.argmax(lengths > 0.99 * lengths.max(axis=0), axis=0) + np.arange(count)
     chords = domain.each(lambda subdomain: _chords(subdomain, frame, tried[chosen]))
-    return Lines(frame, tried[chosen], chords, lengths.ravel()[chosen], *_floors(domain, chords, count))
+    from_aside = domain.max(domain.each(lambda subdomain: _enter_aside(subdomain, frame, tried[chosen])))
+    return Lines(frame, tried[chosen], chords, lengths.ravel()[chosen], *_floors(domain, chords, count), from_aside)
 
 
 def _floors(domain: Domain, chords: list[_Chords], count: int) -> tuple[Floats, Floats]:
@@ -103,7 +109,7 @@ def _floors(domain: Domain, chords: list[_Chords], count: int) -> tuple[Floats, 
 
 
 def _folded(points: Floats, planes: Sequence[SymmetryPlane], up: Floats) -> Floats:
-    upright = [plane for plane in planes if abs(plane.normal @ up) < 1e-3]
+    upright = [plane for plane in planes if abs(plane.normal @ up) < UPRIGHT]
     for plane in upright * (MOST_IMAGES // 4 if len(upright) > 1 else 1):  # a narrow sector takes many reflections
         points = points - 2.0 * np.outer(((points - plane.centre) @ plane.normal).clip(0.0), plane.normal)
     return points
@@ -130,6 +136,18 @@ def _lengths(subdomain: Subdomain, frame: Floats, places: Floats) -> Floats:
     corners = mesh.points[mesh.face_points[loops[0] :]] @ frame.T
     line, face, height, sign = pierce(corners, Ragged(loops - loops[0], labels(np.arange(len(corners)))), None, places)
     return sums_by(line, _unless_doubled(mesh, face + inner, sign) * height, len(places))
+
+
+def _enter_aside(subdomain: Subdomain, frame: Floats, places: Floats) -> Mask:
+    found = np.zeros(len(places), bool)
+    for patch in (patch for patch in subdomain.patches if patch.type in _OPEN and patch.size):
+        area = subdomain.boundary.measure(subdomain.addressing.points, patch)[0]
+        cosine = -(area @ frame[2]) / np.linalg.norm(area, axis=1).clip(1e-300)
+        if len(faces := np.flatnonzero((cosine > UPRIGHT) & (cosine < LEVEL))):
+            offsets, corners = subdomain.boundary.loops(labels(patch.start + faces))
+            loops = Ragged(offsets, labels(np.arange(len(corners))))
+            found[pierce(subdomain.addressing.points[corners] @ frame.T, loops, None, places).line] = True
+    return found
 
 
 def _unless_doubled(mesh: Mesh, face: Labels, sign: Floats) -> Floats:

@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fbnr_foam.base.arrays import Floats, Labels, Mask, Ragged, among, concatenated, offsets_of, sums_by
+from fbnr_foam.base.arrays import Floats, Labels, Mask, Ragged, among, concatenated, floats, offsets_of, sums_by
 from fbnr_foam.domain.domain import Domain
 from fbnr_foam.domain.narrow_band import ramp
 from fbnr_foam.geometry.piercing import pierce
 from fbnr_foam.measures.elevation import Amounts, Crossings, find_levels, is_under_hull
-from fbnr_foam.measures.gauge_lines import Gauges, Lines, lay_lines
-from fbnr_foam.surface.polygons import INTERFACE, OVERSET, BodyPolygons
+from fbnr_foam.measures.gauge_lines import LEVEL, Gauges, Lines, lay_lines
+from fbnr_foam.surface.polygons import CYCLIC, INTERFACE, OPENING, OVERSET, BodyPolygons
 from fbnr_foam.surface.surfaces import Surfaces
 
 DRY = 1e-6
@@ -28,6 +28,8 @@ class Readings(NamedTuple):
     depth: Floats
     under_hull: Mask
     outside: Mask
+    at_side: Mask
+    """Whether it passes a side of the domain, so that it lacks a depth or a level."""
 
 
 def read_gauges(
@@ -65,8 +67,15 @@ def read_gauges(
     up, outside = lines.frame[2], lines.lengths <= 0.0
     highest = float(domain.max([(own.hub[own.kind == INTERFACE] @ up).max(initial=-np.inf) for own in polygons]))
     under_hull = is_under_hull(domain, np.column_stack([lines.places, height]) @ lines.frame, wall, up, highest)
-    elevation = np.where(under_hull, np.nan, height - gauges.motion[:3, 3] @ up)
-    return Readings(elevation, np.where(outside & (not gauges.may_miss), np.nan, depth), under_hull, outside)
+    # Where the phase goes on beyond a side of the domain, a line does not see all of it.
+    is_steep = (crossings.kind != INTERFACE) & (abs(crossings.wall @ up) < LEVEL)
+    is_open = np.isin(crossings.kind, (OPENING, CYCLIC))
+    is_cut_short = lines.from_aside | (sums_by(crossings.gauge, floats(is_steep & is_open), count) > 0.0)
+    is_at_side = np.append((is_steep & is_open) | (crossings.kind == CYCLIC), False)[level]
+    is_at_side |= (wall @ up < 0.5) & wall.any(axis=1) & ~under_hull
+    elevation = np.where(under_hull | is_at_side, np.nan, height - gauges.motion[:3, 3] @ up)
+    depth = np.where(is_cut_short | (outside & (not gauges.may_miss)), np.nan, depth)
+    return Readings(elevation, depth, under_hull, outside, is_cut_short | is_at_side)
 
 
 def _in_thin_layer(surfaces: Surfaces, i: int, line: Labels, cell: Labels, count: int) -> Floats:
@@ -85,6 +94,5 @@ def _crossings(lines: Lines, polygons: BodyPolygons, ids: Labels) -> Crossings:
     )
     counts = (polygons.share[polygon] > 0.0) & (polygons.kind[polygon] != OVERSET)
     polygon = polygon[counts]
-    return Crossings(
-        gauge[counts], ids[polygons.body[polygon]], height[counts], sign[counts], polygons.face_normal[polygon]
-    )
+    wall, kind = polygons.face_normal[polygon], polygons.kind[polygon]
+    return Crossings(gauge[counts], ids[polygons.body[polygon]], height[counts], sign[counts], wall, kind)

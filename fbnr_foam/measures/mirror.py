@@ -11,13 +11,18 @@ from typing import NamedTuple
 import numpy as np
 
 from fbnr_foam.base.arrays import Floats, Labels, Mask, concatenated, labels, offsets_of, sums_by
+from fbnr_foam.base.errors import RequestError
 from fbnr_foam.domain.domain import Domain
 from fbnr_foam.domain.symmetry import MIRRORS, PARALLEL, SymmetryPlane
+from fbnr_foam.geometry.loops import unit_rows
 from fbnr_foam.geometry.transform import mirror, moved, turned
 from fbnr_foam.measures.drops import Masses, largest_first
 from fbnr_foam.surface.polygons import MIRRORED, BodyPolygons
+from fbnr_foam.surface.surfaces import Surfaces
 
 MOST_IMAGES = 144
+UPRIGHT = 1e-3
+"""The greatest cosine between the normal of an upright plane and the direction of gravity."""
 _ON_PLANE = 2e-6
 """Of the coordinates' size: what writing a mesh with six digits may move a point by."""
 
@@ -54,17 +59,35 @@ class Mirrors(NamedTuple):
 NONE = Mirrors([], np.eye(4)[None], [])
 
 
-def find_mirrors(domain: Domain) -> Mirrors:
-    """Planes on the front and back of a 2D case, or along a wedge's axis, add nothing to the case."""
+def find_mirrors(domain: Domain, asked: bool | Sequence[str], up: Sequence[float] | None) -> Mirrors:
+    """In the patches that are named, or else in all. Under gravity, only an upright plane can stand for a mirror.
+
+    Planes on the front and back of a 2D case, or along a wedge's axis, add nothing to the case.
+    """
+    if not asked:
+        return NONE
     flatness = domain.flatness
     planes = [own for own in domain.symmetry_planes if not flatness.is_side(own.normal[None])[0]]
     if flatness.wedge:
         planes = [own for own in planes if abs(own.normal @ flatness.wedge.radial) < 1e-2]
+    if asked is not True:
+        planes = _named(domain, planes, asked)
+    elif up is not None:
+        planes = [own for own in planes if abs(own.normal @ up) < UPRIGHT]
     kept = [own for own in planes if sum(abs(own.normal @ other.normal) > PARALLEL for other in planes) == 1]
     if (transforms := _group(kept)) is None:
         kept, transforms = [], NONE.transforms
     left_out = {own.patch for own in planes if not any(own is other for other in kept)}
     return Mirrors(kept, transforms, sorted(left_out))
+
+
+def _named(domain: Domain, planes: list[SymmetryPlane], names: Sequence[str]) -> list[SymmetryPlane]:
+    known = sorted({plane.patch for plane in planes})
+    for name in names:
+        if name not in known:
+            choice = f"the case has {', '.join(known)}" if known else "the case has none"
+            raise RequestError(f"{domain.subdomains[0].boundary_file}: -mirror: {name} is no symmetry plane; {choice}")
+    return [plane for plane in planes if plane.patch in names]
 
 
 def _group(planes: Sequence[SymmetryPlane]) -> Floats | None:
@@ -97,12 +120,22 @@ def on_planes(domain: Domain, planes: Sequence[SymmetryPlane], polygons: BodyPol
     return is_symmetry[polygons.patch] & (normals @ polygons.face_normal.T > PARALLEL)
 
 
-def touched_planes(domain: Domain, mirrors: Mirrors, polygons: Sequence[BodyPolygons], masses: Masses) -> Mask:
-    """Of shape (drops, planes)."""
+def touched_planes(surfaces: Surfaces, mirrors: Mirrors, polygons: Sequence[BodyPolygons], masses: Masses) -> Mask:
+    """Of shape (drops, planes). A faint drop has no caps, and touches a plane if it has half its peak there."""
+    domain, bodies = surfaces.band.domain, surfaces.bodies
     touches = np.zeros((len(masses.volume) + 1, len(mirrors.planes)), bool)
-    for place, own in enumerate(polygons):
+    half_peak = np.append(np.where(surfaces.area > 0.0, np.inf, 0.5 * bodies.peak), np.inf)
+    for place, (subdomain, own, alpha, basin) in enumerate(
+        domain.in_turn(polygons, surfaces.mixture.alpha, bodies.basin)
+    ):
         plane, cap = np.nonzero(on_planes(domain, mirrors.planes, own, place))
         touches[masses.id[own.body[cap]], plane] = True
+        for patch in (patch for patch in subdomain.patches if patch.type in MIRRORS):
+            cells = subdomain.boundary.cells(labels(patch.start + np.arange(patch.size)))
+            body, area = bodies.body[basin[cells]], subdomain.boundary.measure(subdomain.addressing.points, patch)[0]
+            for number, known in enumerate(mirrors.planes):
+                is_on = (unit_rows(area) @ known.normal > PARALLEL) & (alpha[cells] > half_peak[body])
+                touches[masses.id[body[is_on]], number] = True
     return domain.max([touches[:-1]])
 
 

@@ -109,7 +109,16 @@ class ArrayKeywords(TypedDict, total=False):
     sizes: Annotated[
         int | None, Option(BODIES, "count the bodies in N classes of diameter", "N", values.count(1, 10_000))
     ]
-    mirror: Annotated[bool | None, Option(BODIES, "measure the whole that the symmetry planes stand for")]
+    mirror: Annotated[
+        bool | Names | None,
+        Option(
+            BODIES,
+            "measure the whole that these symmetry planes stand for (default: the upright ones)",
+            "PATCHES",
+            values.switch_or_names,
+            alone="yes",
+        ),
+    ]
     track: Annotated[bool | None, Option(BODIES, "follow the drops through time, and record merges and splits")]
 
     gauges: Annotated[

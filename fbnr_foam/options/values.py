@@ -72,6 +72,10 @@ def surface_formats(value: Any, what: str) -> tuple[str, ...]:
     return tuple(name for name in SURFACE_FORMATS if name in names)
 
 
+def switch_or_names(value: Any, what: str) -> bool | tuple[str, ...]:
+    return switch(value, what) if str(value) in SWITCHES else words(value, what)
+
+
 def direction(value: Any, what: str) -> tuple[float, ...]:
     directions = points(value, what, "a direction, such as '(0 0 1)'")
     if len(directions) != 1 or not (size := math.hypot(*directions[0])):

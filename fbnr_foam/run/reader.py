@@ -101,16 +101,17 @@ class Reader:
         return _of_members(domain, lambda member: load_field(sources[member.processor], member.n_cells, kind).values)
 
     def other_fields(self, domain: Domain, job: Job, patient: bool) -> OtherFields:
+        read = {
+            name: self.velocities(domain, sources, patient) for name, sources in dict(job.velocities.values()).items()
+        }
         return OtherFields(
-            self.velocities(domain, job.velocity, patient),
+            {kind: values for kind, (name, _) in job.velocities.items() if (values := read[name])},
             {name: self.values(domain, sources, SCALAR, VECTOR) for name, sources in job.samples.items()},
             self.values(domain, job.cell_types, SCALAR) if job.cell_types and domain.is_overset else None,
         )
 
-    def velocities(self, domain: Domain, sources: list[Source] | None, patient: bool) -> list[Floats] | None:
+    def velocities(self, domain: Domain, sources: list[Source], patient: bool) -> list[Floats] | None:
         """A velocity that cannot be read costs the drops their velocity, and nothing else."""
-        if sources is None:
-            return None
         values, faults = None, []
         try:
             values = self.values(domain, sources, VECTOR)

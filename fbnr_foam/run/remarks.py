@@ -50,7 +50,7 @@ _REMARKS = (
     _Remark(
         0.05,
         lambda totals, options: _share(totals.polygon_area, totals.area) - 1.0 if "area" in options.fields else 0.0,
-        "the field is smeared, so plicArea adds up to {} more than the area; -sharpen leaves one sheet",
+        "the field is smeared, so the sum of plicArea exceeds the area by {}; -sharpen leaves one sheet",
     ),
     _Remark(
         0.05,
@@ -73,8 +73,11 @@ class Remarks:
         for (name, remark), shares in self._shares.items():
             notable = {time for time, share in shares.items() if share > remark.notable}
             if notable and is_new((name, remark)):
-                most = f"{'up to ' if len(notable) > 1 else ''}{100 * max(shares.values()):.3g} %"
-                log.info("    %s, at %s: %s", name, _spans(sorted(shares, key=float), notable), remark.text.format(most))
+                percent = f"{100 * max(shares.values()):.3g}"
+                most = f"{'up to ' if len(notable) > 1 else ''}{float(percent):g} %"
+                log.info(
+                    "    %s, at %s: %s", name, _spans(sorted(shares, key=float), notable), remark.text.format(most)
+                )
 
 
 def _spans(times: Sequence[str], chosen: set[str]) -> str:

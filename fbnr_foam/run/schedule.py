@@ -69,6 +69,8 @@ class Schedule:
         items, faults = self._without_recipes(items)
         if self._following:
             items = [item for item in items if (self._is_new(item) if item.name else self.first_time(item))]
+        if survey.without_points and items and self.first_time("without points"):
+            log.info("%s", survey.lack_of_points())
         self._began.clear()
         # An older twin is compared with the newer one's row, so it comes last, starting with the mesh in hand.
         older = {item for item in items if survey.newer_twin(item)}

@@ -1,6 +1,7 @@
 """Which fields a case has, and which of them were asked for."""
 
 import contextlib
+import logging
 from functools import cached_property
 from typing import NamedTuple
 
@@ -12,7 +13,10 @@ from fbnr_foam.foam.read_field import recipe_in
 from fbnr_foam.foam.times import Times, as_ranges, in_order, parse_ranges, select
 from fbnr_foam.options.settings import Settings
 from fbnr_foam.run.hints import hint
+from fbnr_foam.run.lacking_points import times_without_points
 from fbnr_foam.store.job import Job, stamp
+
+log = logging.getLogger("fbnr_foam")
 
 _LONGEST_RECIPE = 1 << 18
 """Bytes. A longer file holds values, and is not read just to find that out."""
@@ -59,6 +63,8 @@ class Survey:
             found.pop()
         self._all = {layout.name: layout for layout in found}
         """With the whole case, even if it is not to be worked on."""
+        self.without_points: list[Item] = []
+        """Those that the last call of `items` has left out, since the mesh moves and they have no points."""
         self.layouts = dict(self._all)
         if len(found) > 1 and decomposed_only:
             self.layouts.pop(whole.name, None)
@@ -138,6 +144,10 @@ class Survey:
         available = in_order([time for layout in self.layouts.values() for time in layout.times])
         ranges = as_ranges(selection.time)
         chosen = set(select(available, ranges, selection.latest, selection.no_zero))
+        lacking = {key: times_without_points(layout) for key, layout in self.layouts.items()}
+        if selection.latest and any(lacking.values()):
+            whole = in_order([time for key, own in self.layouts.items() for time in set(own.times) - lacking[key]])
+            chosen |= set(select(whole, None, True, selection.no_zero))
         items = [
             Item(key, time, name)
             for key, layout in self.layouts.items()
@@ -145,7 +155,11 @@ class Survey:
             if time in chosen
             for name in self.names(layout, time) or [""]
         ]
+        self.without_points = [item for item in items if item.name and item.time in lacking[item.layout]]
+        items = [item for item in items if item.time not in lacking[item.layout]]
         named = {item.time for item in items if item.name}
+        if self.without_points and not named and not may_be_empty:
+            raise FbnrError(self.lack_of_points())
         items = [item for item in items if item.name or item.time not in named]
         if may_be_empty or self.faults:
             return items
@@ -164,11 +178,21 @@ class Survey:
         self._require_samples()
         return items
 
+    def lack_of_points(self) -> str:
+        """What to say of the items that `items` has left out."""
+        first, others = self.without_points[0], len({item.time for item in self.without_points}) - 1
+        layout = self._all[first.layout]
+        path = layout.directory(layout.folders[0], first.time) / "polyMesh" / "points"
+        more = f", as at {others} later time{'s' * (others > 1)}" if others else ""
+        return f"{path}: missing, though the mesh moves{more}. Only times that have their points can be done"
+
     def newest(self, selection: Selection) -> list[Item]:
         """Each field that has values once for each time, from where it is newest, in the order of time."""
         if self.faults:
             raise self.faults[0]
         items = [item for item in self.items(selection) if item.name and not self.newer_twin(item)]
+        if self.without_points:
+            log.info("%s", self.lack_of_points())
         recipes = {item: cause for item in items if (cause := self.recipe(item))}
         if len(recipes) == len(items):
             raise FbnrError(
@@ -208,7 +232,7 @@ class Survey:
         if item.layout not in self._all:
             raise (self.faults[0] if self.faults else IncompleteError(f"{self.settings.case / item.layout}: missing"))
         options, stored = self.settings.options, self._stored(item.name)
-        return Job.at(self._all[item.layout], item.time, item.name, stored, bool(options.listed), options.sample)
+        return Job.at(self._all[item.layout], item.time, item.name, stored, options.listed, options.sample)
 
 
 def _of_phase(name: str) -> str:

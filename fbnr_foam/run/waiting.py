@@ -40,11 +40,15 @@ def patience(settings: Settings, layout: Layout, job: Job) -> float:
     if previous is None:
         return 0.0
     share = _patience_for_mesh(layout, job, previous)
-    wanted = {*settings.options.sample, *(["U"] if settings.options.listed else [])}
+    wanted = {*settings.options.sample, *(_velocities(layout, previous) if settings.options.listed else ())}
     lacking = wanted and previous != layout.times[0] and (wanted & layout.fields(previous)) - layout.fields(job.time)
     if lacking or _half_overwritten(settings, layout, job):
         return max(share, POSSIBLE)
     return share
+
+
+def _velocities(layout: Layout, time: str) -> list[str]:
+    return [name for name in layout.fields(time) if name.partition(".")[0] == "U"]
 
 
 def _half_overwritten(settings: Settings, layout: Layout, job: Job) -> bool:

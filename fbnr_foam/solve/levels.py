@@ -27,7 +27,7 @@ def place_gauges(options: Options, domain: Domain, motion: Floats | None = None,
     for cut in options.wave_cut:
         start, end = in_space(domain, [cut.start, cut.end])
         parts.append(np.linspace(start, end, cut.n_points))
-    planes = find_mirrors(domain).planes if options.mirror else []
+    planes = find_mirrors(domain, options.mirror, options.up).planes
     return Gauges(np.vstack(parts), np.array(options.up), np.eye(4) if motion is None else motion, may_miss, planes)
 
 
@@ -53,6 +53,7 @@ def take_readings(options: Options, gauges: Gauges, readings: Readings, totals: 
     for fate, which in (
         (f"misses {missing}", readings.outside),
         ("is under a hull, and reads nan", readings.under_hull),
+        ("passes through a side of the domain, and reads nan for what lies beyond; see -up", readings.at_side),
     ):
         if (own := np.flatnonzero(which[:count])).size:
             names = [f"{i} at {spelt(options.gauges[i].point)}" for i in own[:_LISTED]]

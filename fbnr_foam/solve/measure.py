@@ -1,16 +1,14 @@
 """The steps of `solve` that measure the bodies."""
 
 import dataclasses
-from collections.abc import Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from fbnr_foam.base.arrays import Floats, Labels, labels
-from fbnr_foam.bodies.crests import thinness
-from fbnr_foam.bodies.dispersed import Mixture
 from fbnr_foam.domain.domain import Domain
+from fbnr_foam.geometry.transform import turned
 from fbnr_foam.measures.drops import Drops, describe, weigh
 from fbnr_foam.measures.mirror import NONE, Mirrors, Whole, find_mirrors, touched_planes, with_inner_caps_marked
 from fbnr_foam.measures.patches import chosen_patches
@@ -19,10 +17,11 @@ from fbnr_foam.measures.smooth_surface import SmoothSurface, triangulate
 from fbnr_foam.options.options import Options
 from fbnr_foam.solve.results import SubdomainResult, Totals
 from fbnr_foam.surface.polygons import INTERFACE, MIRRORED, BodyPolygons, gathered, own_polygons
-from fbnr_foam.surface.surfaces import Surfaces, find_surfaces
+from fbnr_foam.surface.surfaces import Surfaces
 
 if TYPE_CHECKING:
     from fbnr_foam.measures.gauge_lines import Gauges
+    from fbnr_foam.measures.gauges import Readings
 
 RIM = "rim"
 """A value of the option `cap`, for the report: a 2D case gets all caps but those on its front and back."""
@@ -41,15 +40,15 @@ class _Bodies:
     """Those of one phase, with their images if the options ask for the whole."""
 
     def __init__(
-        self, domain: Domain, surfaces: Surfaces, results: list[SubdomainResult], mirrors: Mirrors, with_polygons: bool
+        self, domain: Domain, surfaces: Surfaces, velocities: list[Floats], mirrors: Mirrors, with_polygons: bool
     ) -> None:
         self._domain, self.surfaces, self.mirrors = domain, surfaces, mirrors
-        self.masses = weigh(domain, surfaces, [own.velocity for own in results if own.velocity is not None] or None)
+        self.masses = weigh(domain, surfaces, velocities or None)
         self.own = own_polygons(domain, surfaces) if with_polygons or mirrors.planes else []
         """Each subdomain's polygons."""
         self.whole = None
         if mirrors.planes:
-            self.whole = Whole(mirrors, self.masses, touched_planes(domain, mirrors, self.own, self.masses))
+            self.whole = Whole(mirrors, self.masses, touched_planes(surfaces, mirrors, self.own, self.masses))
             self.own = with_inner_caps_marked(domain, mirrors, self.own)
         self.counted = self.whole.masses if self.whole else self.masses
         """The drops that the tables list."""
@@ -68,8 +67,8 @@ class _Bodies:
         domain, polygons = self._domain, self.with_images(self.polygons)
         areas, thin_areas = map(self.mirrors.values, (self.surfaces.area, self.surfaces.thin_area))
         drops, shown = _sorted_out(domain, describe(domain, areas, thin_areas, self.counted, polygons), options)
-        unused = NONE if options.mirror else find_mirrors(domain)
-        if unused.planes and touched_planes(domain, unused, self.own, self.masses)[shown >= 0].any():
+        unused = find_mirrors(domain, not options.mirror, options.up)
+        if unused.planes and touched_planes(self.surfaces, unused, self.own, self.masses)[shown >= 0].any():
             totals.notes["mirror"] = (
                 "A body touches a symmetry plane, so only a part of it is measured; -mirror gives the whole"
             )
@@ -84,7 +83,7 @@ def measure_drops(
     gauges: "Gauges | None",
     totals: Totals,
 ) -> None:
-    bodies = _Bodies(domain, surfaces, results, totals.mirrors, options.measures_drops)
+    bodies = _Bodies(domain, surfaces, _velocities(results, "drop"), totals.mirrors, options.measures_drops)
     masses, own = bodies.masses, bodies.own
     shown = np.arange(len(bodies.counted.volume), dtype=np.int32)
     if "drop" in options.listed:
@@ -95,11 +94,9 @@ def measure_drops(
     if options.surface_formats:
         totals.smooth_surface = _smooth_surface(domain, results, bodies, ids, options)
     if gauges:
-        from fbnr_foam.measures.gauges import read_gauges
         from fbnr_foam.solve.levels import take_readings
 
-        readings = read_gauges(domain, gauges, surfaces, [result.given for result in results], own, masses.id)
-        take_readings(options, gauges, readings, totals)
+        take_readings(options, gauges, _readings(gauges, results, bodies, totals), totals)
     if options.contact:
         from fbnr_foam.measures.contact import measure_contact
 
@@ -111,12 +108,30 @@ def measure_drops(
 def measure_bubbles(
     domain: Domain, results: list[SubdomainResult], of_drops: Surfaces, options: Options, totals: Totals
 ) -> None:
-    def other_phase(alphas: Sequence[Floats]) -> list[Floats]:
-        return domain.each(lambda _, alpha: domain.keep(1.0 - alpha), alphas)
+    bodies = _Bodies(
+        domain, of_drops.of_other_phase, _velocities(results, "bubble"), totals.mirrors, with_polygons=True
+    )
+    totals.bubbles = bodies.listed(options, totals)[0]
 
-    given, pure, dispersed = of_drops.mixture
-    surfaces = find_surfaces(domain, Mixture(other_phase(given), other_phase(pure), dispersed), of_drops.covers)
-    totals.bubbles = _Bodies(domain, surfaces, results, totals.mirrors, with_polygons=True).listed(options, totals)[0]
+
+def _velocities(results: list[SubdomainResult], kind: str) -> list[Floats]:
+    return [own.velocities[kind] for own in results if kind in own.velocities]
+
+
+def _readings(gauges: "Gauges", results: list[SubdomainResult], bodies: _Bodies, totals: Totals) -> "Readings":
+    """If the phase lies on top, as a gas does, the level is that of the other phase."""
+    from fbnr_foam.measures.elevation import lies_on_top
+    from fbnr_foam.measures.gauges import read_gauges
+
+    surfaces, given = bodies.surfaces, [result.given for result in results]
+    domain = surfaces.band.domain
+    readings = read_gauges(domain, gauges, surfaces, given, bodies.own, bodies.masses.id)
+    if not lies_on_top(domain, given, turned(gauges.motion, gauges.up)):
+        return readings
+    totals.notes["on top"] = "The phase lies on top, so each elevation is the level of the other phase under it"
+    under = _Bodies(domain, surfaces.of_other_phase, [], NONE, with_polygons=True)
+    levels = read_gauges(domain, gauges, under.surfaces, under.surfaces.mixture.given, under.own, under.masses.id)
+    return levels._replace(depth=readings.depth)
 
 
 def _sorted_out(domain: Domain, drops: Drops, options: Options) -> tuple[Drops, Labels]:
@@ -155,7 +170,7 @@ def _smooth_surface(
         return bodies.mirrors.values(domain.fetch(own, polygons.subdomain, polygons.row))
 
     curvature = of_polygons(surface_curvature(surfaces, surfaces.band.sum_at_points(surfaces.cuts.vector, "vector")))
-    thin = of_polygons(thinness(surfaces.fullest))
+    thin = of_polygons(surfaces.thin)
     samples = {
         name: domain.fetch([result.samples[name] for result in results], polygons.subdomain, polygons.cell)
         for name in results[0].samples

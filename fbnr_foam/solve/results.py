@@ -45,7 +45,8 @@ class SubdomainResult:
     """Among this rank's subdomains."""
     given: Floats
     """The fractions of the cells and ghosts, as read."""
-    velocity: Floats | None
+    velocities: dict[str, Floats]
+    """By the kinds of body."""
     samples: dict[str, Floats]
     """The cell fields to put on the surfaces."""
     alpha: Floats = field(init=False)

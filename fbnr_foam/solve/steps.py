@@ -16,7 +16,7 @@ from fbnr_foam.bodies.dispersed import resolve_mixtures
 from fbnr_foam.domain.domain import Domain
 from fbnr_foam.domain.subdomain import Subdomain
 from fbnr_foam.fields.distance import signed_distance
-from fbnr_foam.measures.mirror import NONE, find_mirrors
+from fbnr_foam.measures.mirror import Mirrors, find_mirrors
 from fbnr_foam.options.options import Options
 from fbnr_foam.schemes.status import CONVERGED, DIFFUSE, FROM_SURFACE, ILL_POSED, WIDENED
 from fbnr_foam.solve.planes import make_planes
@@ -34,13 +34,15 @@ MAX_OVERSHOOT = 0.25
 class OtherFields(NamedTuple):
     """What was read beside alpha."""
 
-    velocities: Sequence[Floats] | None = None
+    velocities: Mapping[str, Sequence[Floats]] | None = None
+    """Of drops, and of bubbles."""
     samples: Mapping[str, Sequence[Floats]] | None = None
     cell_types: Sequence[Floats] | None = None
 
     def begin(self, place: int, subdomain: Subdomain, alpha: Floats) -> SubdomainResult:
         samples = {name: values[place] for name, values in (self.samples or {}).items()}
-        return SubdomainResult(subdomain, place, alpha, self.velocities[place] if self.velocities else None, samples)
+        velocities = {kind: values[place] for kind, values in (self.velocities or {}).items()}
+        return SubdomainResult(subdomain, place, alpha, velocities, samples)
 
 
 class _Sums(NamedTuple):
@@ -65,6 +67,7 @@ def solve(
     gauges: "Gauges | None" = None,
 ) -> tuple[list[SubdomainResult], Totals]:
     """Each field has an array for each of this rank's subdomains. Only the master gets drops and surfaces."""
+    find_mirrors(domain, options.mirror, options.up)  # so that a wrong name is refused before any work
     if options.needs_ids or options.bubbles:
         from fbnr_foam.solve import measure
 
@@ -138,13 +141,7 @@ def _sums(surfaces: Surfaces, result: SubdomainResult) -> _Sums:
 
 def _add_up(domain: Domain, results: list[SubdomainResult], surfaces: Surfaces, options: Options) -> Totals:
     total = _Sums(*domain.sum(domain.over(partial(_sums, surfaces), results)).tolist())
-    mirrors, notes = find_mirrors(domain) if options.mirror else NONE, {}
-    if mirrors.left_out:
-        notes["endless"] = (
-            f"The images in {' and '.join(mirrors.left_out)} repeat without end, so -mirror leaves them out"
-        )
-    elif options.mirror and not mirrors.planes:
-        notes["no planes"] = "The case has no symmetry plane, so -mirror changes nothing"
+    mirrors = find_mirrors(domain, options.mirror, options.up)
     n_images = len(mirrors.transforms)
     factor = n_images * domain.turn_factor
     missed = float(surfaces.volumes.phase[surfaces.missed].sum())
@@ -161,8 +158,20 @@ def _add_up(domain: Domain, results: list[SubdomainResult], surfaces: Surfaces, 
         unknown_curvature=total.unknown_area / total.area if total.unknown_area else 0.0,
         wisp_volume=factor * max(total.given - total.volume, 0.0) if options.sharpen else None,
         mirrors=mirrors,
-        notes=notes,
+        notes=_notes_on(mirrors, domain) if options.mirror else {},
     )
+
+
+def _notes_on(mirrors: Mirrors, domain: Domain) -> dict[str, str]:
+    if mirrors.left_out:
+        cause = f"The images in {' and '.join(mirrors.left_out)} repeat without end, so -mirror leaves them out"
+        return {"endless": f"{cause}; choose one, as in -mirror {mirrors.left_out[0]}"}
+    if mirrors.planes:
+        return {}
+    if others := find_mirrors(domain, True, None).planes:
+        way = f"to mirror in another, name it, as in -mirror {others[0].patch}"
+        return {"no planes": f"The case has no upright symmetry plane, so -mirror changes nothing; {way}"}
+    return {"no planes": "The case has no symmetry plane, so -mirror changes nothing"}
 
 
 def check_fractions(alpha: Floats, file: object) -> None:

@@ -21,7 +21,7 @@ from fbnr_foam.output.table import Row, column_names, read_columns, read_comment
 from fbnr_foam.solve.results import ALWAYS, COLUMNS, SubdomainResult, Totals
 from fbnr_foam.store.checksums import checksums_of
 from fbnr_foam.store.job import Job
-from fbnr_foam.store.post_processing import HISTORIES, TABLES, PostProcessing, is_mirrored, notes_on
+from fbnr_foam.store.post_processing import HISTORIES, TABLES, PostProcessing, mirrored_in, notes_on
 from fbnr_foam.store.record import Origin, Record, options_digest
 from fbnr_foam.store.stored import Stored, Written
 
@@ -36,7 +36,7 @@ class BorrowedTables:
         self._wanted = {name: kind for name, kind in self._place.wanted().items() if kind != "interface"}
         table = original.history("interface")
         # Without a polygonArea, a table's areas are those of the polygons.
-        if "polygonArea" in column_names(table) and (is_mirrored(table) or not self._options.mirror):
+        if "polygonArea" in column_names(table) and (mirrored_in(table) or not self._options.mirror):
             self._copy(original)
         self._stored = Stored(self._place)
         self._earlier = dict(self._stored.interface.rows)

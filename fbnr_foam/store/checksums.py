@@ -37,15 +37,13 @@ def checksums_of(job: Job, comm: Communicator) -> Checksums:
 
 
 def labels_of(job: Job) -> dict[str, str]:
-    """For each input, a digest of its files' places in the case."""
-    depth = len((job.alpha[0].case or Path()).parts)
-    inputs = _inputs(job).items()
-    return {name: digest([path.parts[depth:] for path in paths]) for name, paths in inputs}
+    """For each input, a digest of its files' sizes, dates and identities. A copy or another file has another label."""
+    return {name: digest([tuple(job.stamps[path]) for path in paths]) for name, paths in _inputs(job).items()}
 
 
 def _inputs(job: Job) -> dict[str, list[Path]]:
     field = list(itertools.chain(job.alpha, job.cell_types or (), mesh_sources(job.meshes)))
-    inputs = {FIELD: field} | ({"U": job.velocity} if job.velocity else {}) | job.samples
+    inputs = {FIELD: field} | dict(job.velocities.values()) | job.samples
     return {name: [source.path for source in sources] for name, sources in inputs.items()}
 
 

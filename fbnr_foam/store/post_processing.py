@@ -144,5 +144,7 @@ def mirroring(comments: Sequence[str]) -> list[str]:
     return [line for line in comments if line.startswith(_MIRRORED)]
 
 
-def is_mirrored(table: Path) -> bool:
-    return bool(mirroring(read_comments(table)))
+def mirrored_in(table: Path) -> tuple[str, ...]:
+    """The patches in which a table's totals were mirrored."""
+    lines = mirroring(read_comments(table))
+    return tuple(lines[0].partition("mirrored in ")[2].split(" and ")) if lines else ()

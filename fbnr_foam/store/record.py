@@ -1,7 +1,7 @@
 """The record of one field at one time: which results were written, and what each was made from.
 
-It holds no dates and no absolute paths, so it is still true of a case that has been moved or copied. The date of
-its own file only tells whether the input has to be read again to know its checksums.
+Results are tied to checksums, so the record is still true of a case that has been moved or copied. To spare reading the
+input at every call, it also says which very files had those checksums.
 """
 
 import contextlib
@@ -128,8 +128,10 @@ class Record:
         self._save({label: checksums[name] for name, label in labels_of(job).items()})
 
     def _origins(self, job: Job, checksums: Checksums, wanted: Wanted) -> dict[str, Origin]:
+        velocities = list(dict(job.velocities.values()))
+
         def origin(kind: str) -> Origin:
-            others = job.samples if kind in _SAMPLED else ["U"] if kind in _BODY_TABLES and job.velocity else []
+            others = job.samples if kind in _SAMPLED else velocities if kind in _BODY_TABLES else []
             options = options_digest(self._place.options, kind)
             return Origin(job.layout, checksums[FIELD], " ".join(checksums[name] for name in others), options)
 
@@ -137,16 +139,15 @@ class Record:
         return {name: origins[kind] for name, kind in wanted.items()}
 
     def _checksums(self, job: Job) -> Checksums:
-        """They are taken from the record, unless a file or the time's folder has been put in place since."""
+        """They are taken from the record as long as the files are the ones that it was made from."""
         labels = labels_of(job)
-        arrived = max(stamp(job.alpha[0].path.parent).placed, *(found.placed + 1 for found in job.stamps.values()))
-        if arrived <= self._date and all(label in self._inputs for label in labels.values()):
+        is_settled = all(found.placed < self._date for found in job.stamps.values())  # or it may change unseen
+        if is_settled and all(label in self._inputs for label in labels.values()):
             return {name: self._inputs[label] for name, label in labels.items()}
         checksums = checksums_of(job, Communicator())
-        inputs = {label: checksums[name] for name, label in labels.items()}
-        if self._date > 0 and inputs.items() <= self._inputs.items():
-            with contextlib.suppress(FbnrError):  # a new date spares the next call this reading
-                self._save(inputs)
+        if self._date > 0 and set(checksums.values()) <= set(self._inputs.values()):
+            with contextlib.suppress(FbnrError):  # that spares the next call this reading
+                self._save({label: checksums[name] for name, label in labels.items()})
         return checksums
 
     def _save(self, inputs: Checksums) -> None:

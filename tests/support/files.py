@@ -167,7 +167,12 @@ def interface_table(case, phase="water"):
 
 
 def snapshot(folder):
-    return {path.relative_to(folder): path.read_bytes() for path in folder.rglob("*") if path.is_file()}
+    """A record also says which very files its checksums are of, and that differs from one copy to the next."""
+
+    def content(path):
+        return re.sub(rb'"inputs": \{[^}]*\}', b"", path.read_bytes()) if ".record" in path.parts else path.read_bytes()
+
+    return {path.relative_to(folder): content(path) for path in folder.rglob("*") if path.is_file()}
 
 
 COMMAND = (sys.executable, "-m", "fbnr_foam")
