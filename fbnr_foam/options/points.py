@@ -81,15 +81,9 @@ def _pieces(value: Any, fault: FbnrError, files_for: str | None) -> Iterator[Poi
     if files_for and (isinstance(value, os.PathLike) or (isinstance(value, str) and _names_a_file(value))):
         from fbnr_foam.options.gauge_file import read_gauge_file
 
-        found = read_gauge_file(Path(value))
-        if isinstance(found, str):
-            yield from _pieces_of_text(
-                found, FbnrError(f"{value}: not a list of points in brackets, perhaps with names")
-            )
-        else:
-            for name, point in found:
-                yield from [name] if name else []
-                yield _point(point, FbnrError(f"{value}: a coordinate is out of range"))
+        for name, point in read_gauge_file(Path(value)):
+            yield from [name] if name else []
+            yield _point(point, FbnrError(f"{value}: a coordinate is out of range"))
     elif isinstance(value, str):
         yield from _pieces_of_text(in_metres(value, files_for) if files_for else value, fault)
     elif isinstance(value, Mapping):
