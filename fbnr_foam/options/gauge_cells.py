@@ -88,12 +88,14 @@ def _cells(line: str, separator: str) -> list[str]:
 def _separator(lines: list[str], data: list[str]) -> str:
     """The one that the header shares with the rows, or else the one that sets most numbers apart."""
 
+    sample = [line for line in data if len(re.findall(r"\d+", line)) > 1] or data
+
     def numbers_in(cells: list[str]) -> int:
         splits_decimals = any(re.fullmatch(r"\d+ +[-+]?\d+", cell) for cell in cells)
-        return 0 if splits_decimals else min(2, sum(map(is_number, cells)))
+        return 0 if splits_decimals or len(cells) < 2 else min(2, sum(map(is_number, cells)))
 
     def merit(separator: str) -> tuple[bool, int]:
-        count = sum(numbers_in(_cells(line, separator)) for line in data[-100:])
+        count = sum(numbers_in(_cells(line, separator)) for line in sample[-100:])
         headers = (_cells(line, separator) for line in lines[:100] if separator in line and separator != " ")
         return count > 0 and any(map(columns, headers)), count
 

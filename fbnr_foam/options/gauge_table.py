@@ -52,6 +52,7 @@ def gauges_in_table(text: str) -> list[Named]:
     numbers += [(row.place, cell) for row in table.rows for cell in row.cells if "," in cell and is_number(cell)]
     small_unit = any(metres and metres <= LENGTHS["mm"] for metres in (*stated, usual))
     comma = "" if comma_marks_thousands(numbers, table.separator, small_unit) else "."
+    found = [gauge for gauge in found if gauge.name.lower() not in ("total", "sum")]
     return [(gauge.name, _point(gauge, comma, usual, 3 if table.header else len(gauge.cells))) for gauge in found]
 
 
@@ -200,7 +201,7 @@ def _row_without_header(row: Row, separator: str, metres: float | None) -> _Gaug
     name, cells = (cells[0], cells[1:]) if has_name else ("", cells)
     size = next((at for at, cell in enumerate(cells) if not is_number(cell)), len(cells))
     after = cells[size:]
-    may_be_coordinate = size < 3 and any(map(_BROKEN_NUMBER.fullmatch, (name, *after[:1])))
+    may_be_coordinate = size < 3 and any(map(_BROKEN_NUMBER.fullmatch, after[:1]))
     is_note = not after or after[0].startswith(("(", "#", "//")) or (size == 3 and separator != " ")
     numbers_after = sum(map(is_number, after)) > (separator == " " and is_whole(cells[-1] if cells else ""))
     if size not in (2, 3) or may_be_coordinate or numbers_after or (name and not is_note):

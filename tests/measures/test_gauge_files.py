@@ -11,6 +11,7 @@ LINES = "a {type face; start (2.5 1.5 0); end (2.5 1.5 1);}\nb {start (5.5 0.5 0
 MM = "name,x [mm],y [mm],z [mm]"
 
 THE_SAME_TWO = [
+    ("Gauges of run 3\na, 2.5, 1.5\nb, 5.5, 0.5\n", "a,b"),
     ("x_coord y_coord\n1\t2.5\t1.5\n2\t5.5\t0.5\n", "1,2"),
     ('"x" "y" "z"\n"1" 2.5 1.5 0\n"2" 5.5 0.5 0\n', "1,2"),
     ("1 2.5 1.5 0\n2 5.5 0.5 0\n", "1,2"),
