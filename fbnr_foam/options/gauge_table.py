@@ -166,7 +166,7 @@ def _with_numbered_names(rows: list[Row], separator: str) -> list[Row]:
     for row in rows:
         if len(row.cells) > 3 and not is_number(row.cells[0]) and all(map(is_number, row.cells[1:4])):
             groups[row.cells[0]].append(row)
-    joined = {}
+    joined: dict[int, Row] = {}
     for word, group in groups.items():
         numbers = _column(group, 1)
         may_be_names = all(map(is_whole, numbers)) and _all_differ(group, slice(1, 2))
