@@ -4,6 +4,7 @@ import contextlib
 import itertools
 import os
 import re
+import stat
 import string
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
@@ -33,7 +34,7 @@ def write_table(
     path: Path, comments: Sequence[str], columns: Sequence[str], rows: Iterable[Mapping[str, object]]
 ) -> None:
     """What a row lacks is written as nan."""
-    write_lines(path, comments, columns, (_line(columns, row) for row in rows))
+    write_lines(path, comments, columns, (line_of(columns, row) for row in rows))
 
 
 def write_columns(path: Path, comments: Sequence[str], columns: Mapping[str, np.ndarray]) -> None:
@@ -43,14 +44,36 @@ def write_columns(path: Path, comments: Sequence[str], columns: Mapping[str, np.
 
 
 def write_lines(path: Path, comments: Sequence[str], columns: Sequence[str], lines: Iterable[str]) -> None:
-    head = (f"# {comment}" for comment in (*comments, "\t".join(columns)))
     atomic.make_folder(path.parent)
-    atomic.write(path, (f"{line}\n".encode(errors="surrogateescape") for line in itertools.chain(head, lines)))
+    atomic.write(path, itertools.chain([head_of(comments, columns)], map(as_bytes, lines)))
 
 
-def append_row(path: Path, columns: Sequence[str], row: Mapping[str, object]) -> None:
-    """To a table that has these columns. It is one write, and a disk that fills up gets no half of it."""
-    line = f"{_line(columns, row)}\n".encode(errors="surrogateescape")
+def head_of(comments: Sequence[str], columns: Sequence[str]) -> bytes:
+    return b"".join(as_bytes(f"# {comment}") for comment in (*comments, "\t".join(columns)))
+
+
+def as_bytes(line: str) -> bytes:
+    return f"{line}\n".encode(errors="surrogateescape")
+
+
+def may_append(path: Path) -> bool:
+    """A link is to be replaced, not written through."""
+    with contextlib.suppress(OSError):
+        found = path.lstat()
+        return stat.S_ISREG(found.st_mode) and found.st_nlink == 1 and os.access(path, os.R_OK | os.W_OK)
+    return False
+
+
+def is_as_written(path: Path, comments: Sequence[str], columns: Sequence[str], lines: Iterable[str]) -> bool:
+    """Whether the file is what `write_lines` would make, so that appending to it is as good as writing it anew."""
+    with contextlib.suppress(OSError), open(path, "rb") as file:
+        pieces = itertools.chain([head_of(comments, columns)], map(as_bytes, lines))
+        return may_append(path) and all(file.read(len(piece)) == piece for piece in pieces) and not file.read(1)
+    return False
+
+
+def append(path: Path, line: bytes) -> None:
+    """It is one write, and a disk that fills up gets no half of it."""
     with atomic.writing(path), open(path, "r+b", buffering=0) as file:
         size = file.seek(0, os.SEEK_END)
         try:
@@ -61,7 +84,7 @@ def append_row(path: Path, columns: Sequence[str], row: Mapping[str, object]) ->
             raise
 
 
-def _line(columns: Sequence[str], row: Mapping[str, object]) -> str:
+def line_of(columns: Sequence[str], row: Mapping[str, object]) -> str:
     return "\t".join(cell_text(row.get(column, "nan")) for column in columns)
 
 
@@ -128,4 +151,4 @@ def read_time_table(path: Path, numbers: Collection[str] = ()) -> tuple[list[str
 
 
 def _is_number(text: str) -> bool:
-    return is_time(text) or text.lstrip("-") in ("nan", "inf")
+    return is_time(text) or text.removeprefix("-") in ("nan", "inf")

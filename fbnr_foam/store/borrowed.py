@@ -15,7 +15,7 @@ from fbnr_foam.base.errors import FbnrError
 from fbnr_foam.base.messages import overheard
 from fbnr_foam.domain.communicator import Communicator
 from fbnr_foam.domain.domain import Domain
-from fbnr_foam.foam.times import names_in, times_in
+from fbnr_foam.foam.times import is_time, names_in, times_in
 from fbnr_foam.output.charts import Columns, Tables
 from fbnr_foam.output.table import Row, column_names, read_columns, read_comments, read_time_table, write_lines
 from fbnr_foam.solve.results import ALWAYS, COLUMNS, SubdomainResult, Totals
@@ -49,10 +49,10 @@ class BorrowedTables:
         kinds = [
             own
             for own in HISTORIES
-            if own != "gauges" or not self._options.gauges or not Stored(original).has_other_gauges()
+            if own != "gauges" or not self._options.gauges or not Stored(original).gauges.is_of_others()
         ]
         histories = list(map(original.history, kinds))
-        records = [original.records / name for name in names_in(original.records)]
+        records = [original.records / name for name in filter(is_time, names_in(original.records))]
         for path in filter(Path.is_file, [*tables, *histories, *records]):
             copy = self._place.folder / path.relative_to(original.folder)
             copy.parent.mkdir(parents=True, exist_ok=True)

@@ -16,6 +16,7 @@ from fbnr_foam.options.options import Options
 from fbnr_foam.options.settings import PathLike, Settings, checked_place
 from fbnr_foam.options.values import FIELDS
 from fbnr_foam.store.fields import field_names
+from fbnr_foam.store.gauge_table import index_of, is_indexed
 from fbnr_foam.store.job import suffix_of
 from fbnr_foam.store.post_processing import HISTORIES, REPORT, PostProcessing, is_our_page
 from fbnr_foam.store.record import Record
@@ -62,7 +63,7 @@ def clean_case(
         if everything and not names and is_our_page(root.folder / REPORT):
             doomed.append(root.folder / REPORT)
         n_rows = sum(_drop_rows(path, chosen, everything) for path in histories if path.is_file())
-        for path in doomed:
+        for path in (*doomed, *(index_of(place) for place in places if not is_indexed(place))):
             _remove(path)
         for place in (place for place in places if place.history("waves").exists()):
             if _stated(place.history("waves"), rb"# The waves of (\S+)") == place.name:

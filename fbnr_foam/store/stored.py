@@ -13,9 +13,10 @@ import numpy as np
 from fbnr_foam.base import atomic
 from fbnr_foam.base.checks import spelt
 from fbnr_foam.output import vtp
-from fbnr_foam.output.table import Row, read_comments
+from fbnr_foam.output.table import Row
 from fbnr_foam.solve.results import ALWAYS, BODY_COLUMNS, COLUMNS, Totals
 from fbnr_foam.store.checksums import FIELD, Checksums
+from fbnr_foam.store.gauge_table import GaugeTable
 from fbnr_foam.store.job import Job, stamp
 from fbnr_foam.store.post_processing import HISTORIES, PostProcessing, mirroring
 from fbnr_foam.store.record import Origin, Record, Wanted
@@ -59,28 +60,12 @@ class Stored:
         return table
 
     @cached_property
-    def gauges(self) -> TimeTable:
-        """It has no rows if the file is of other gauges."""
-        names = [f"{name}{i}" for i in range(len(self._options.gauges)) for name in ("elevation", "depth")]
-        table = TimeTable(self.place.history("gauges"), ["Time", *names], 1 + len(names))
-        if self.has_other_gauges():
-            table.rows = {}
-        return table
-
-    def has_other_gauges(self) -> bool:
-        path = self.place.history("gauges")
-        theirs, ours = (
-            [line.partition(" is ")[0] for line in own] for own in (read_comments(path)[:-1], self._gauge_comments)
-        )
-        return os.path.lexists(path) and theirs != ours  # their names do not matter
-
-    @cached_property
-    def _gauge_comments(self) -> list[str]:
+    def gauges(self) -> GaugeTable:
         options = self._options
         frame = "moving with the mesh" if options.moving_gauges else "fixed in space"
         title = f"The gauges of {self.place.name}, {frame}, along {spelt(options.up or ())}"
         places = (f"{spelt(point)} is {name}" if name else spelt(point) for point, name in options.gauges)
-        return [title, *(f"Gauge {i} at {place}" for i, place in enumerate(places))]
+        return GaugeTable(self.place, [title, *(f"Gauge {i} at {place}" for i, place in enumerate(places))])
 
     def has_tables(self, time: str) -> bool:
         """Whether the rows and files that the options ask for are there. The record says if they are current."""
@@ -92,7 +77,7 @@ class Stored:
         )
         if row is None or any(row.get(column, "nan") == "nan" for column in needed):
             return False
-        if self._options.gauges and float(time) not in self.gauges.rows:
+        if self._options.gauges and float(time) not in self.gauges.times():
             return False
         return all(map(os.path.exists, self.place.files(time).values()))
 
@@ -127,12 +112,12 @@ class Stored:
 
     def _add_readings(self, time: str, readings: dict[str, np.ndarray]) -> None:
         table = self.gauges
-        if not table.rows and self.has_other_gauges():
+        if not table.times() and table.is_of_others():
             log.info("%s was of other gauges, and is now %s", table.path, set_aside(table.path))
         row: dict[str, object] = {"Time": time}
         for i, (elevation, depth) in enumerate(np.column_stack([readings["elevation"], readings["depth"]]).tolist()):
             row |= {f"elevation{i}": elevation, f"depth{i}": depth}
-        table.add(row, self._gauge_comments)
+        table.add(row)
 
     def _supersede(self, times: Sequence[str], now: float) -> None:
         """A row without a folder was purged if it lies in the past. If it lies ahead, it is of an abandoned run."""
@@ -144,10 +129,11 @@ class Stored:
                 "%d time(s) after %g have no folder, as after a restart. Their rows are now only in %s",
                 *(len(ahead), now, " and ".join(spares)),
             )
-            if self._options.gauges and self.gauges.rows:
-                self.gauges.tidy(ahead)
             for kind in HISTORIES[1:]:
-                remove_times(self.place.history(kind), ahead)
+                if kind == "gauges" and self._options.gauges and self.gauges.times():
+                    self.gauges.tidy(ahead)
+                else:
+                    remove_times(self.place.history(kind), ahead)
             self.interface.tidy(ahead)
 
     def close(self, times: Sequence[str]) -> str | None:
@@ -173,7 +159,7 @@ class Stored:
         if (self._options.gauges or waves.exists()) and stamp(waves).changed <= stamp(self.gauges.path).changed:
             from fbnr_foam.store.wave_table import write_waves
 
-            return write_waves(self.place)
+            return write_waves(self.place, self.gauges.elevations() if self._options.gauges else None)
         return None
 
     def sweep(self) -> None:

@@ -12,7 +12,18 @@ from pathlib import Path
 
 from fbnr_foam.base import atomic
 from fbnr_foam.foam.times import is_time
-from fbnr_foam.output.table import Row, append_row, cell_text, cells_of, read_time_table, write_lines, write_table
+from fbnr_foam.output.table import (
+    Row,
+    append,
+    as_bytes,
+    cell_text,
+    cells_of,
+    is_as_written,
+    line_of,
+    read_time_table,
+    write_lines,
+    write_table,
+)
 from fbnr_foam.store.job import stamp
 
 log = logging.getLogger("fbnr_foam")
@@ -33,7 +44,7 @@ class TimeTable:
         self.date = stamp(path).changed
         self.comments: list[str] = []
         self._columns: list[str] = []
-        """Of the file, once this run has written it."""
+        """Of the file, if rows can be appended to it."""
         self._untidy = False
 
     @cached_property
@@ -42,26 +53,35 @@ class TimeTable:
         stored = [dict(zip(columns, cells_of(line), strict=True)) for line in lines]
         times = [float(row["Time"]) for row in stored]
         self._untidy = times != sorted(set(times))
+        spelt = ("\t".join(row.values()) for row in stored)
+        if is_as_written(self.path, self.comments, self._columns_for(stored), spelt):
+            self._columns = columns
         return dict(zip(times, stored, strict=True))
 
     def add(self, values: Mapping[str, object], comments: list[str]) -> None:
         row = {column: cell_text(value) for column, value in values.items()}
-        is_first = not self.rows
-        self.rows[float(row["Time"])] = row
-        self.comments, self._untidy = comments, True
-        if not is_first and self._columns and _used([row]).keys() <= set(self._columns):
-            append_row(self.path, self._columns, row)
+        time = float(row["Time"])
+        fits = bool(self.rows) and comments == self.comments and _used([row]).keys() <= set(self._columns)
+        self._untidy = self._untidy or not fits or time <= next(reversed(self.rows))
+        self.rows[time], self.comments = row, comments
+        if fits:
+            untidy, self._untidy = self._untidy, True  # in case this fails
+            append(self.path, as_bytes(line_of(self._columns, row)))
+            self._untidy = untidy
         else:
             self.tidy()
 
     def tidy(self, without: Collection[float] = ()) -> None:
         rows = {time: self.rows[time] for time in sorted(self.rows) if time not in without}
         if self._untidy or len(rows) < len(self.rows):
-            used = _used(rows.values())
-            columns = [column for column in self._order if column in used or column in self._always]
-            columns += [column for column in used if column not in self._order]
+            columns = self._columns_for(rows.values())
             write_table(self.path, self.comments, columns, rows.values())
             self.rows, self._columns, self._untidy = rows, columns, False
+
+    def _columns_for(self, rows: Collection[Row]) -> list[str]:
+        used = _used(rows)
+        columns = [column for column in self._order if column in used or column in self._always]
+        return columns + [column for column in used if column not in self._order]
 
 
 def _used(rows: Collection[Row]) -> dict[str, None]:

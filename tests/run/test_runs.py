@@ -216,7 +216,7 @@ def test_work_on_tables_and_folders_grows_with_the_times_not_their_square(tmp_pa
         reconstruct_case(case)
         totals.append(len(searches))
         searches.clear()
-    assert (len(reads), len(writes)) == (2, 4)
+    assert (len(reads), len(writes)) == (2, 2)
     assert totals[1] < 6 * totals[0]
 
 
