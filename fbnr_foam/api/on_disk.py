@@ -18,6 +18,7 @@ from fbnr_foam.run.schedule import Schedule, Waits
 from fbnr_foam.run.summary import Summary
 from fbnr_foam.run.survey import Selection
 from fbnr_foam.run.waiting import POLL
+from fbnr_foam.run.watch import Watch
 
 log = logging.getLogger("fbnr_foam")
 
@@ -70,9 +71,13 @@ def reconstruct_case(
                 log.info("No new times")
             return run.summaries
         log.info("Watching %s; stop with Ctrl-C", settings.case)
+        watcher = Watch(settings.case, settings.region)
         with contextlib.suppress(KeyboardInterrupt):
             while True:
-                for fault in run.once():
-                    log.error("%s", fault)
+                if comm.on_master(watcher.is_due):
+                    done = len(run.summaries)
+                    for fault in run.once():
+                        log.error("%s", fault)
+                    watcher.looked(len(run.summaries) > done)
                 clock.sleep(2.0 * POLL)
     return run.summaries
