@@ -15,11 +15,11 @@ from fbnr_foam.base.arrays import Floats, Labels, Mask, concatenated, distinct, 
 from fbnr_foam.base.components import root
 from fbnr_foam.base.indexing import entries, item, label
 from fbnr_foam.base.jit import kernel
-from fbnr_foam.bodies.averages import around
 from fbnr_foam.bodies.basins import CORE, Passes, Peaks, find_basins, find_passes
 from fbnr_foam.bodies.crests import FILM, SHEET, find_crests
 from fbnr_foam.bodies.periodic import Joint, placements
 from fbnr_foam.bodies.sharpness import compactness
+from fbnr_foam.domain.averages import around
 from fbnr_foam.domain.domain import Domain
 from fbnr_foam.domain.find_narrow_band import find_narrow_band
 from fbnr_foam.domain.subdomain import Subdomain

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fbnr_foam.base.arrays import Floats, Labels, Mask
-from fbnr_foam.bodies.averages import Around, around, corner_range
+from fbnr_foam.domain.averages import Around, around, corner_range
 from fbnr_foam.domain.band import interface_cells
 from fbnr_foam.domain.domain import Domain
 from fbnr_foam.domain.find_narrow_band import TRACE
