@@ -100,6 +100,7 @@ def on_sprays(folder: Path, size: float) -> None:
     warped, cubes = cases.spray(folder, "distorted", tiles), cases.spray(folder, "cubes", tiles)
     _beside_pyvista("warped", warped)
     _beside_pyvista("warped", warped, "-smoothSurface", "-drops")
+    _beside_pyvista("warped", warped, "-smoothSurface", "-drops", "-noFields")
     _beside_pyvista("cubes", cubes)
     _beside_pyvista("cubes", cubes, "-smoothSurface", "-drops")
 
@@ -130,15 +131,17 @@ def on_series(folder: Path, size: float) -> None:
 
 def beside_both_peers(title: str, case: Path, folder: Path) -> None:
     command, peer = [*COMMAND, "reconstruct", "-case", case], [*PEER, case]
-    own, contour, alone, full = in_turns(
-        case, command, peer, [*command, "-threads", "1"], [*FULL_PEER, case, folder / "saved"]
+    tables = [*command, "-noFields"]
+    own, bare, contour, alone, full = in_turns(
+        case, command, tables, peer, [*command, "-threads", "1"], [*FULL_PEER, case, folder / "saved"]
     )
     theirs = _memory_of_all(peer)
     memory = _memory_of_all(command) / theirs
     print(
         f"{title:34} {own.seconds:5.2f} s: {contour.seconds / own.seconds:.2f} times as fast as the contour, "
         f"{full.seconds / own.seconds:.1f} times as fast as the same job, {alone.seconds / own.seconds:.2f} times "
-        f"as fast as on one core, {memory:.2f} times the contour's memory",
+        f"as fast as on one core, {memory:.2f} times the contour's memory. With -noFields: "
+        f"{contour.seconds / bare.seconds:.2f} times as fast, {_memory_of_all(tables) / theirs:.2f} times the memory",
         flush=True,
     )
 

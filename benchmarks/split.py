@@ -12,13 +12,13 @@ import processes
 
 from fbnr_foam import reconstruct_case
 from fbnr_foam.run import worker
-from fbnr_foam.solve import steps
+from fbnr_foam.solve import interface, planes
 
 STEPS = {
     "all": (worker.Worker, "work"),
-    "surfaces": (steps, "find_surfaces"),
-    "planes": (steps, "make_planes"),
-    "distance": (steps, "_measure_distance"),
+    "surfaces": (interface, "find_surfaces"),
+    "planes": (planes, "make_planes"),
+    "distance": (planes, "measure_distance"),
     "writing the fields": (worker, "write_fields"),
 }
 

@@ -17,6 +17,8 @@ from fbnr_foam.options.settings import PathLike, Settings, checked_place, settin
 from fbnr_foam.output.table import read_columns
 from fbnr_foam.run.reader import Reader
 from fbnr_foam.run.survey import Item, Selection, Survey
+from fbnr_foam.solve.planes import distance
+from fbnr_foam.store.destination import with_output
 from fbnr_foam.store.job import suffix_of
 from fbnr_foam.store.post_processing import HISTORIES, TABLES, PostProcessing
 
@@ -24,10 +26,19 @@ from fbnr_foam.store.post_processing import HISTORIES, TABLES, PostProcessing
 class Case:
     """Whole, decomposed or collated. It is looked at anew by each call, so it may still be running."""
 
-    def __init__(self, path: PathLike = ".", *, region: str | None = None, dictionary: PathLike | None = None) -> None:
+    def __init__(
+        self,
+        path: PathLike = ".",
+        *,
+        region: str | None = None,
+        dictionary: PathLike | None = None,
+        output: PathLike | None = None,
+    ) -> None:
+        """`output` is the folder that holds the tables, if they were made with that option."""
         folder, self._region = checked_place(os.path.expanduser(path), region)
         self.path: Path = folder.resolve() if folder.name == ".." else folder.absolute()
         self._dictionary = dictionary
+        self._output = None if output is None else Path(os.path.expanduser(output)).absolute()
         self._reader = Reader(Communicator(), merging=True)
 
     def __repr__(self) -> str:
@@ -81,7 +92,7 @@ class Case:
         Of those that each time has one of, it is the latest unless `time` is given.
         """
         one_of(name, (*HISTORIES, *TABLES, "waves"), "unknown table")
-        folder = PostProcessing(self._settings({}), "").folder
+        folder = PostProcessing(with_output(self._settings({}), self._output), "").folder
         times = ["0"] if name not in TABLES else select(times_in(folder), as_ranges(time), False, False)
         suffixes = {suffix_of(own) for phase in words(alpha or (), "alpha") for own in (phase, f"alpha.{phase}")}
         tables = {at: sorted(file for file in names_in(folder / at) if _is_table(file, name, suffixes)) for at in times}
@@ -101,7 +112,9 @@ class Case:
         from fbnr_foam.api.report import write_report
 
         output = None if path is None else Path(os.path.expanduser(path))
-        return write_report(self.path, self._region, self._dictionary, Selection(time), output, dict(options))
+        return write_report(
+            self.path, self._region, self._dictionary, Selection(time), output, dict(options), self._output
+        )
 
     def _settings(self, options: Keywords) -> Settings:
         return settings_for(self.path, self._region, self._dictionary, options)
@@ -120,8 +133,10 @@ class Case:
         job, options = survey.job(items[0]), survey.settings.options
         with threads.using(options.threads):
             domain = self._reader.domain(job.meshes, job.stamps)
-            results, totals, _ = self._reader.solve(domain, job, options)
-            return assemble(domain, results, totals, float(job.time))
+            results, totals, _ = self._reader.solve(domain, job, options, unwanted=[distance])
+            # The results of a changing mesh must not each keep their own mesh in memory.
+            is_fixed = all(len(layout.mesh_instances()) == 1 for layout in survey.layouts.values())
+            return assemble(domain, results, totals, options, float(job.time), may_wait=is_fixed)
 
 
 def _is_table(file: str, name: str, suffixes: set[str]) -> bool:

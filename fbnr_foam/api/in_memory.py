@@ -36,7 +36,7 @@ def reconstruct(
             velocities = dict.fromkeys(("drop", "bubble"), (_cell_values(velocity, (mesh.n_cells, 3), "velocity"),))
         gauges = place_gauges(chosen, domain) if chosen.has_lines else None
         results, totals = solve(domain, [alpha], chosen, OtherFields(velocities), gauges)
-        return assemble(domain, results, totals)
+        return assemble(domain, results, totals, chosen)
 
 
 def _cell_values(values: ArrayLike, shape: tuple[int, ...], name: str) -> Floats:

@@ -19,6 +19,7 @@ from fbnr_foam.run.summary import Summary
 from fbnr_foam.run.survey import Selection
 from fbnr_foam.run.waiting import POLL
 from fbnr_foam.run.watch import Watch
+from fbnr_foam.store.destination import with_output
 
 log = logging.getLogger("fbnr_foam")
 
@@ -39,17 +40,21 @@ def reconstruct_case(
     watch: bool = False,
     wait: float | None = None,
     initial_fields: bool = True,
+    output: PathLike | None = None,
     **options: Unpack[Keywords],
 ) -> list[Summary]:
     """Do what `fbnr-foam reconstruct` does. `options` are the keys of fbnrDict, and win over it.
 
     Progress goes to the logger `fbnr_foam`. A time that fails does not stop the others: one FbnrError at
     the end has a line for each fault. With `watch`, it returns on KeyboardInterrupt. Without `initial_fields`,
-    the time that the user set up gets tables, but no new files in its folder.
+    the time that the user set up gets tables, but no new files in its folder. With `output`, the tables and surfaces
+    go into that folder, and nothing goes into the case.
     """
     comm = Communicator.over_mpi() if parallel else Communicator()
     with comm.together():
-        settings = with_up(settings_for(case, region, dictionary, options))
+        settings = with_output(with_up(settings_for(case, region, dictionary, options)), output)
+    if options.get("fields") == "none" and not settings.options.no_fields:
+        log.info("-fields none still writes the normals and distances; to write no fields, use -noFields")
     if settings.options.sample and not (settings.options.surface or settings.options.surface_formats):
         raise FbnrError("-sample needs a surface to put its fields on: add -surface or -smoothSurface")
     following = new_times or watch

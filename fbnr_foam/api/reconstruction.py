@@ -1,11 +1,12 @@
 """What Python gets back: the results of all subdomains, as arrays over one mesh."""
 
 import math
-from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
+from dataclasses import dataclass, field, fields
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from fbnr_foam.base import threads
 from fbnr_foam.base.arrays import Floats, Labels, Ragged, labels, offsets_of
 from fbnr_foam.domain.domain import Domain
 from fbnr_foam.geometry.loops import area_vectors, unit_rows
@@ -14,6 +15,7 @@ from fbnr_foam.measures.polydata import polydata, with_samples
 from fbnr_foam.measures.smooth_surface import SmoothSurface
 from fbnr_foam.mesh.centres import centres
 from fbnr_foam.options.options import Options
+from fbnr_foam.solve.planes import measure_distance
 from fbnr_foam.solve.results import SubdomainResult, Totals
 
 if TYPE_CHECKING:
@@ -90,6 +92,19 @@ class Reconstruction:
     thin_area: float = math.nan
     """The part of `interface_area` on films, sheets and drops that are thinner than the mesh."""
 
+    if not TYPE_CHECKING:  # or a misspelt attribute would pass the type check
+
+        def __getattr__(self, name: str) -> Any:
+            """An array that takes long, and that few read, is worked out when it is first read."""
+            if name not in vars(self).get("_later", ()):
+                raise AttributeError(f"'Reconstruction' object has no attribute {name!r}", name=name, obj=self)
+            vars(self)[name] = self._later[name]()
+            del self._later[name]
+            return vars(self)[name]
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {own.name: getattr(self, own.name) for own in fields(self)}
+
     def __repr__(self) -> str:
         facts = [f"{len(self.cells)} interface cells of {len(self.alpha)}", f"area {self.interface_area:.6g}"]
         for kind, own in (("drop", self.drops), ("bubble", self.bubbles)):
@@ -128,18 +143,36 @@ class Reconstruction:
 
 
 def with_bodies(options: Options) -> Options:
-    """A reconstruction always has each cell's body."""
-    return options.replaced(fields=(*options.fields, "body"))
+    """A reconstruction always has the planes and each cell's body, whatever fbnrDict says of fields."""
+    return options.replaced(fields=(*options.fields, "body"), no_fields=False)
 
 
 def assemble(
-    domain: Domain, results: list[SubdomainResult], totals: Totals, time: float | None = None
+    domain: Domain,
+    results: list[SubdomainResult],
+    totals: Totals,
+    options: Options,
+    time: float | None = None,
+    may_wait: bool = False,
 ) -> Reconstruction:
+    """With `may_wait`, the result holds on to the domain until its distances and cell centres have been read."""
+
+    def distance() -> Floats:
+        if not hasattr(results[0], "distance"):
+            with threads.using(options.threads):
+                measure_distance(domain, results, options.band)
+        return np.concatenate([result.distance.dense() for result in results])
+
+    def cell_centres() -> Floats:
+        return np.concatenate(domain.each(lambda own: centres(own.addressing, labels(np.arange(own.n_cells)))[0]))
+
+    later = {"distance": distance, "cell_centres": cell_centres}
     totals.tell()
     starts = offsets_of([subdomain.n_cells for subdomain in domain.subdomains]).tolist()
     parts = domain.each(lambda _, result, start: _arrays_of(domain, result, start), results, starts[:-1])
     arrays = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
-    return Reconstruction(
+    arrays |= {name: _no_floats() if may_wait else find() for name, find in later.items()}
+    found = Reconstruction(
         polygon_offsets=offsets_of(arrays.pop("polygon_sizes")),
         curvature=arrays.pop("curvature", None),
         **arrays,
@@ -156,6 +189,11 @@ def assemble(
         wave_cut=totals.wave_cut,
         contact=totals.contact.columns if totals.contact else None,
     )
+    if may_wait:
+        for name in later:
+            del vars(found)[name]
+        vars(found)["_later"] = later
+    return found
 
 
 def _arrays_of(domain: Domain, result: SubdomainResult, start: int) -> dict[str, np.ndarray]:
@@ -173,13 +211,11 @@ def _arrays_of(domain: Domain, result: SubdomainResult, start: int) -> dict[str,
         "residual": fit.residual,
         "iterations": fit.iterations,
         "status": fit.status,
-        "distance": result.distance.dense(),
         "level_set": result.level_set and result.level_set.dense(),
         "alpha": result.own_alpha,
         "body": result.body,
         "subdomain": processor,
         "label": label,
-        "cell_centres": centres(subdomain.addressing, cells)[0],
         "cell_volumes": subdomain.addressing.volume,
         "polygon_cells": plic.polygon_cells() + start,
         "polygon_sizes": np.diff(facets.offsets),

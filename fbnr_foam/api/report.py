@@ -27,6 +27,7 @@ from fbnr_foam.run.survey import Item, Selection, Survey
 from fbnr_foam.solve.levels import in_space
 from fbnr_foam.solve.measure import RIM
 from fbnr_foam.store.borrowed import BorrowedTables
+from fbnr_foam.store.destination import with_output
 from fbnr_foam.store.job import Job
 from fbnr_foam.store.post_processing import REPORT, PostProcessing, is_our_page, mirrored_in, notes_on
 
@@ -47,8 +48,10 @@ def write_report(
     selection: Selection,
     output: Path | None,
     options: dict[str, Any],
+    results: PathLike | None = None,
 ) -> Path:
-    plotly, settings = plotly_script(), with_up(settings_for(case, region, dictionary, options))
+    """`results` is the folder that earlier runs have had as their output."""
+    plotly, settings = plotly_script(), with_output(with_up(settings_for(case, region, dictionary, options)), results)
     path = output or PostProcessing(settings, "").folder / REPORT
     if path.suffix not in (".html", ".htm") and path.exists() and not is_our_page(path):
         raise FbnrError(f"{path}: exists and is no web page; choose another -output")
@@ -80,7 +83,7 @@ def _survey_for_pictures(settings: Settings) -> Survey:
     layouts = Survey(settings).layouts.values()
     has_velocity = any("U" in layout.fields(time) for layout in layouts for time in layout.times[-1:])
     sample = settings.options.sample or (("U",) if has_velocity else ())
-    options = settings.options.replaced(smooth_surface=("vtp",), sample=sample, surface=False, fields=(), band=0)
+    options = settings.options.replaced(smooth_surface=("vtp",), sample=sample, surface=False, no_fields=True)
     return Survey(with_up(settings._replace(options=options)))
 
 

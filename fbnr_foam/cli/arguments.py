@@ -109,10 +109,12 @@ _COMMANDS = {
         _WHERE
         | _WHEN
         | {"following a solver": "newTimes noInitialFields watch wait"}
+        | {"leaving the case as it is": "output"}
         | _declared(OUTPUT, BODIES, LEVELS, PLANES)
         | {CORES: "threads parallel"},
         (
             ("", "the area, normals and distances at every time"),
+            ("-drops -output ~/results", "only tables, of a case that is not yours to write"),
             ("-smoothSurface -sample U", "surfaces for ParaView"),
             ("-latestTime -smoothSurface stl -cap", "a watertight STL"),
             ("-sizes 20 -maxDiameter 0.01 -track", "a spray, without its pool"),
@@ -129,7 +131,7 @@ _COMMANDS = {
     ),
     "clean": _Command(
         "remove the results of fbnr-foam, and nothing else",
-        {"which case": "case region alpha"} | _WHEN,
+        {"which case": "case region alpha output"} | _WHEN,
         (("", "all of them"), ("-time 0", "those of the initial time")),
     ),
     "hook": _Command(
@@ -178,6 +180,8 @@ _FIRST_STEPS = (
 )
 _OTHER_HELP: dict[tuple[str, str], tuple[str | dict[str, Any], str]] = {
     ("study", "sizes"): ("LIST", "cells along each side"),
+    ("reconstruct", "output"): ("DIR", "put the tables and surfaces here, and nothing in the case"),
+    ("clean", "output"): ("DIR", "clean this folder of results, and leave the case alone"),
     ("report", "output"): ("FILE", "(default: postProcessing/fbnr/report.html)"),
     ("report", "sample"): ("LIST", "cell fields to colour the interface by (default: U)"),
     ("init", "time"): ("TIME", "the time to write (default: 0)"),

@@ -155,6 +155,7 @@ class Keywords(ArrayKeywords, total=False):
         Names | None,
         Option(CASE, "the fields, with commas (default: every phase fraction)", "NAME", values.field_names, ()),
     ]
+    no_fields: Annotated[bool | None, Option(OUTPUT, "write only tables and surfaces, and nothing in the time folders")]
 
 
 OPTIONS: dict[str, Option] = {name: get_args(kind)[1] for name, kind in Keywords.__annotations__.items()}

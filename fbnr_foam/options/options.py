@@ -39,13 +39,11 @@ class Options(SimpleNamespace):
         return bool(self.gauges or self.wave_cut)
 
     @property
-    def measures_drops(self) -> bool:
-        return bool("drop" in self.listed or self.surface_formats or self.has_lines or self.contact)
+    def has_planes(self) -> bool:
+        return bool(self.surface or not self.no_fields)
 
-    @property
-    def needs_ids(self) -> bool:
-        """Whether anything refers to the drops."""
-        return self.measures_drops or "body" in self.fields
+    def has_field(self, name: str) -> bool:
+        return name in self.fields and not self.no_fields
 
     def updated(self, values: Mapping[str, Any], where: str = "") -> "Options":
         """With those of `values` that are not None. `where` starts any message."""

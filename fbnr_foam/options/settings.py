@@ -29,6 +29,8 @@ class Settings(NamedTuple):
     """The dictionary, or where it would be."""
     sections: dict[str, Any]
     """What only verification reads."""
+    output: Path | None = None
+    """The folder that takes the place of postProcessing/fbnr. With one, nothing in the case is written."""
 
 
 def checked_place(case: PathLike, region: str | None) -> tuple[Path, str]:

@@ -2,7 +2,7 @@
 
 import dataclasses
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -22,6 +22,7 @@ from fbnr_foam.mesh.polymesh import Mesh
 from fbnr_foam.options.options import Options
 from fbnr_foam.solve.results import SubdomainResult, Totals
 from fbnr_foam.solve.steps import OtherFields, check_fractions, solve
+from fbnr_foam.solve.work import Step
 from fbnr_foam.store.job import Job, Stamps, mesh_sources
 
 if TYPE_CHECKING:
@@ -90,11 +91,11 @@ class Reader:
         return _of_members(domain, read), styles
 
     def solve(
-        self, domain: Domain, job: Job, options: Options, patient: bool = False
+        self, domain: Domain, job: Job, options: Options, patient: bool = False, unwanted: Collection[Step] = ()
     ) -> tuple[list[SubdomainResult], Totals, dict[int, Style]]:
         gauges = _gauges(domain, job, options) if options.has_lines else None
         alphas, styles = self.fractions(domain, job)
-        return *solve(domain, alphas, options, self.other_fields(domain, job, patient), gauges), styles
+        return *solve(domain, alphas, options, self.other_fields(domain, job, patient), gauges, unwanted), styles
 
     def values(self, domain: Domain, sources: list[Source], *kind: str) -> list[Floats]:
         """A field of any of these classes."""

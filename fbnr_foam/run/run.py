@@ -17,6 +17,7 @@ from fbnr_foam.run.schedule import Schedule
 from fbnr_foam.run.summary import Summary, say_where, summarise
 from fbnr_foam.run.survey import Item
 from fbnr_foam.run.worker import Done, Failure, Task, Worker
+from fbnr_foam.store.destination import claimed, note_owner
 
 log = logging.getLogger("fbnr_foam")
 
@@ -66,9 +67,11 @@ class _Pass:
         self._remarks = Remarks(settings.options)
 
     def run(self) -> None:
-        with atomic.locked(self._settings.case) as self._alone:
+        with claimed(self._settings) as self._alone:
             self._queue, self.faults = self._schedule.plan()
             self._planned = set(self._queue)
+            if self._queue:
+                note_owner(self._settings)
             try:
                 while self._queue:
                     self._work_on(self._take_batch())
@@ -110,7 +113,9 @@ class _Pass:
         except FbnrError as error:
             self._fail(Failure(item, error, patient=False))
             return
-        self._visited |= {stored.place.folder / item.time, *(source.path.parent for source in written.job.alpha)}
+        self._visited.add(stored.place.folder / item.time)
+        if not self._settings.options.no_fields:
+            self._visited |= {source.path.parent for source in written.job.alpha}
         written.totals.tell(f"{item.title}: ", self._schedule.first_time)
         self._others |= done.others
         gauges = stored.place.history("gauges")

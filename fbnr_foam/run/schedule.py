@@ -180,6 +180,8 @@ class Schedule:
 
     def _wants_fields(self, item: Item, job: Job) -> bool:
         """Fields that the initial time has already are kept up to date."""
+        if self._settings.options.no_fields:
+            return False
         if self._initial_fields or not self._survey.is_initial(item):
             return True
         return any(map(os.path.exists, field_files(job, self._settings.options)))

@@ -29,7 +29,9 @@ class Summary:
 
 def summarise(item: Item, totals: Totals, wedge: bool) -> Summary:
     volume, area, n_cells = totals.volume, totals.area, totals.n_cells
-    facts = [f"{n_cells} interface cells" if n_cells else "no interface cells (so the normals are zero)"]
+    facts = [f"{n_cells or 'no'} interface cells"]
+    if not n_cells and not math.isnan(totals.polygon_area):
+        facts[0] += " (so the normals are zero)"
     if area:
         facts.append(f"area {area:.6g}")
     facts.append(f"volume {volume:.6g} (full turn)" if wedge else f"volume {volume:.6g}")

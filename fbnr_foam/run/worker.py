@@ -92,7 +92,7 @@ class Worker:
         totals = dataclasses.replace(totals, smooth_surface=None, contact=None)
         written = Written(job, checksums, wanted, totals, notes_on(domain, totals), domain.periods().tolist())
         others = {path.name for path in place.files_there(job.time) if with_tables} - wanted.keys()
-        if task.with_fields:
+        if task.with_fields or (options.no_fields and not self._settings.output):
             there = {name.removesuffix(".gz") for name in names_in(job.alpha[0].path.parent)}
             others |= there & other_field_names(item.name, options)
         return Done(item, written, others)

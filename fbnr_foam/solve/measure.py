@@ -15,7 +15,9 @@ from fbnr_foam.measures.patches import chosen_patches
 from fbnr_foam.measures.sizes import only, size_classes, within
 from fbnr_foam.measures.smooth_surface import SmoothSurface, triangulate
 from fbnr_foam.options.options import Options
+from fbnr_foam.solve import interface
 from fbnr_foam.solve.results import SubdomainResult, Totals
+from fbnr_foam.solve.work import Work
 from fbnr_foam.surface.polygons import INTERFACE, MIRRORED, BodyPolygons, gathered, own_polygons
 from fbnr_foam.surface.surfaces import Surfaces
 
@@ -27,31 +29,34 @@ RIM = "rim"
 """A value of the option `cap`, for the report: a 2D case gets all caps but those on its front and back."""
 
 
-def check_request(domain: Domain, options: Options, gauges: "Gauges | None") -> None:
+def check_request(work: Work) -> None:
     """Raise now the errors that measuring would raise."""
-    _contact_patches(domain, options)
-    if gauges:
+    work.need(interface.mirrors)
+    if work.options.contact:
+        work.need(_contact_patches)
+    if work.gauges:
         from fbnr_foam.measures.gauge_lines import lay_lines
 
-        lay_lines(domain, gauges)
+        lay_lines(work.domain, work.gauges)
 
 
 class _Bodies:
     """Those of one phase, with their images if the options ask for the whole."""
 
-    def __init__(
-        self, domain: Domain, surfaces: Surfaces, velocities: list[Floats], mirrors: Mirrors, with_polygons: bool
-    ) -> None:
+    def __init__(self, domain: Domain, surfaces: Surfaces, velocities: list[Floats], mirrors: Mirrors) -> None:
         self._domain, self.surfaces, self.mirrors = domain, surfaces, mirrors
         self.masses = weigh(domain, surfaces, velocities or None)
-        self.own = own_polygons(domain, surfaces) if with_polygons or mirrors.planes else []
-        """Each subdomain's polygons."""
         self.whole = None
         if mirrors.planes:
             self.whole = Whole(mirrors, self.masses, touched_planes(surfaces, mirrors, self.own, self.masses))
             self.own = with_inner_caps_marked(domain, mirrors, self.own)
         self.counted = self.whole.masses if self.whole else self.masses
         """The drops that the tables list."""
+
+    @cached_property
+    def own(self) -> list[BodyPolygons]:
+        """Each subdomain's polygons."""
+        return own_polygons(self._domain, self.surfaces)
 
     @cached_property
     def polygons(self) -> BodyPolygons:
@@ -75,43 +80,63 @@ class _Bodies:
         return drops, shown
 
 
-def measure_drops(
-    domain: Domain,
-    results: list[SubdomainResult],
-    surfaces: Surfaces,
-    options: Options,
-    gauges: "Gauges | None",
-    totals: Totals,
-) -> None:
-    bodies = _Bodies(domain, surfaces, _velocities(results, "drop"), totals.mirrors, options.measures_drops)
-    masses, own = bodies.masses, bodies.own
-    shown = np.arange(len(bodies.counted.volume), dtype=np.int32)
-    if "drop" in options.listed:
-        totals.drops, shown = bodies.listed(options, totals)
-    ids = labels(np.append(shown, -1))[bodies.counted.id]
-    for subdomain, result, basin in domain.in_turn(results, surfaces.bodies.basin):
-        result.body = domain.keep(ids[surfaces.bodies.body][basin[: subdomain.n_cells]])
-    if options.surface_formats:
-        totals.smooth_surface = _smooth_surface(domain, results, bodies, ids, options)
-    if gauges:
-        from fbnr_foam.solve.levels import take_readings
-
-        take_readings(options, gauges, _readings(gauges, results, bodies, totals), totals)
-    if options.contact:
-        from fbnr_foam.measures.contact import measure_contact
-
-        patches = _contact_patches(domain, options)
-        contact = measure_contact(domain, patches, surfaces, own, masses.id, options.up, bodies.whole)
-        totals.contact = contact and contact.renumbered(shown)
+def _drops(work: Work) -> _Bodies:
+    velocities = _velocities(work.results, "drop")
+    return _Bodies(work.domain, work.need(interface.surfaces), velocities, work.need(interface.mirrors))
 
 
-def measure_bubbles(
-    domain: Domain, results: list[SubdomainResult], of_drops: Surfaces, options: Options, totals: Totals
-) -> None:
-    bodies = _Bodies(
-        domain, of_drops.of_other_phase, _velocities(results, "bubble"), totals.mirrors, with_polygons=True
+def drop_table(work: Work) -> Labels:
+    """Gives the row of each drop, or -1 if it is outside the diameters."""
+    totals = work.need(interface.totals)
+    totals.drops, rows = work.need(_drops).listed(work.options, totals)
+    return rows
+
+
+def _shown(work: Work) -> Labels:
+    """The id under which each drop is shown. Without a table, none is left out."""
+    if "drop" in work.options.listed:
+        return work.need(drop_table)
+    return np.arange(len(work.need(_drops).counted.volume), dtype=np.int32)
+
+
+def _ids(work: Work) -> Labels:
+    """The same for each body of the surfaces."""
+    return labels(np.append(work.need(_shown), -1))[work.need(_drops).counted.id]
+
+
+def body_of_cells(work: Work) -> None:
+    domain, ids, bodies = work.domain, work.need(_ids), work.need(interface.surfaces).bodies
+    for subdomain, result, basin in domain.in_turn(work.results, bodies.basin):
+        result.body = domain.keep(ids[bodies.body][basin[: subdomain.n_cells]])
+
+
+def smooth_surface(work: Work) -> None:
+    surface = _smooth_surface(work.domain, work.results, work.need(_drops), work.need(_ids), work.options)
+    work.need(interface.totals).smooth_surface = surface
+
+
+def levels(work: Work) -> None:
+    from fbnr_foam.solve.levels import take_readings
+
+    assert work.gauges is not None
+    totals = work.need(interface.totals)
+    take_readings(work.options, work.gauges, _readings(work.gauges, work.results, work.need(_drops), totals), totals)
+
+
+def contact(work: Work) -> None:
+    from fbnr_foam.measures.contact import measure_contact
+
+    drops, patches, shown = work.need(_drops), work.need(_contact_patches), work.need(_shown)
+    found = measure_contact(
+        work.domain, patches, drops.surfaces, drops.own, drops.masses.id, work.options.up, drops.whole
     )
-    totals.bubbles = bodies.listed(options, totals)[0]
+    work.need(interface.totals).contact = found and found.renumbered(shown)
+
+
+def bubble_table(work: Work) -> None:
+    totals, surfaces = work.need(interface.totals), work.need(interface.surfaces).of_other_phase
+    bubbles = _Bodies(work.domain, surfaces, _velocities(work.results, "bubble"), totals.mirrors)
+    totals.bubbles = bubbles.listed(work.options, totals)[0]
 
 
 def _velocities(results: list[SubdomainResult], kind: str) -> list[Floats]:
@@ -129,9 +154,9 @@ def _readings(gauges: "Gauges", results: list[SubdomainResult], bodies: _Bodies,
     if not lies_on_top(domain, given, turned(gauges.motion, gauges.up)):
         return readings
     totals.notes["on top"] = "The phase lies on top, so each elevation is the level of the other phase under it"
-    under = _Bodies(domain, surfaces.of_other_phase, [], NONE, with_polygons=True)
-    levels = read_gauges(domain, gauges, under.surfaces, under.surfaces.mixture.given, under.own, under.masses.id)
-    return levels._replace(depth=readings.depth)
+    under = _Bodies(domain, surfaces.of_other_phase, [], NONE)
+    of_other = read_gauges(domain, gauges, under.surfaces, under.surfaces.mixture.given, under.own, under.masses.id)
+    return of_other._replace(depth=readings.depth)
 
 
 def _sorted_out(domain: Domain, drops: Drops, options: Options) -> tuple[Drops, Labels]:
@@ -146,9 +171,9 @@ def _sorted_out(domain: Domain, drops: Drops, options: Options) -> tuple[Drops, 
     return drops, labels(np.where(kept, np.cumsum(kept) - 1, -1))
 
 
-def _contact_patches(domain: Domain, options: Options) -> list[str]:
-    first = domain.subdomains[0]
-    return chosen_patches(options.contact, first.patches, first.boundary_file)
+def _contact_patches(work: Work) -> list[str]:
+    first = work.domain.subdomains[0]
+    return chosen_patches(work.options.contact, first.patches, first.boundary_file)
 
 
 def _smooth_surface(

@@ -1,4 +1,4 @@
-"""One plane for each interface cell, from the smooth surface's normal or from a fit to the neighbours."""
+"""One plane for each interface cell, from the smooth surface's normal or from a fit; and the distances to them."""
 
 from functools import partial
 from typing import TYPE_CHECKING
@@ -6,19 +6,22 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from fbnr_foam.base import threads
-from fbnr_foam.base.arrays import Floats, Labels, among
-from fbnr_foam.domain.band import Band, band_around, interface_cells
+from fbnr_foam.base.arrays import Floats, Labels
+from fbnr_foam.domain.band import Band, band_around
 from fbnr_foam.domain.domain import Domain
 from fbnr_foam.domain.subdomain import Subdomain
+from fbnr_foam.fields.distance import signed_distance
 from fbnr_foam.fields.from_surface import CURVATURE, NORMAL, WEIGHT, follow_surfaces, resolved_curvature
 from fbnr_foam.fields.jumps import find_jumps
 from fbnr_foam.fields.plic import Plic
 from fbnr_foam.options.declarations import STARTS
 from fbnr_foam.options.options import Options
 from fbnr_foam.schemes.normals import Fit, Planes, fit_normals, positioned
-from fbnr_foam.schemes.status import FROM_SURFACE, ILL_POSED
+from fbnr_foam.schemes.status import CONVERGED, DIFFUSE, FROM_SURFACE, ILL_POSED, WIDENED
 from fbnr_foam.schemes.stencil import Rules, make_rules
+from fbnr_foam.solve import interface
 from fbnr_foam.solve.results import SubdomainResult
+from fbnr_foam.solve.work import Work
 from fbnr_foam.surface.surfaces import Surfaces
 
 if TYPE_CHECKING:
@@ -28,18 +31,56 @@ BATCH = 1 << 15
 """Interface cells. Their band takes about a kilobyte for each, so a large one is not held all at once."""
 
 
+def planes(work: Work) -> None:
+    domain, totals = work.domain, work.need(interface.totals)
+    make_planes(domain, work.results, work.need(interface.surfaces), work.options)
+    area, unknown, unsettled = domain.sum(domain.over(_sums, work.results)).tolist()
+    n_images = len(totals.mirrors.transforms)
+    totals.polygon_area, totals.n_unsettled = n_images * domain.turn_factor * area, n_images * round(unsettled)
+    totals.unknown_curvature = unknown / area if unknown else 0.0
+
+
+def distance(work: Work) -> None:
+    work.need(planes)
+    measure_distance(work.domain, work.results, work.options.band)
+
+
+def level_set(work: Work) -> None:
+    """In the cells that get a distance."""
+    from fbnr_foam.fields.level_set import find_level_set
+
+    work.need(distance)
+    bands = [own.distance.cells for own in work.results if own.distance.cells is not None]
+    for result, found in zip(work.results, find_level_set(work.need(interface.surfaces), bands), strict=True):
+        result.level_set = found
+
+
+def measure_distance(domain: Domain, results: list[SubdomainResult], layers: int | None) -> None:
+    distances = signed_distance(domain, [own.plic for own in results], [own.alpha for own in results], layers)
+    for result, found in zip(results, distances, strict=True):
+        result.distance = found
+
+
+def _sums(result: SubdomainResult) -> tuple[float, ...]:
+    """The polygons' area, the part of it whose curvature is unknown, and the number of fits that did not settle."""
+    area, known = result.counted(result.planes.area, result.cells), result.curvature_known
+    statuses = np.bincount(result.fit.status % ILL_POSED, minlength=ILL_POSED)
+    settled = statuses[[CONVERGED, WIDENED, DIFFUSE, FROM_SURFACE]].sum()
+    return area.sum(), 0.0 if known is None else area[~known].sum(), len(area) - settled
+
+
 def make_planes(domain: Domain, results: list[SubdomainResult], surfaces: Surfaces, options: Options) -> None:
     with_curvature = options.scheme == "paraboloid" or options.surface or "curvature" in options.fields
     rules = rules_for(domain, options)
-    cells = domain.over(partial(_begin, options, with_curvature), results)
+    cells = domain.over(partial(_begin, with_curvature), results)
     wants_surface = options.scheme == "auto" or (options.sharpen and with_curvature)
     if wants_surface and (followed := follow_surfaces(surfaces, cells, with_curvature)):
         domain.over(partial(_take_from_surface, options), results, followed)
     if with_curvature:
         from fbnr_foam.fields.curvature import refine
 
-        bands, planes = zip(*domain.over(partial(_fit_at_once, rules, options), results), strict=True)
-        domain.over(partial(_take_paraboloids, options), results, refine(domain, bands, rules, planes))
+        bands, fitted = zip(*domain.over(partial(_fit_at_once, rules, options), results), strict=True)
+        domain.over(partial(_take_paraboloids, options), results, refine(domain, bands, rules, fitted))
         if domain.sum(domain.over(_count_unknown, results)):
             domain.over(_fill_in_curvature, results, resolved_curvature(surfaces, cells))
     else:
@@ -47,10 +88,8 @@ def make_planes(domain: Domain, results: list[SubdomainResult], surfaces: Surfac
     domain.over(partial(_place, options), results)
 
 
-def _begin(options: Options, with_curvature: bool, result: SubdomainResult) -> Labels:
-    """Choose the cells, and make room for what is found in them."""
-    cells = interface_cells(result.own_alpha, options.tolerance)
-    result.cells = cells[among(result.without_planes, cells) < 0]
+def _begin(with_curvature: bool, result: SubdomainResult) -> Labels:
+    """Make room for what is found in the interface cells."""
     count = len(result.cells)
     result.fitted = np.arange(count)
     status = np.full(count, FROM_SURFACE, np.int32)

@@ -1,6 +1,7 @@
 """What `solve` finds for one field."""
 
 import logging
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
@@ -97,9 +98,10 @@ class Totals:
     """Of the bodies' surfaces."""
     thin_area: float
     """The part of that which is thinner than the mesh."""
-    polygon_area: float
+    polygon_area: float = math.nan
+    """It stays nan if nothing needs the planes."""
     n_cells: int
-    n_unsettled: int
+    n_unsettled: int = 0
     """Cells whose fit did not converge or fell back."""
     dispersed: float
     """The share of the domain's volume that holds a mixture."""
@@ -107,7 +109,7 @@ class Totals:
     """Of the phase that no surface encloses."""
     missed_volume: float
     """The share of the phase that is in bodies whose surfaces do not hold their volumes."""
-    unknown_curvature: float
+    unknown_curvature: float = 0.0
     """The share of the polygons' area whose curvature is given as 0 for want of a fit."""
     wisp_volume: float | None
     mirrors: Mirrors

@@ -15,6 +15,7 @@ from fbnr_foam.foam.times import in_order, is_time, names_in, select, times_in
 from fbnr_foam.options.options import Options
 from fbnr_foam.options.settings import PathLike, Settings, checked_place
 from fbnr_foam.options.values import FIELDS
+from fbnr_foam.store.destination import OWNER, with_output
 from fbnr_foam.store.fields import field_names
 from fbnr_foam.store.gauge_table import index_of, is_indexed
 from fbnr_foam.store.job import suffix_of
@@ -36,17 +37,19 @@ def clean_case(
     no_zero: bool = False,
     region: str | None = None,
     alpha: str | None = None,
+    output: PathLike | None = None,
 ) -> None:
     """Do what `fbnr-foam clean` does. It reads neither the mesh nor fbnrDict, which may both be gone."""
     case, region = checked_place(case, region)
-    settings = Settings(case, region, Options().updated({"alpha": alpha}), Path(), {})
+    settings = with_output(Settings(case, region, Options().updated({"alpha": alpha}), Path(), {}), output)
     root = PostProcessing(settings, "")
-    with atomic.locked(case) as alone:
+    with atomic.locked(settings.output or case) as alone:
         folders = dict(_time_folders(case, region))
+        with_fields = {} if settings.output else folders
         known, asked = _known_fields(root, list(folders)), settings.options.alpha
         names = {f"alpha.{name}" if f"alpha.{name}" in known and name not in known else name for name in asked}
         places = [PostProcessing(settings, name) for name in sorted(names or known)]
-        files = {path: at for place in places for path, at in _files_of(place, folders)}
+        files = {path: at for place in places for path, at in _files_of(place, with_fields)}
         histories = {path for place in places for path in (*place.indexes(), *map(place.history, HISTORIES))}
 
         # Results outlive the times that a solver purges, but the latest time is the case's own.
@@ -69,14 +72,17 @@ def clean_case(
             if _stated(place.history("waves"), rb"# The waves of (\S+)") == place.name:
                 write_waves(place)
         ours = [*(root.folder / at for at in times_in(root.folder)), *(own.records for own in places)]
-        ours += [root.records, root.folder]
+        ours.append(root.records)
         if alone:
-            for folder in (*(folder for folder, at in folders.items() if float(at) in chosen), *ours):
+            for folder in (*(folder for folder, at in with_fields.items() if float(at) in chosen), *ours, root.folder):
                 atomic.sweep(folder)
         if root.folder.is_dir():
-            for folder in (*ours, root.folder.parent, case / "postProcessing"):
+            around = () if settings.output else (root.folder, root.folder.parent, case / "postProcessing")
+            for folder in (*ours, *around):
                 with contextlib.suppress(OSError):
                     folder.rmdir()  # only if it is empty
+        if settings.output and not root.records.exists():
+            _remove(settings.output / OWNER)
     if doomed or n_rows:
         log.info(
             "Removed %d file(s), and %d row(s) of tables and indexes",

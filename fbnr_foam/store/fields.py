@@ -43,7 +43,8 @@ def field_names(alpha: str, options: Options) -> dict[str, str]:
 
 def other_field_names(alpha: str, options: Options) -> set[str]:
     """The files that only other options ask for."""
-    return set(field_names(alpha, _EVERYTHING).values()) - set(field_names(alpha, options).values())
+    asked = () if options.no_fields else field_names(alpha, options).values()
+    return set(field_names(alpha, _EVERYTHING).values()).difference(asked)
 
 
 def wanted_fields(job: Job, options: Options) -> dict[str, str]:

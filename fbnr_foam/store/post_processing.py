@@ -36,7 +36,7 @@ class PostProcessing:
 
     def __init__(self, settings: Settings, name: str, folder: Path | None = None) -> None:
         self._settings, self.name, self.options = settings, name, settings.options
-        self.folder = folder or settings.case / "postProcessing" / settings.region / "fbnr"
+        self.folder = folder or settings.output or settings.case / "postProcessing" / settings.region / "fbnr"
         self.records = self.folder / ".record" / name
 
     def in_folder(self, folder: Path) -> "PostProcessing":

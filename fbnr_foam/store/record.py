@@ -29,6 +29,7 @@ _OF_PLANES = ("fields", "interface", "surface")
 _OF_BODIES = ("fields", "interface", "smoothSurface", "contact", "contactLine", *_BODY_TABLES)
 _AFFECTED: dict[str, tuple[str, ...]] = {
     **dict.fromkeys(("alpha", "threads", "fields", "surface", "smooth_surface", "drops", "bubbles", "track"), ()),
+    "no_fields": (),
     **dict.fromkeys(("scheme", "stencil", "start", "bulk_weight", "tolerance", "sharpen"), _OF_PLANES),
     **dict.fromkeys(("min_diameter", "max_diameter"), _OF_BODIES),
     "gauges": ("gauges",),

@@ -54,7 +54,7 @@ class Stored:
 
     @cached_property
     def interface(self) -> TimeTable:
-        table = TimeTable(self.place.history("interface"), COLUMNS, len(ALWAYS))
+        table = TimeTable(self.place.history("interface"), COLUMNS, (*ALWAYS, "polygonArea"))
         for row in table.rows.values():  # in the first release, the area was that of the polygons
             row.setdefault("polygonArea", row.get("area", "nan"))
         return table
@@ -73,6 +73,7 @@ class Stored:
         # An earlier release's row has no thinArea, and is made anew.
         needed = (
             "thinArea",
+            *(["polygonArea"] if self._options.has_planes else []),
             *(BODY_COLUMNS[kind][0] for kind in self._options.listed),
         )
         if row is None or any(row.get(column, "nan") == "nan" for column in needed):

@@ -38,9 +38,9 @@ class TimeTable:
     the later of two rows for a time counts.
     """
 
-    def __init__(self, path: Path, order: Sequence[str], n_always: int) -> None:
-        """`order` has the known columns. After the first `n_always`, those without any value are left out."""
-        self.path, self._order, self._always = path, order, order[:n_always]
+    def __init__(self, path: Path, order: Sequence[str], always: Collection[str]) -> None:
+        """`order` has the known columns. Those without any value are left out, unless they are `always` there."""
+        self.path, self._order, self._always = path, order, always
         self.date = stamp(path).changed
         self.comments: list[str] = []
         self._columns: list[str] = []

@@ -134,7 +134,8 @@ def _limits_of(settings: Settings) -> dict[str, float]:
 
 
 def _fitted(settings: Settings, domain: Domain, alphas: list[Floats], limits: dict[str, float]) -> list[_Planes]:
-    options = settings.options.updated({"band": 0, "fields": "curvature" if "curvatureError" in limits else None})
+    fields = "curvature" if "curvatureError" in limits else None
+    options = settings.options.updated({"band": 0, "fields": fields, "no_fields": False})
     return [
         _Planes(
             result.plic.cells, result.alpha[result.plic.cells], result.planes.normal, result.planes.s, result.curvature
