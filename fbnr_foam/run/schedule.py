@@ -10,7 +10,7 @@ from fbnr_foam.base.errors import FbnrError, IncompleteError
 from fbnr_foam.foam.motion import declared_changes
 from fbnr_foam.options.settings import Settings
 from fbnr_foam.run.survey import Item, Selection, Survey
-from fbnr_foam.run.waiting import LIKELY, LONGEST, POLL, patience, seconds_quiet
+from fbnr_foam.run.waiting import LIKELY, LONGEST, POLL, POSSIBLE, patience, seconds_quiet
 from fbnr_foam.run.worker import Failure, Task, Twin
 from fbnr_foam.store.fields import field_files, wanted_fields
 from fbnr_foam.store.job import Job
@@ -64,9 +64,8 @@ class Schedule:
     def plan(self) -> tuple[list[Item], list[str]]:
         """The items, and those faults of the layout that have not been returned before."""
         self._stored.clear()
-        survey, case = self.look(), self._settings.case
-        items = survey.items(self._selection, self._following and bool(survey.times or os.path.isdir(case / "system")))
-        items, faults = self._without_recipes(items)
+        items, faults = self._without_recipes(self._selected())
+        survey = self._survey
         if self._following:
             items = [item for item in items if (self._is_new(item) if item.name else self.first_time(item))]
         if survey.without_points and items and self.first_time("without points"):
@@ -79,6 +78,17 @@ class Schedule:
         )
         items = [*(item for item in items if item not in older), *last]
         return items, [fault for fault in (*map(str, survey.faults), *faults) if self.first_time(fault)]
+
+    def _selected(self) -> list[Item]:
+        """If the latest time lacks the points of a moving mesh, they may still come."""
+        survey, case = self.look(), self._settings.case
+        may_be_empty = self._following and bool(survey.times or os.path.isdir(case / "system"))
+        items = survey.items(self._selection, may_be_empty)
+        for item in [own for own in self._survey.without_points if own.time == self.times[-1]]:
+            while item in self._survey.without_points and self._quiet(item) < POSSIBLE * self._wait(item):
+                clock.sleep(POLL)
+                items = self.look().items(self._selection, may_be_empty)
+        return items
 
     def _without_recipes(self, items: list[Item]) -> tuple[list[Item], list[str]]:
         """A field without values is a fault if it is all there is, or was asked for by name."""
