@@ -28,8 +28,8 @@ GROWTH = (0.6, 0.35)
 has filled out by then, whereas that of a soft cavity's tail grows on."""
 CONTRAST = (0.4, 0.3)
 """A ramp, of the whole range."""
-STANDS_OUT = (3.0, 4.5)
-"""A ramp, of the odds of the mean around a cell over those of the level. A random haze stays under it."""
+STANDS_OUT = (4.5, 7.0)
+"""A ramp, of the odds of the mean around a cell over the level's. A random haze stays under it, on walls too."""
 
 
 class Mixture(NamedTuple):

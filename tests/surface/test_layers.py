@@ -101,6 +101,14 @@ def test_an_aerated_pool_under_a_haze_keeps_its_surface():
     assert found.gauges["elevation"] == pytest.approx([15.4], abs=0.2)
 
 
+def test_a_random_haze_makes_no_drops():
+    mesh = block((20, 24, 20), (0, 0, 0), (20, 24, 20))
+    pool = (6.4 - point_means(mesh)[:, 1] + 0.5).clip(0, 1)
+    for seed in range(12):
+        alpha = np.where(pool > 0, pool, np.random.default_rng(seed).exponential(0.01, mesh.n_cells))
+        assert reconstruct(mesh, alpha, drops=True).drops.area == pytest.approx([400], rel=1e-3)
+
+
 def test_the_layers_can_be_told_apart(tmp_path):
     mesh = block((24, 24, 24), (0, 0, 0), (24, 24, 24))
     outer, inner, drop = (volume_fractions(mesh, Sphere((12.2, 11.7, 12.4), radius)) for radius in (9.3, 9, 4))
