@@ -173,7 +173,7 @@ class _Field:
             axes.sort(key=lambda axis: axis == np.argmax(np.abs(up)))
             self._levels.append(level_of(surface, np.array(up)))
         with contextlib.suppress(FbnrError, ValueError):  # the table may be of another mesh
-            self._gauges = in_space(domain, self._tables.fixed_gauges())
+            self._gauges = in_space(domain, self._tables.fixed_gauges(), up)
         corners = mirrors.images(np.array(list(itertools.product(*domain.box().T))))
         self._views.append(View(tuple(axes), np.array([corners.min(axis=0), corners.max(axis=0)])))
 

@@ -23,21 +23,23 @@ def place_gauges(options: Options, domain: Domain, motion: Floats | None = None,
     """The gauges, followed by the points of the cuts. Without a `motion`, they are fixed in space."""
     if options.up is None:
         raise RequestError("the gauges need a direction, such as up=(0, 0, 1)")
-    parts = [in_space(domain, [gauge.point for gauge in options.gauges])]
+    parts = [in_space(domain, [gauge.point for gauge in options.gauges], options.up)]
     for cut in options.wave_cut:
-        start, end = in_space(domain, [cut.start, cut.end])
+        start, end = in_space(domain, [cut.start, cut.end], options.up)
         parts.append(np.linspace(start, end, cut.n_points))
     planes = find_mirrors(domain, options.mirror, options.up).planes
     return Gauges(np.vstack(parts), np.array(options.up), np.eye(4) if motion is None else motion, may_miss, planes)
 
 
-def in_space(domain: Domain, points: Sequence[Point]) -> Floats:
-    """Two coordinates are those of a 2D case's plane, in the order x, y, z."""
+def in_space(domain: Domain, points: Sequence[Point], up: Sequence[float] | None = None) -> Floats:
+    """Two coordinates are those of a 2D case's plane, in the order x, y, z. In 3D they are x and y, if z is up."""
     if not points or len(points[0]) == 3:
         return np.reshape(points, (-1, 3))
-    if len(domain.flatness.axes) != 2:
+    if len(domain.flatness.axes) == 2:
+        return np.insert(np.array(points), int(np.argmax(abs(domain.flatness.across))), 0.0, axis=1)
+    if up is None or any(up[:2]):
         raise RequestError(f"the point {spelt(points[0])} has two coordinates, but this case is not 2D")
-    return np.insert(np.array(points), int(np.argmax(abs(domain.flatness.across))), 0.0, axis=1)
+    return np.insert(np.array(points), 2, 0.0, axis=1)
 
 
 def take_readings(options: Options, gauges: Gauges, readings: Readings, totals: Totals) -> None:

@@ -45,7 +45,7 @@ class TimeTable:
         self.comments: list[str] = []
         self._columns: list[str] = []
         """Of the file, if rows can be appended to it."""
-        self._untidy = False
+        self._untidy = self._was_written = False
 
     @cached_property
     def rows(self) -> dict[float, Row]:
@@ -62,6 +62,7 @@ class TimeTable:
         row = {column: cell_text(value) for column, value in values.items()}
         time = float(row["Time"])
         fits = bool(self.rows) and comments == self.comments and _used([row]).keys() <= set(self._columns)
+        fits &= self._was_written or time not in self.rows  # so that redoing one time never leaves two rows
         self._untidy = self._untidy or not fits or time <= next(reversed(self.rows))
         self.rows[time], self.comments = row, comments
         if fits:
@@ -76,7 +77,7 @@ class TimeTable:
         if self._untidy or len(rows) < len(self.rows):
             columns = self._columns_for(rows.values())
             write_table(self.path, self.comments, columns, rows.values())
-            self.rows, self._columns, self._untidy = rows, columns, False
+            self.rows, self._columns, self._untidy, self._was_written = rows, columns, False, True
 
     def _columns_for(self, rows: Collection[Row]) -> list[str]:
         used = _used(rows)

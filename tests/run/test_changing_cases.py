@@ -106,3 +106,10 @@ def test_the_folders_that_redistribution_has_emptied_are_left_out(solver_output)
         shutil.copytree(case / f"processor{rank}/0", case / f"processor{rank}/1")
     first, later = reconstruct_case(case)
     assert (later.time, later.volume) == ("1", pytest.approx(first.volume))
+
+
+def test_two_coordinates_place_a_gauge_in_3d_only_if_z_is_up(tmp_path):
+    case = Case(files.write_case(tmp_path, MESH, pool(0.41)))
+    assert case.reconstruct(gauges="(0.3 0.6)", up=(0, 0, 1)).gauges["elevation"] == pytest.approx([0.41], abs=1e-4)
+    with pytest.raises(FbnrError, match="not 2D"):
+        case.reconstruct(gauges="(0.3 0.6)", up=(0, 1, 0))
