@@ -24,7 +24,8 @@ from fbnr_foam.run.reader import Reader
 from fbnr_foam.run.survey import Selection, Survey
 from fbnr_foam.shapes.analytic import Shape, parts_of
 from fbnr_foam.shapes.polyhedra import Box, Polyhedron
-from fbnr_foam.solve.steps import solve
+from fbnr_foam.solve.planes import planes as fitting
+from fbnr_foam.solve.steps import RESULTS, solve
 from fbnr_foam.store.fields import field_name
 from fbnr_foam.store.job import Job, stamps_of
 from fbnr_foam.verification.comparison import DESCRIPTIONS, OUTLIER_ANGLE, compare, summarise
@@ -135,12 +136,12 @@ def _limits_of(settings: Settings) -> dict[str, float]:
 
 def _fitted(settings: Settings, domain: Domain, alphas: list[Floats], limits: dict[str, float]) -> list[_Planes]:
     fields = "curvature" if "curvatureError" in limits else None
-    options = settings.options.updated({"band": 0, "fields": fields, "no_fields": False})
+    options = settings.options.updated({"fields": fields, "no_fields": False})
     return [
         _Planes(
             result.plic.cells, result.alpha[result.plic.cells], result.planes.normal, result.planes.s, result.curvature
         )
-        for result in solve(domain, alphas, options)[0]
+        for result in solve(domain, alphas, options, unwanted=RESULTS.keys() - {fitting})[0]
     ]
 
 
