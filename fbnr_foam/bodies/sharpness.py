@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from fbnr_foam.base.arrays import Floats
+from fbnr_foam.bodies.dispersed import CONTRAST
 from fbnr_foam.domain.find_narrow_band import TRACE
 from fbnr_foam.domain.gradients import gradients
 from fbnr_foam.domain.narrow_band import NarrowBand, ramp, ratio
@@ -26,12 +27,12 @@ the rim of a lentil, and 0 on a wave and on a thread."""
 def sharpness(band: NarrowBand, wide: Floats, compact: Callable[[], Floats]) -> Floats:
     """For each point: 1 where the fractions may be taken at their word, down to 0 where they are smeared.
 
-    A sharp interface cannot leave all the cells around a point mixed, unless the point is within a sheet. But the wake
-    of a solver may look sharp by that sign. So if the field has the sign in many places, every body that has traces
+    A sharp interface cannot leave all the cells around a point mixed, unless it is in a sheet or on a wall. But
+    a solver's wake may look sharp by that sign. So if the field has the sign in many places, every body that has traces
     beyond the band is smeared throughout. Traces alone will not do, since they may be noise.
     """
     points = band.points
-    is_flank = (points.whole - wide) * np.sign(0.5 - points.whole) < TRACE
+    is_flank = ((points.whole - wide) * np.sign(0.5 - points.whole) < TRACE) & ~points.on_boundary
     mixed = is_flank * ramp(np.minimum(points.least, 1.0 - points.greatest), (0.5 * TRACE, 2.0 * TRACE))
     sharp = np.ones(len(wide))
     if band.anywhere(points.traced):
@@ -42,8 +43,9 @@ def sharpness(band: NarrowBand, wide: Floats, compact: Callable[[], Floats]) -> 
         )
         in_field = ramp(ratio(band.body_sums(signs).sum(), free.sum()), TELLING)
         sharp -= in_field * ramp(ratio(traced, fringe), TELLING)[points.body]
-    if band.anywhere(mixed * sharp):  # an even patch, which is no sheet, though it may be a drop
-        sharp *= 1.0 - band.max_within(1, mixed) * (1.0 - band.max_at_points(compact()))
+    patch = mixed * ramp(points.greatest - points.least, CONTRAST)
+    if band.anywhere(patch * sharp):  # it is even and no sheet, though it may be a drop
+        sharp *= 1.0 - band.max_within(1, patch) * (1.0 - band.max_at_points(compact()))
     return sharp
 
 

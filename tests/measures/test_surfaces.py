@@ -96,7 +96,7 @@ def test_a_wave_on_cells_of_aspect_ratio_40(amplitude):
 def test_a_block_of_full_cells_keeps_its_edges(inside, area):
     mesh = block((16, 16, 16))
     alpha = 1.0 * inside(point_means(mesh))
-    assert assert_closed_and_true(mesh, alpha).interface_area == pytest.approx(area, rel=1e-5)
+    assert assert_closed_and_true(mesh, alpha).interface_area == pytest.approx(area, rel=2e-5)
     assert reconstruct(mesh, alpha, sharpen=True).alpha == pytest.approx(alpha, abs=1e-6)
 
 

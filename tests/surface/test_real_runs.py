@@ -31,7 +31,7 @@ def assert_sound(case):
     places = np.column_stack([np.unique(own.round(6), return_inverse=True)[1] for own in centres.T[:2]])
     near = KDTree(places).query(places, 25)[1]
     width = np.sqrt(results[0].cell_volumes / np.ptp(results[0].smooth_surface.points[:, 2]))
-    at_wall = (np.minimum(centres - centres.min(axis=0), centres.max(axis=0) - centres)[:, :2] < 1e-9).any(axis=1)
+    at_wall = KDTree(places).query_ball_point(places, 1.5, return_length=True) < 9  # the obstacle's too
     for found in results:
         within, surface = (0.5 + found.level_set / width).clip(0, 1), found.smooth_surface
         assert abs((found.alpha - within)[near].mean(axis=1)).max() < 0.5, f"a pool is misplaced at {found.time}"
