@@ -53,10 +53,22 @@ class _Midway(NamedTuple):
     reach: Floats
 
 
+class _Match(NamedTuple):
+    """The drops of two times, paired where they lie together and have much the same volume."""
+
+    old: _Midway
+    new: _Midway
+    near: "_Candidates"
+    successor: np.ndarray
+    predecessor: np.ndarray
+    """Of each old drop and of each new one, or -1."""
+
+
 def follow(old: Snapshot, tracks: Labels, new: Snapshot, periods: Floats, unused: int) -> tuple[Labels, list[Event]]:
     """The tracks of the new drops, and what has happened. `unused` is the first number that no track has had."""
-    half, blind = 0.5 * (new.time - old.time), old.velocity is None and new.velocity is None
-    links = _links(*_without_through_flow(old, new, half, periods), periods, blind)
+    links: set[tuple[int, int]] = set()
+    if len(old.volume) and len(new.volume):
+        links = _links(_at_midway(old, new, periods), periods, blind=old.velocity is None and new.velocity is None)
     found, handed_on = np.full(len(new.volume), -1, np.int32), np.zeros(len(tracks), bool)
     parents, children = defaultdict(list), defaultdict(list)
     for a, b in sorted(links, key=lambda link: (-min(old.volume[link[0]], new.volume[link[1]]), link)):
@@ -95,40 +107,37 @@ def _midway(drops: Snapshot, interval: float | Floats) -> _Midway:
     return _Midway(drops.volume, drops.centroid + way, drops.bounds + way[..., None], reach)
 
 
-def _without_through_flow(old: Snapshot, new: Snapshot, half: float, periods: Floats) -> tuple[_Midway, _Midway]:
+def _at_midway(old: Snapshot, new: Snapshot, periods: Floats) -> _Match:
     """The drops at the middle of the interval. A river or a jet stays where it is while the phase flows through it.
 
     Such a body finds no partner when it is moved, though one without a partner lies just where it was.
     """
-    before, after = _midway(old, half), _midway(new, -half)
-    if not (len(old.volume) and len(new.volume)):
-        return before, after
-    successor, predecessor = _partners(before, after, _candidates(before, after, periods))
-    if not (successor < 0).any() or not (predecessor < 0).any():
-        return before, after
+    half = 0.5 * (new.time - old.time)
+    match = _matched(_midway(old, half), _midway(new, -half), periods)
+    if not (match.successor < 0).any() or not (match.predecessor < 0).any():
+        return match
     near = _candidates(_midway(old, 0.0), _midway(new, 0.0), periods)
     centroid, bounds = new.centroid[near.drop], old.bounds[:, None]
     gap = np.maximum(near.gap, abs(centroid - centroid.clip(bounds[..., 0], bounds[..., 1])).max(axis=2))
-    is_free = (successor < 0)[:, None] & (predecessor[near.drop] < 0)
+    is_free = (match.successor < 0)[:, None] & (match.predecessor[near.drop] < 0)
     a, column = np.nonzero(is_free & (gap <= 1e-6 * old.radius[:, None]))  # each has its centroid in the other's bounds
+    if not len(a):
+        return match
     forwards, backwards = np.full(len(old.volume), half), np.full(len(new.volume), -half)
     forwards[a] = backwards[near.drop[a, column]] = 0.0
-    return _midway(old, forwards), _midway(new, backwards)
+    return _matched(_midway(old, forwards), _midway(new, backwards), periods)
 
 
-def _partners(old: _Midway, new: _Midway, near: "_Candidates") -> tuple[np.ndarray, np.ndarray]:
-    """Each old drop's successor and each new one's predecessor, or -1."""
+def _matched(old: _Midway, new: _Midway, periods: Floats) -> _Match:
+    near = _candidates(old, new, periods)
     successor, predecessor = np.full(len(old.volume), -1), np.full(len(new.volume), -1)
     _pair(old, new, near, old.reach[:, None] + new.reach[near.drop], SAME_VOLUME, successor, predecessor)
-    return successor, predecessor
+    return _Match(old, new, near, successor, predecessor)
 
 
-def _links(old: _Midway, new: _Midway, periods: Floats, blind: bool) -> set[tuple[int, int]]:
+def _links(match: _Match, periods: Floats, blind: bool) -> set[tuple[int, int]]:
     """Pairs of an old and a new drop that share liquid."""
-    if not (len(old.volume) and len(new.volume)):
-        return set()
-    forwards = _candidates(old, new, periods)
-    successor, predecessor = _partners(old, new, forwards)
+    old, new, forwards, successor, predecessor = match
     backwards = _candidates(new, old, periods)
     merges: set[tuple[int, int]] = set()
     splits: set[tuple[int, int]] = set()
