@@ -23,6 +23,7 @@ from fbnr_foam.output.page import Section, View, plotly_script, write_page
 from fbnr_foam.output.scenery import Level, level_of, outline_of, still_level, walls_of
 from fbnr_foam.output.thinning import Picture, as_lines, as_triangles, filling
 from fbnr_foam.run.reader import Reader
+from fbnr_foam.run.remarks import MUCH_DISPERSED
 from fbnr_foam.run.survey import Item, Selection, Survey
 from fbnr_foam.solve.levels import in_space
 from fbnr_foam.solve.measure import RIM
@@ -182,7 +183,7 @@ class _Field:
         notes = []
         if not any(len(picture.points) for picture in self._pictures.values()):
             notes.append("There is no interface at these times.")
-        if self._dispersed > 0.1:
+        if self._dispersed > MUCH_DISPERSED:
             share = f"{100 * self._dispersed:.3g} %"
             notes.append(f"The field is dispersed in up to {share} of the volume, and has no interface within that.")
         return notes + self._tables.notes

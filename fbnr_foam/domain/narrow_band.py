@@ -144,6 +144,11 @@ class NarrowBand:
         found[self.points.label[own[marked[own]]]] = True
         return found
 
+    def in_cells(self, i: int, cells: Labels, values: Floats, known: Mask, elsewhere: float) -> Floats:
+        """For some cells of this rank's subdomain i: the value of a copy in which it is known, or else `elsewhere`."""
+        rows = self.rows[i]
+        return np.append(values[rows][known[rows]], elsewhere)[among(self.cells.label[rows][known[rows]], cells)]
+
     def in_turn(self) -> Iterator[tuple[int, Subdomain, slice]]:
         """Each subdomain's place in the rank's lists, the subdomain, and its cells."""
         for i, (subdomain, rows) in enumerate(self.domain.in_turn(self.rows)):

@@ -65,6 +65,11 @@ class Boundary(NamedTuple):
     def cells(self, faces: Labels) -> Labels:
         return self.owner[faces - self.first]
 
+    def behind(self, patch: Patch) -> Labels:
+        """The cell of each of its faces."""
+        start = patch.start - self.first
+        return self.owner[start : start + patch.size]
+
     def measure(self, points: Floats, patch: Patch) -> tuple[Floats, Floats]:
         """The area vectors and the centres."""
         return measure_faces(points, self.faces, patch.start - self.first, patch.size)

@@ -72,13 +72,9 @@ def follow_surfaces(surfaces: Surfaces, wanted: Sequence[Labels], with_curvature
 
 def resolved_curvature(surfaces: Surfaces, wanted: Sequence[Labels]) -> list[Floats]:
     """That of the surface in each subdomain's `wanted` cells, or NaN if none that the mesh resolves is near."""
-    band = surfaces.band
-    curvature = surface_curvature(surfaces, band.sum_at_points(surfaces.cuts.vector, "vector"))
-    known = (band.ring_sum(surfaces.cuts.area) > 0.0) & (band.cells.alpha > 0.0) & (surfaces.fullest > 0.5)
-    return [
-        np.append(curvature[rows][known[rows]], np.nan)[among(band.cells.label[rows][known[rows]], cells)]
-        for rows, cells in zip(band.rows, wanted, strict=True)
-    ]
+    band, curvature = surfaces.band, surface_curvature(surfaces)
+    known = surfaces.touches_surface & (band.cells.alpha > 0.0) & (surfaces.fullest > 0.5)
+    return [band.in_cells(i, cells, curvature, known, np.nan) for i, cells in enumerate(wanted)]
 
 
 def _near_traces(surfaces: Surfaces) -> Mask:

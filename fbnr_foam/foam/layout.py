@@ -82,12 +82,11 @@ class Layout:
             self._empty[source] = has_no_points(source)
         return source is not None and self._empty[source]
 
-    def has_own_points(self, time: str) -> bool:
-        return self._should_have(0, time, "points") if time in self.mesh_instances() else False
+    def times_with_points(self) -> set[str]:
+        return {time for time in self.mesh_instances()[1:] if self._should_have(0, time, "points")}
 
-    def only_moves(self, time: str) -> bool:
-        """Whether this time has new points for the same faces."""
-        return self.has_own_points(time) and self._mesh_source(0, time, "faces") is None
+    def has_own_faces(self, time: str) -> bool:
+        return self._mesh_source(0, time, "faces") is not None
 
     def files(self, time: str) -> set[str]:
         """The names of the files that any subdomain has at this time."""

@@ -170,7 +170,6 @@ def largest_first(volume: Floats, centroid: Floats, listed: np.ndarray) -> np.nd
 def describe(domain: Domain, areas: Floats, thin_areas: Floats, masses: Masses, polygons: BodyPolygons) -> Drops:
     """From each body's areas and the gathered polygons, so only the master's result is whole."""
     factor, flatness = domain.turn_factor, domain.flatness
-    depth = _depth(domain) if len(flatness.axes) == 2 and not flatness.wedge else 0.0
 
     def by_drop(body: Labels, values: Floats) -> Floats:
         return factor * sums_by(masses.id[body] + 1, values, len(masses.volume) + 1)[1:]
@@ -194,7 +193,7 @@ def describe(domain: Domain, areas: Floats, thin_areas: Floats, masses: Masses, 
         velocity = None if velocity is None else np.outer(velocity @ axis, axis)
     elif len(flatness.axes) == 2:
         plan = by_drop(caps.body, cap_area * is_side) / 2.0  # the front and the back
-        plan = np.where(plan > 0.0, plan, enclosed / depth)  # a faint drop has no caps
+        plan = np.where(plan > 0.0, plan, enclosed / _depth(domain))  # a faint drop has no caps
         diameter = np.sqrt(4.0 * plan * volume / (math.pi * enclosed))
         least = np.sqrt(4.0 * math.pi * plan) * enclosed / np.where(plan > 0.0, plan, np.inf)
     # Only a body that cyclics leave open could seem rounder than a sphere.

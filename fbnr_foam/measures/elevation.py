@@ -132,7 +132,7 @@ def lies_on_top(domain: Domain, alphas: Sequence[Floats], up: Floats) -> bool:
         own = np.zeros((2, 2))
         for patch in (patch for patch in subdomain.patches if patch.type not in SEAMLESS or "symmetry" in patch.type):
             facing = subdomain.boundary.measure(subdomain.addressing.points, patch)[0] @ up
-            beside = alpha[subdomain.boundary.cells(labels(patch.start + np.arange(patch.size)))]
+            beside = alpha[subdomain.boundary.behind(patch)]
             own += [[area @ beside, area.sum()] for area in (facing.clip(0.0), (-facing).clip(0.0))]
         sums.append(own)
     ceiling, floor = ratio(*domain.sum(sums).T)

@@ -12,6 +12,7 @@ from fbnr_foam.base.errors import RequestError
 from fbnr_foam.domain.domain import Domain
 from fbnr_foam.domain.subdomain import Subdomain
 from fbnr_foam.domain.symmetry import SymmetryPlane
+from fbnr_foam.geometry.loops import unit_rows
 from fbnr_foam.geometry.piercing import pierce
 from fbnr_foam.geometry.transform import moved, turned
 from fbnr_foam.geometry.vector import tangents
@@ -142,7 +143,7 @@ def _enter_aside(subdomain: Subdomain, frame: Floats, places: Floats) -> Mask:
     found = np.zeros(len(places), bool)
     for patch in (patch for patch in subdomain.patches if patch.type in _OPEN and patch.size):
         area = subdomain.boundary.measure(subdomain.addressing.points, patch)[0]
-        cosine = -(area @ frame[2]) / np.linalg.norm(area, axis=1).clip(1e-300)
+        cosine = -(unit_rows(area) @ frame[2])
         if len(faces := np.flatnonzero((cosine > UPRIGHT) & (cosine < LEVEL))):
             offsets, corners = subdomain.boundary.loops(labels(patch.start + faces))
             loops = Ragged(offsets, labels(np.arange(len(corners))))

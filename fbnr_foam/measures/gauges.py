@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fbnr_foam.base.arrays import Floats, Labels, Mask, Ragged, among, concatenated, floats, offsets_of, sums_by
+from fbnr_foam.base.arrays import Floats, Labels, Mask, Ragged, concatenated, floats, offsets_of, sums_by
 from fbnr_foam.domain.domain import Domain
 from fbnr_foam.domain.narrow_band import ramp
 from fbnr_foam.geometry.piercing import pierce
@@ -80,10 +80,8 @@ def read_gauges(
 
 def _in_thin_layer(surfaces: Surfaces, i: int, line: Labels, cell: Labels, count: int) -> Floats:
     """For each line, from 0 to 1, given the cells that the lines pass in this rank's subdomain i."""
-    rows, found = surfaces.band.rows[i], np.zeros(count)
-    is_cut = surfaces.cuts.area[rows] > 0.0
-    thin = np.append(ramp(surfaces.fullest[rows][is_cut], THIN_LAYER), 0.0)
-    np.maximum.at(found, line, thin[among(surfaces.band.cells.label[rows][is_cut], cell)])
+    found, fullest = np.zeros(count), surfaces.band.in_cells(i, cell, surfaces.fullest, surfaces.cuts.area > 0.0, 1.0)
+    np.maximum.at(found, line, ramp(fullest, THIN_LAYER))
     return found
 
 

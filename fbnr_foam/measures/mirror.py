@@ -124,18 +124,19 @@ def touched_planes(surfaces: Surfaces, mirrors: Mirrors, polygons: Sequence[Body
     """Of shape (drops, planes). A faint drop has no caps, and touches a plane if it has half its peak there."""
     domain, bodies = surfaces.band.domain, surfaces.bodies
     touches = np.zeros((len(masses.volume) + 1, len(mirrors.planes)), bool)
-    half_peak = np.append(np.where(surfaces.area > 0.0, np.inf, 0.5 * bodies.peak), np.inf)
-    for place, (subdomain, own, alpha, basin) in enumerate(
-        domain.in_turn(polygons, surfaces.mixture.alpha, bodies.basin)
-    ):
+    for place, own in enumerate(polygons):
         plane, cap = np.nonzero(on_planes(domain, mirrors.planes, own, place))
         touches[masses.id[own.body[cap]], plane] = True
-        for patch in (patch for patch in subdomain.patches if patch.type in MIRRORS):
-            cells = subdomain.boundary.cells(labels(patch.start + np.arange(patch.size)))
-            body, area = bodies.body[basin[cells]], subdomain.boundary.measure(subdomain.addressing.points, patch)[0]
-            for number, known in enumerate(mirrors.planes):
-                is_on = (unit_rows(area) @ known.normal > PARALLEL) & (alpha[cells] > half_peak[body])
-                touches[masses.id[body[is_on]], number] = True
+    if not (surfaces.area > 0.0).all():
+        half_peak = np.append(np.where(surfaces.area > 0.0, np.inf, 0.5 * bodies.peak), np.inf)
+        for subdomain, alpha, basin in domain.in_turn(surfaces.mixture.alpha, bodies.basin):
+            for patch in (patch for patch in subdomain.patches if patch.type in MIRRORS):
+                cells = subdomain.boundary.behind(patch)
+                body = bodies.body[basin[cells]]
+                normal = unit_rows(subdomain.boundary.measure(subdomain.addressing.points, patch)[0])
+                for number, known in enumerate(mirrors.planes):
+                    is_on = (normal @ known.normal > PARALLEL) & (alpha[cells] > half_peak[body])
+                    touches[masses.id[body[is_on]], number] = True
     return domain.max([touches[:-1]])
 
 

@@ -21,10 +21,10 @@ def times_without_points(layout: Layout) -> set[str]:
 
     lacking: set[str] = set()
     unsure: list[str] = []
-    has_moved = False
+    has_moved, with_points = False, layout.times_with_points()
     for time in layout.times[1:]:
-        if layout.has_own_points(time):
-            moves = is_declared or layout.only_moves(time)
+        if time in with_points:
+            moves = is_declared or not layout.has_own_faces(time)
             is_sure = has_moved or layout.solver_wrote(time)
             lacking |= {own for own in unsure if moves and (is_sure or is_moving_run(own))}
             unsure, has_moved = [], moves

@@ -11,6 +11,8 @@ from fbnr_foam.solve.results import Totals
 
 log = logging.getLogger("fbnr_foam")
 
+MUCH_DISPERSED = 0.1
+"""The share of the domain above which a mixture is remarked on."""
 _SPANS = 4
 """Of times, that one remark names."""
 
@@ -38,7 +40,7 @@ _REMARKS = (
         "{} of the phase lies in no surface: it is haze, or too faint (see unresolvedVolume)",
     ),
     _Remark(
-        0.1,
+        MUCH_DISPERSED,
         lambda totals, _: totals.dispersed,
         "the field is dispersed in {} of the volume: there is no interface within that",
     ),

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from fbnr_foam.base.arrays import Floats, Labels, among, labels
+from fbnr_foam.base.arrays import Floats, among, labels
 from fbnr_foam.bodies.dispersed import resolve_mixtures
 from fbnr_foam.domain.band import interface_cells
 from fbnr_foam.domain.domain import Domain
@@ -33,14 +33,14 @@ def surfaces(work: Work) -> Surfaces:
     return find_surfaces(domain, resolve_mixtures(domain, [result.given for result in work.results]), covers)
 
 
-def cells(work: Work) -> list[Labels]:
-    """Those that get a plane. With `sharpen`, this also sets the fractions that the planes hold."""
+def cells(work: Work) -> None:
+    """Choose those that get a plane. With `sharpen`, this also sets the fractions that the planes hold."""
     domain, found = work.domain, work.need(surfaces)
     if work.options.sharpen:
         from fbnr_foam.fields.sharpen import sharpen
 
         domain.over(partial(_take_sharp_field, found), work.results, domain.extended(sharpen(found)))
-    return domain.over(partial(_choose_cells, work.options.tolerance), work.results)
+    domain.over(partial(_choose_cells, work.options.tolerance), work.results)
 
 
 def totals(work: Work) -> Totals:
@@ -75,10 +75,9 @@ def _take_sharp_field(found: Surfaces, result: SubdomainResult, alpha: Floats) -
     result.without_planes = np.union1d(result.without_planes, np.setdiff1d(found.mixture.cells[result.place], cut))
 
 
-def _choose_cells(tolerance: float, result: SubdomainResult) -> Labels:
+def _choose_cells(tolerance: float, result: SubdomainResult) -> None:
     mixed = interface_cells(result.own_alpha, tolerance)
     result.cells = mixed[among(result.without_planes, mixed) < 0]
-    return result.cells
 
 
 def _sums(found: Surfaces, result: SubdomainResult) -> tuple[float, ...]:

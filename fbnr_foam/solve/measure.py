@@ -194,7 +194,7 @@ def _smooth_surface(
         own = [np.append(in_band[rows], 0.0) for rows in surfaces.band.rows]
         return bodies.mirrors.values(domain.fetch(own, polygons.subdomain, polygons.row))
 
-    curvature = of_polygons(surface_curvature(surfaces, surfaces.band.sum_at_points(surfaces.cuts.vector, "vector")))
+    curvature = of_polygons(surface_curvature(surfaces))
     thin = of_polygons(surfaces.thin)
     samples = {
         name: domain.fetch([result.samples[name] for result in results], polygons.subdomain, polygons.cell)

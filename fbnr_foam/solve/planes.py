@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from fbnr_foam.base import threads
-from fbnr_foam.base.arrays import Floats, Labels
+from fbnr_foam.base.arrays import Floats
 from fbnr_foam.domain.band import Band, band_around
 from fbnr_foam.domain.domain import Domain
 from fbnr_foam.domain.subdomain import Subdomain
@@ -71,8 +71,8 @@ def _sums(result: SubdomainResult) -> tuple[float, ...]:
 
 def make_planes(domain: Domain, results: list[SubdomainResult], surfaces: Surfaces, options: Options) -> None:
     with_curvature = options.scheme == "paraboloid" or options.surface or "curvature" in options.fields
-    rules = rules_for(domain, options)
-    cells = domain.over(partial(_begin, with_curvature), results)
+    rules, cells = rules_for(domain, options), [result.cells for result in results]
+    domain.over(partial(_begin, with_curvature), results)
     wants_surface = options.scheme == "auto" or (options.sharpen and with_curvature)
     if wants_surface and (followed := follow_surfaces(surfaces, cells, with_curvature)):
         domain.over(partial(_take_from_surface, options), results, followed)
@@ -88,7 +88,7 @@ def make_planes(domain: Domain, results: list[SubdomainResult], surfaces: Surfac
     domain.over(partial(_place, options), results)
 
 
-def _begin(with_curvature: bool, result: SubdomainResult) -> Labels:
+def _begin(with_curvature: bool, result: SubdomainResult) -> None:
     """Make room for what is found in the interface cells."""
     count = len(result.cells)
     result.fitted = np.arange(count)
@@ -96,7 +96,6 @@ def _begin(with_curvature: bool, result: SubdomainResult) -> Labels:
     result.fit = Fit(np.empty((count, 3)), np.ones(count), np.zeros(count, np.int32), status)
     if with_curvature:
         result.curvature, result.curvature_known = np.zeros(count), np.zeros(count, bool)
-    return result.cells
 
 
 def _take_from_surface(options: Options, result: SubdomainResult, values: Floats) -> None:

@@ -16,12 +16,13 @@ NEAR_BOUNDARY = 0.15
 so the first row sees only half of its turn, and counts only where the surface has no other cells."""
 
 
-def surface_curvature(surfaces: Surfaces, normals: Floats) -> Floats:
+def surface_curvature(surfaces: Surfaces, normals: Floats | None = None) -> Floats:
     """For each cell of the band within a ring of the surface: the sum of the principal curvatures.
 
-    `normals` are those at the points, of any length.
+    `normals` are those at the points, of any length. By default they are those of the facets around.
     """
-    band, cuts, flux = surfaces.band, surfaces.cuts, _flux(surfaces, unit_rows(normals))
+    band, cuts = surfaces.band, surfaces.cuts
+    flux = _flux(surfaces, unit_rows(band.sum_at_points(cuts.vector, "vector") if normals is None else normals))
     if wedge := band.domain.flatness.wedge:
         flux += wedge.curvature(cuts.centroid, cuts.vector)
     at_boundary = band.at_boundary

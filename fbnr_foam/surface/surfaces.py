@@ -80,13 +80,14 @@ class Surfaces:
         return inside[ascending.searchsorted(cells)]
 
     @cached_property
-    def _touch_surface(self) -> Mask:
+    def touches_surface(self) -> Mask:
+        """For each cell of the band: whether it is cut, or touches a cell that is."""
         return self.band.ring_sum(self.cuts.area) > 0.0
 
     def is_near(self, i: int, cells: Labels) -> Mask:
         """Whether some cells of this rank's subdomain i lie within a surface, or touch one."""
         rows = self.band.rows[i]
-        near = self.band.cells.label[rows][self._touch_surface[rows] | (self.cuts.volume[rows] > 0.0)]
+        near = self.band.cells.label[rows][self.touches_surface[rows] | (self.cuts.volume[rows] > 0.0)]
         return (among(near, cells) >= 0) | (self.mixture.alpha[i][cells] > 0.5)
 
     def share(self, i: int, cells: Labels) -> Floats:
