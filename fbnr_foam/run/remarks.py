@@ -51,7 +51,7 @@ _REMARKS = (
     ),
     _Remark(
         0.05,
-        lambda totals, options: _share(totals.polygon_area, totals.area) - 1.0 if "area" in options.fields else 0.0,
+        lambda totals, options: _share(totals.polygon_area, totals.area) - 1.0 if options.has_field("area") else 0.0,
         "the field is smeared, so the sum of plicArea is {} more than the area; -sharpen leaves one sheet",
     ),
     _Remark(

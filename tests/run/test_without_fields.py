@@ -4,6 +4,9 @@ import logging
 import os
 import pickle
 import shutil
+import signal
+import subprocess
+import threading
 
 import numpy as np
 import pytest
@@ -110,12 +113,44 @@ def test_the_output_may_not_be_among_the_cases_files(case, place):
     assert dated(case) == before
 
 
-def test_two_cases_do_not_share_an_output_folder_but_one_may_move(case, tmp_path):
+def test_the_output_may_not_be_among_another_cases_files_or_nameless(case, tmp_path):
+    other = shutil.copytree(case, tmp_path / "other")
+    (other / "system/controlDict").touch()
+    before = dated(tmp_path)
+    for output in (other, other / "1", other / "processor0/results", ""):
+        with pytest.raises(FbnrError, match="-output"):
+            reconstruct_case(case, output=output)
+    assert dated(tmp_path) == before
+
+
+def test_another_cases_own_results_are_neither_mixed_with_nor_cleaned(case, tmp_path):
+    other = shutil.copytree(case, tmp_path / "other")
+    reconstruct_case(other)
+    before, theirs = dated(other), str(other / "postProcessing/fbnr")
+    for command in ("reconstruct", "clean"):
+        assert main([command, "-case", str(case), "-output", theirs]) == 1
+    assert dated(other) == before
+    assert reconstruct_case(other, output=theirs, new_times=True) == []
+
+
+def test_two_cases_do_not_share_an_output_folder_even_if_the_first_is_gone(case, tmp_path):
     other, output = shutil.copytree(case, tmp_path / "other"), tmp_path / "results"
     reconstruct_case(case, output=output)
+    moved = case.rename(tmp_path / "moved")
     with pytest.raises(FbnrError, match=f"holds the results of {case}"):
         reconstruct_case(other, output=output)
-    assert reconstruct_case(case.rename(tmp_path / "moved"), output=output, new_times=True) == []
+    with pytest.raises(FbnrError, match=f"add the line {moved} to"):
+        reconstruct_case(moved, output=output)
+    with open(output / ".case", "a") as owners:
+        owners.write(str(moved))
+    assert reconstruct_case(moved, output=output, new_times=True) == []
+
+
+def test_a_case_and_its_output_may_move_together(case, tmp_path):
+    reconstruct_case(case, output=tmp_path / "results")
+    (archive := tmp_path / "archive").mkdir()
+    case, output = case.rename(archive / "case"), (tmp_path / "results").rename(archive / "results")
+    assert reconstruct_case(case, output=output, new_times=True) == []
 
 
 def test_a_case_that_cannot_be_written_points_to_the_flag(case, monkeypatch):
@@ -137,8 +172,25 @@ def test_a_distance_is_measured_when_it_is_read(case, monkeypatch):
         patch.setattr(planes, "signed_distance", None)
         first, second = Case(case).reconstruct([0, 1], band=1)
     shutil.rmtree(case)
+    assert {"distance", "cell_centres"} <= set(dir(first))
     for found in (first, pickle.loads(pickle.dumps(second))):
         expected = reconstruct(MESH, found.alpha, band=1)
         np.testing.assert_allclose(found.distance, expected.distance, atol=1e-12)
         np.testing.assert_allclose(found.cell_centres, expected.cell_centres, atol=1e-12)
     assert not hasattr(first, "distances")
+
+
+def test_a_watch_writes_to_the_output_folder(case, tmp_path):
+    output = tmp_path / "results"
+    words = [*files.COMMAND, "reconstruct", "-watch", "-output", output]
+    with subprocess.Popen(words, cwd=case, stdout=subprocess.PIPE, text=True) as watch:
+        watchdog = threading.Timer(300, watch.kill)
+        watchdog.start()
+        assert any(line.startswith("Time 2") for line in watch.stdout)
+        files.write_field(case, 3, volume_fractions(MESH, Sphere((0, 0, 0), 0.5)))
+        assert any(line.startswith("Time 3") for line in watch.stdout)
+        watch.send_signal(signal.SIGINT)
+        assert watch.wait() == 0
+        watchdog.cancel()
+    assert Case(case, output=output).table("interface")["Time"].tolist() == [0, 1, 2, 3]
+    assert not list(case.rglob("plic*")) and not (case / "postProcessing").exists()
