@@ -102,6 +102,9 @@ class Reconstruction:
             del self._later[name]
             return vars(self)[name]
 
+    def __dir__(self) -> list[str]:
+        return [*super().__dir__(), *vars(self).get("_later", ())]
+
     def __getstate__(self) -> dict[str, Any]:
         return {own.name: getattr(self, own.name) for own in fields(self)}
 
