@@ -11,7 +11,7 @@ from fbnr_foam.domain.find_narrow_band import TRACE
 from fbnr_foam.domain.gradients import gradients
 from fbnr_foam.domain.narrow_band import NarrowBand, ramp, ratio
 from fbnr_foam.geometry.loops import lengths, scaled_rows
-from fbnr_foam.geometry.tensor import determinant, outer_squares, packed, trace
+from fbnr_foam.geometry.tensor import determinant, outer_squares, packed, trace, turned_tensors
 
 TELLING = (0.01, 0.02)
 """A ramp, of the share of points with a sign of smearing. Exact fractions stay under it, and interFoam's are over."""
@@ -56,7 +56,7 @@ def compactness(band: NarrowBand) -> Floats:
     slope = gradients(band, mean, is_mixed) @ (axes.T @ axes)
     squares: Any = outer_squares(scaled_rows(np.sqrt(ratio(band.cells.volume, lengths(slope))), slope))
     for _ in range(COMPARED):
-        squares = band.ring_sum(squares, "tensor")
+        squares = band.ring_sum(squares, turned_tensors)
     size = np.asarray(trace(squares.T)) / len(axes)
     if len(axes) < 3:  # the directions that the case lacks get an average share
         squares += np.outer(size, packed(np.eye(3) - axes.T @ axes))

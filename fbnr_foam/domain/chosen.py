@@ -11,8 +11,9 @@ from fbnr_foam.base.arrays import Floats, Labels, Mask, Ragged, distinct, floats
 from fbnr_foam.base.indexing import entries, item
 from fbnr_foam.base.jit import kernel
 from fbnr_foam.base.packs import LANES, load, pack, packs_for, same, store
-from fbnr_foam.domain.narrow_band import NarrowBand
+from fbnr_foam.domain.narrow_band import Move, NarrowBand
 from fbnr_foam.domain.rows import renumbered, row_sums
+from fbnr_foam.geometry.transform import turned
 
 
 class Weights(NamedTuple):
@@ -50,7 +51,7 @@ class Chosen:
         sums = np.zeros(len(self.points))
         _add_to_corners(self._corners, values, sums)
         if self._band.domain.has_ghosts:
-            self._add_distant(values, sums, "")
+            self._add_distant(values, sums)
         return sums
 
     def sum_of_corners(self, values: Floats) -> Floats:
@@ -61,14 +62,14 @@ class Chosen:
         width, found = values.shape[1], np.empty(values.shape)
         self._at_points.fill(0.0)
         if self._band.domain.has_ghosts:
-            kind = "vector" if width == 3 else ""
-            self._add_distant(weights.before[:, None] * values, self._at_points[:, :width], kind)
+            move = turned if width == 3 else None
+            self._add_distant(weights.before[:, None] * values, self._at_points[:, :width], move)
         _step(self._corners, *weights, values, self._at_points, found)
         return found
 
-    def _add_distant(self, values: Floats, sums: Floats, kind: str) -> None:
+    def _add_distant(self, values: Floats, sums: Floats, move: Move | None = None) -> None:
         point, cell = self._distant
-        np.add.at(sums, point, self._band.with_ghosts(self.on_cells(values), kind)[cell])
+        np.add.at(sums, point, self._band.with_ghosts(self.on_cells(values), move)[cell])
 
 
 def _spread_out(values: Floats, places: Labels, count: int) -> Floats:

@@ -6,7 +6,7 @@ of a rank, end to end, so the code that works on it needs to know nothing of the
 """
 
 import functools
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -18,11 +18,10 @@ from fbnr_foam.base.jit import kernel
 from fbnr_foam.domain.domain import Domain
 from fbnr_foam.domain.rows import row_maxima, row_sums
 from fbnr_foam.domain.subdomain import Subdomain
-from fbnr_foam.geometry.tensor import turned_tensors
-from fbnr_foam.geometry.transform import moved, turned
 from fbnr_foam.mesh.cell_faces import CellFaces
 
-_TRANSFORMS = {"position": moved, "vector": turned, "tensor": turned_tensors}
+Move = Callable[[Floats, Floats], Floats]
+"""What a transform does to a quantity, such as `moved` to positions. It takes a matrix for each value."""
 
 
 class BandCells(NamedTuple):
@@ -154,8 +153,8 @@ class NarrowBand:
         for i, (subdomain, rows) in enumerate(self.domain.in_turn(self.rows)):
             yield i, subdomain, rows
 
-    def with_ghosts(self, values: Floats, kind: str = "") -> Floats:
-        """Values of the cells, followed by those of the ghosts. A `position`, `vector` or `tensor` is transformed."""
+    def with_ghosts(self, values: Floats, move: Move | None = None) -> Floats:
+        """Values of the cells, followed by those of the ghosts. Any but scalars need a `move`."""
         if not self.domain.has_ghosts:
             return values
         outbox = {
@@ -166,14 +165,14 @@ class NarrowBand:
         pieces = [values]
         for halo, messages in zip(self.halos, self.domain.deliver(outbox), strict=True):
             theirs = np.concatenate([values[:0], *messages])[halo.pick]
-            if kind and halo.transform is not None:
-                theirs = _TRANSFORMS[kind](halo.transform, theirs)
+            if move and halo.transform is not None:
+                theirs = move(halo.transform, theirs)
             pieces.append(theirs)
         return np.concatenate(pieces)
 
-    def sum_at_points(self, values: np.ndarray, kind: str = "") -> Floats:
+    def sum_at_points(self, values: np.ndarray, move: Move | None = None) -> Floats:
         """Over the cells around each point."""
-        return row_sums(self.points.cells, self.with_ghosts(floats(values), kind))
+        return row_sums(self.points.cells, self.with_ghosts(floats(values), move))
 
     def mean_at_points(self, values: np.ndarray) -> Floats:
         return self.sum_at_points(values) / self._n_around
@@ -189,9 +188,9 @@ class NarrowBand:
         on_boundary = self.points.on_boundary
         return ratio(self.sum_of_corners(values * on_boundary), self.sum_of_corners(on_boundary))
 
-    def ring_sum(self, values: np.ndarray, kind: str = "") -> Floats:
+    def ring_sum(self, values: np.ndarray, move: Move | None = None) -> Floats:
         """Over the cells that touch each cell, which count once for each point that they share with it."""
-        return self.sum_of_corners(self.sum_at_points(values, kind))
+        return self.sum_of_corners(self.sum_at_points(values, move))
 
     def max_at_points(self, values: np.ndarray) -> Floats:
         return row_maxima(self.points.cells, self.with_ghosts(floats(values)))

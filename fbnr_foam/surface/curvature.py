@@ -5,6 +5,7 @@ import numpy as np
 from fbnr_foam.base.arrays import Floats, labels, sums_by
 from fbnr_foam.domain.narrow_band import ratio
 from fbnr_foam.geometry.loops import following, unit_rows
+from fbnr_foam.geometry.transform import turned
 from fbnr_foam.surface.contour import trace_outlines
 from fbnr_foam.surface.smoothing import BORROWED
 from fbnr_foam.surface.surfaces import Surfaces
@@ -22,7 +23,7 @@ def surface_curvature(surfaces: Surfaces, normals: Floats | None = None) -> Floa
     `normals` are those at the points, of any length. By default they are those of the facets around.
     """
     band, cuts = surfaces.band, surfaces.cuts
-    flux = _flux(surfaces, unit_rows(band.sum_at_points(cuts.vector, "vector") if normals is None else normals))
+    flux = _flux(surfaces, unit_rows(band.sum_at_points(cuts.vector, turned) if normals is None else normals))
     if wedge := band.domain.flatness.wedge:
         flux += wedge.curvature(cuts.centroid, cuts.vector)
     at_boundary = band.at_boundary

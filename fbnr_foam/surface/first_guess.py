@@ -16,6 +16,7 @@ from fbnr_foam.bodies.dispersed import NEGLIGIBLE
 from fbnr_foam.domain.narrow_band import NarrowBand, ratio
 from fbnr_foam.domain.rows import row_sums
 from fbnr_foam.geometry.loops import scaled_rows
+from fbnr_foam.geometry.transform import moved
 from fbnr_foam.surface.contour import TINY
 from fbnr_foam.surface.creases import find_creases
 
@@ -78,7 +79,7 @@ def _way_to_crest(band: NarrowBand, fractions: Floats) -> Floats:
     position, flatness = band.points.position, band.domain.flatness
     amount, centroid = fractions.clip(0.0) * band.cells.volume, band.mean_of_corners(position)
     for ring in range(2):
-        amount, centroid = band.with_ghosts(amount), band.with_ghosts(centroid, "position")
+        amount, centroid = band.with_ghosts(amount), band.with_ghosts(centroid, moved)
         total = row_sums(band.points.cells, amount)
         moment = row_sums(band.points.cells, scaled_rows(amount, centroid))
         if not ring:

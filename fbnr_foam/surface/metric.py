@@ -28,6 +28,7 @@ from fbnr_foam.geometry.tensor import (
     put_tensor,
     tensor_at,
     trace,
+    turned_tensors,
 )
 from fbnr_foam.geometry.vector import ZERO, Vector, add, dot, row, sub
 
@@ -49,7 +50,7 @@ def find_metric(band: NarrowBand) -> Metric:
     position = points.position if len(axes) == 3 else points.position @ (axes.T @ axes)
     of_cells, size = np.empty((len(band.cells.label), 6)), np.empty(len(position))
     threads.in_chunks(lambda i, j: _moments(band.cells.corners, position, i, j, of_cells), len(of_cells), CHUNK)
-    of_points, is_flat = band.sum_at_points(of_cells, "tensor"), np.empty(len(size), bool)
+    of_points, is_flat = band.sum_at_points(of_cells, turned_tensors), np.empty(len(size), bool)
     _from_moments(points.cells, packed(axes.T @ axes)[None], of_points, size, is_flat)
     if not band.anywhere(is_flat & points.free):  # the other points see only some of their cells
         return Metric(of_cells[:0], of_points[:0], size)

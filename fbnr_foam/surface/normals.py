@@ -12,6 +12,7 @@ from fbnr_foam.base.arrays import Floats
 from fbnr_foam.domain.chosen import Chosen, Weights
 from fbnr_foam.domain.narrow_band import ratio
 from fbnr_foam.geometry.loops import lengths, scaled_rows, unit_rows
+from fbnr_foam.geometry.transform import turned
 from fbnr_foam.surface.surfaces import Surfaces
 
 RINGS = (1, 2, 5, 10, 20)
@@ -50,7 +51,7 @@ class _Means:
 
     def at_points(self, vectors: Floats) -> Floats:
         """For all points of the band, as weighted sums."""
-        sums = self._band.sum_at_points(self._cut.on_cells(scaled_rows(self._ring.before, vectors)), "vector")
+        sums = self._band.sum_at_points(self._cut.on_cells(scaled_rows(self._ring.before, vectors)), turned)
         return scaled_rows(self._cut.on_points(self._ring.between), sums)
 
     def _of(self, values: Floats, rings: int) -> Floats:

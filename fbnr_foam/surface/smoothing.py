@@ -18,6 +18,7 @@ from fbnr_foam.base.packs import WIDE, Pack, load_wide, packs_for, same_wide, st
 from fbnr_foam.domain.narrow_band import NarrowBand, ratio
 from fbnr_foam.domain.rows import CHUNK
 from fbnr_foam.geometry.tensor import contracted, outer_squares
+from fbnr_foam.geometry.transform import turned
 from fbnr_foam.geometry.vector import Vector, along, dot, norm, row, scale
 from fbnr_foam.surface.contour import Cuts
 from fbnr_foam.surface.metric import Metric, length
@@ -77,7 +78,7 @@ def trusted_facets(cuts: Cuts, metric: Metric, left_out: Mask) -> Facets:
 
 def facets_at_points(band: NarrowBand, metric: Metric, facets: Facets) -> Facets:
     """Those of the cells around each point, taken together, and weighed down in the same way."""
-    around, rows, found = band.points.cells, _with_ghosts(band, facets), Facets(len(band.points.label))
+    around, rows, found = band.points.cells, band.with_ghosts(facets.rows, _moved), Facets(len(band.points.label))
     threads.in_chunks(lambda i, j: _add_up(around, metric.of_points, rows, i, j, found.rows), len(found.rows), CHUNK)
     return found
 
@@ -94,7 +95,7 @@ def tangent_planes(band: NarrowBand, metric: Metric, facets: Facets, at_points: 
 
 
 def distances_from(band: NarrowBand, metric: Metric, planes: Facets) -> Distances:
-    points, rows = band.points, _with_ghosts(band, planes)
+    points, rows = band.points, band.with_ghosts(planes.rows, _moved)
     found = Distances(*np.empty((2, len(points.label))))
     threads.in_chunks(
         lambda i, j: _distances(points.cells, metric.of_points, points.position, rows, i, j, np.empty(WIDE), found),
@@ -104,14 +105,10 @@ def distances_from(band: NarrowBand, metric: Metric, planes: Facets) -> Distance
     return found
 
 
-def _with_ghosts(band: NarrowBand, facets: Facets) -> Floats:
-    if not band.domain.has_ghosts:
-        return facets.rows
-    own, centroid = len(facets.rows), ratio(facets.rows[:, MOMENT:HEIGHT], facets.area[:, None])
-    area, vector = band.with_ghosts(facets.area)[own:, None], band.with_ghosts(facets.vector, "vector")[own:]
-    centroid = band.with_ghosts(centroid, "position")[own:]
-    ghosts = np.hstack([vector, area, area * centroid, (vector * centroid).sum(axis=1, keepdims=True)])
-    return np.vstack([facets.rows, ghosts])
+def _moved(matrices: Floats, rows: Floats) -> Floats:
+    vector, shift = turned(matrices, rows[:, VECTOR:AREA]), matrices[:, :3, 3]
+    moment = turned(matrices, rows[:, MOMENT:HEIGHT]) + rows[:, AREA, None] * shift
+    return np.column_stack([vector, rows[:, AREA], moment, rows[:, HEIGHT] + (vector * shift).sum(axis=1)])
 
 
 @inline
