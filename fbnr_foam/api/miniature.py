@@ -156,7 +156,7 @@ def _may_have_ghosts(settings: Settings) -> bool:
         return True
     for path in (case / "constant" / region / "polyMesh" / "boundary", case / "system" / region / "blockMeshDict"):
         with contextlib.suppress(FbnrError):
-            return bool(re.search(rb"cyclic|symmetry|wedge", peek(Source(find(path) or path))))
+            return bool(re.search(rb"(?i)cyclic|symmetry|wedge|ggi", peek(Source(find(path) or path))))
     return True  # there is no telling yet
 
 

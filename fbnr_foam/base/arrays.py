@@ -103,12 +103,27 @@ def sums_by(group: np.ndarray, values: Floats, count: int) -> Floats:
 
 def unique_rows(table: np.ndarray) -> tuple[Counts, Counts]:
     """The first of each distinct row of whole numbers, in sorted order, and which of them each row is."""
-    order = np.lexsort(table.T[::-1])
-    new = np.ones(len(table), bool)
-    new[1:] = (table[order[1:]] != table[order[:-1]]).any(axis=1)
+    keys = _packed(table)
+    order, new = np.lexsort(keys[::-1]), np.arange(len(table)) == 0
+    for key in keys:
+        new[1:] |= np.diff(key[order]) != 0
     which = np.empty(len(table), np.int64)
     which[order] = np.cumsum(new) - 1
     return order[new], which
+
+
+def _packed(table: np.ndarray) -> list[Counts]:
+    """Its columns, joined into as few as hold them. They sort alike, and several times as fast."""
+    keys: list[Counts] = []
+    room = 0
+    for column in np.asarray(table.T, np.int64, order="C"):
+        low = int(column.min(initial=0))
+        span = int(column.max(initial=0)) - low + 1
+        if span > room:
+            keys.append(np.zeros(len(column), np.int64))
+            room = 1 << 62
+        keys[-1], room = keys[-1] * span + (column - low), room // span
+    return keys
 
 
 def distinct(values: Labels) -> Labels:

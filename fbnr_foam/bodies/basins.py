@@ -91,6 +91,7 @@ def _skin(subdomain: Subdomain, alpha: Floats, cells: Labels) -> Skin:
 
     def work(start: int, stop: int) -> tuple[Labels, Labels]:
         room = 2 * int(addressing.cell_points.sizes(cells[start:stop]).sum())  # a cell has fewer faces than that
+        room += 2 * len(subdomain.ghosts.touch_cell) if subdomain.covered and subdomain.ghosts else 0
         sizes, items = np.empty(stop - start, np.int32), np.empty(room + 1, np.int32)
         seen = np.zeros(subdomain.n_all, np.int32)
         used = _face_neighbours(addressing, alpha, cells[start:stop], seen, sizes, items, uphill[start:stop])

@@ -16,6 +16,7 @@ from fbnr_foam.domain import couplings
 from fbnr_foam.domain.communicator import Communicator, Mail, by_receiver
 from fbnr_foam.domain.ghosts import add_ghosts
 from fbnr_foam.domain.merging import merge
+from fbnr_foam.domain.sliding import SLIVER, Slides, join_sides, sliding_pairs
 from fbnr_foam.domain.spill import SpillFile
 from fbnr_foam.domain.subdomain import SEAMLESS, Boundary, Link, Member, Subdomain
 from fbnr_foam.domain.symmetry import find_symmetry
@@ -27,7 +28,7 @@ from fbnr_foam.mesh.polymesh import Mesh
 
 T = TypeVar("T")
 
-_NOT_JOINED = ("AMI", "ACMI", "nonConformal", "overset", "ggi", "Ggi", "mixingPlane", "nonuniformTransform")
+_LOOSE = ("AMI", "ACMI", "nonConformal", "overset", "ggi", "Ggi", "mixingPlane", "nonuniformTransform")
 
 
 class Domain:
@@ -55,19 +56,28 @@ class Domain:
         self.flatness, self.symmetry_planes, mirrors, curved = find_symmetry(self._one_by_one(), self.comm)
         for number, found in mirrors.items():
             links[number] += found
-        self.cyclics: list[Floats] = list(cyclics.values())
+        pairs, slides = sliding_pairs(self.subdomains[0].patches), Slides({}, [], 0.0, [])
+        if pairs:
+            slides = join_sides(self._one_by_one(), pairs, self.comm, self.flatness)
+        self.cyclics: list[Floats] = [*cyclics.values(), *slides.periods]
+        self.sliding_gap, self.sides_apart = slides.gap, slides.apart
         self._tolerance = 0.0
         self._box: Floats | None = None
-        self.has_ghosts = any(self.comm.allgather(any(links.values())))
+        self.has_ghosts = any(self.comm.allgather(any(links.values()))) or len(slides.apart) < len(pairs)
         if self.has_ghosts:
             self._tolerance = self._shift_tolerance()
-            add_ghosts(self._one_by_one, links, self.comm, n_subdomains, self._tolerance, self._static)
+            add_ghosts(
+                self._one_by_one, links, slides.of_subdomains, self.comm, n_subdomains, self._tolerance, self._static
+            )
         types = self.comm.allgatherv([patch.type for own in self.subdomains for patch in own.patches if patch.size])
         self.is_overset = "overset" in types
         self.each(functools.partial(self._complete, lean=lean))
         self._share_boundary_points(links)
 
-        apart = [name for subdomain in self.subdomains for name in subdomain.loose]
+        sliding = {patch.name for pair in pairs for patch in pair}
+        apart = [
+            name for own in self.subdomains for name, cells in own.loose.items() if len(cells) and name not in sliding
+        ]
         self.one_sided: list[str] = sorted(set(self.comm.allgatherv([*apart, *misfits, *curved])))
         """Coupled patches that stencils stop at."""
 
@@ -84,7 +94,7 @@ class Domain:
         loose = {
             patch.name: mesh.owner[patch.start : patch.start + patch.size].copy()
             for patch in mesh.patches
-            if any(word in patch.type for word in _NOT_JOINED)
+            if any(word in patch.type for word in _LOOSE)
         }
 
         try:
@@ -123,7 +133,8 @@ class Domain:
         for patch in subdomain.patches:
             if patch.type not in SEAMLESS:
                 area = subdomain.boundary.measure(subdomain.addressing.points, patch)[0]
-                faces.append(labels(patch.start + np.flatnonzero(~self.flatness.is_side(area))))
+                ends = (subdomain.exposed(patch) > 0.5 + SLIVER) & ~self.flatness.is_side(area)
+                faces.append(labels(patch.start + np.flatnonzero(ends)))
         return labels(np.concatenate(faces))
 
     def _share_boundary_points(self, links: dict[int, list[Link]]) -> None:

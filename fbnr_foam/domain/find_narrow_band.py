@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fbnr_foam.base import threads
-from fbnr_foam.base.arrays import Floats, Labels, Ragged, labels, offsets_of, ranges
+from fbnr_foam.base.arrays import Floats, Labels, Mask, Ragged, labels, offsets_of, ranges
 from fbnr_foam.base.indexing import entries, item, label
 from fbnr_foam.base.jit import inline, kernel
 from fbnr_foam.domain.communicator import Mail
@@ -15,6 +15,7 @@ from fbnr_foam.domain.domain import Domain
 from fbnr_foam.domain.front import front_points
 from fbnr_foam.domain.narrow_band import BandCells, BandPoints, Halo, NarrowBand
 from fbnr_foam.domain.rows import CHUNK
+from fbnr_foam.domain.seam import find_seam
 from fbnr_foam.domain.subdomain import Subdomain
 from fbnr_foam.geometry.cells import BOX, HEXAHEDRON
 from fbnr_foam.mesh.cell_faces import CellFaces, cell_faces
@@ -94,13 +95,15 @@ def _part(
 ) -> tuple[BandCells, BandPoints, Halo]:
     """One subdomain's share of the band."""
     addressing = subdomain.addressing
-    halo, all_cells, all_bodies = Halo(wanted, cell[:0], None), cell, body
+    halo, all_cells, all_bodies = Halo(wanted, cell[:0], None, np.zeros(0, bool)), cell, body
     if subdomain.ghosts:
         bodies_of = _stacked(arrived, [0] * len(arrived))
         pick = bodies_of.places(subdomain.ghosts.pick)
         ghost = np.repeat(np.arange(len(subdomain.ghosts.pick), dtype=np.int32), bodies_of.sizes(subdomain.ghosts.pick))
         transform = subdomain.ghosts.transform[ghost]
-        halo = Halo(wanted, pick, subdomain.transforms[transform] if transform.any() else None)
+        halo = Halo(
+            wanted, pick, subdomain.transforms[transform] if transform.any() else None, subdomain.ghosts.beyond[ghost]
+        )
         all_cells = np.concatenate([cell, ghost + np.int32(subdomain.n_cells)])
         all_bodies = np.concatenate([body, bodies_of.items[pick]])
 
@@ -127,12 +130,22 @@ def _part(
     _connect(addressing.point_cells, all_cells, all_bodies, first_copy, points)
     points = points._replace(cells=Ragged(around.offsets, around.items[: around.offsets[-1]]))
     threads.in_chunks(lambda i, j: _describe(addressing.point_cells, field, first_copy, i, j, points), count, CHUNK)
+    if subdomain.ghosts and subdomain.covered:
+        _balance(addressing.point_cells.take(point), subdomain.n_cells, subdomain.ghosts.beyond, field, points)
     alpha = np.where(field.body.take(field.basin.take(cell)) == body, field.alpha.take(cell), 0.0)
     kind, faces = addressing.kind.take(cell), cell_faces(addressing, cell)
     cells = BandCells(
         cell, body, addressing.volume.take(cell), alpha, corners, faces, (kind == BOX) | (kind == HEXAHEDRON)
     )
     return cells, points, halo
+
+
+def _balance(around: Ragged, n_cells: int, beyond: Mask, field: _Field, points: BandPoints) -> None:
+    """Set the means at the points on a sliding interface."""
+    if seam := find_seam(around, n_cells, beyond):
+        given = field.alpha[seam.cells.items].clip(0.0, 1.0)
+        is_own = field.body[field.basin[seam.cells.items]] == points.body[seam.points].repeat(seam.cells.sizes())
+        points.alpha[seam.points], points.whole[seam.points] = seam.means(given * is_own), seam.means(given)
 
 
 def _stacked(parts: Sequence[Ragged], shifts: Sequence[int | Labels]) -> Ragged:

@@ -9,19 +9,20 @@ two or more links away, so the images of each point are passed along the links u
 """
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping, Sequence
 
 import numpy as np
 
-from fbnr_foam.base.arrays import Floats, Labels, Ragged, distinct, labels, ranges, unique_rows
+from fbnr_foam.base.arrays import Floats, Labels, Ragged, distinct, labels, offsets_of, ranges, unique_rows
 from fbnr_foam.domain.communicator import Communicator, Mail, by_receiver
 from fbnr_foam.domain.spill import SpillFile
-from fbnr_foam.domain.subdomain import Ghosts, Link, Subdomain
+from fbnr_foam.domain.subdomain import Ghosts, Link, Slide, Subdomain
 from fbnr_foam.geometry.cells import FIRST_VERTEX, STOP_VERTEX, Cells, concatenate, take, turn_over
 from fbnr_foam.geometry.transform import Transforms, moved, turned
 from fbnr_foam.mesh.extract import extract_cells
 
 # An image is a row: our point, the subdomain and point that it coincides with, the transform from there to here.
+# Across a sliding interface no point coincides with ours. There the source is a cell, as its label's complement.
 POINT, SUBDOMAIN, SOURCE, TRANSFORM = range(4)
 
 MAX_TRANSFORMS = 6
@@ -33,13 +34,15 @@ Images = dict[int, Labels]
 def add_ghosts(
     subdomains: Callable[[], Iterable[Subdomain]],
     links: dict[int, list[Link]],
+    slides: Mapping[int, Sequence[Slide]],
     comm: Communicator,
     n_subdomains: int,
     tolerance: float,
     spill: SpillFile,
 ) -> None:
     known = {number: Transforms(tolerance) for number in links}
-    images = _Search(links, known, comm, n_subdomains).run()
+    first = {number: _first_images(number, links[number], slides.get(number, ()), known[number]) for number in links}
+    images = _Search(links, first, known, comm, n_subdomains).run()
 
     asked: Mail[Labels] = {}
     for number, rows in images.items():
@@ -49,8 +52,8 @@ def add_ghosts(
 
     answers: Mail[tuple[Ragged, Cells]] = {}
     for subdomain in subdomains():
-        for asker, points in questions[subdomain.number].items():
-            around = subdomain.addressing.point_cells.take(points)
+        for asker, sources in questions[subdomain.number].items():
+            around = _cells_at(subdomain, sources)
             subdomain.wanted[asker] = cells = distinct(around.items)
             positions = Ragged(around.offsets, labels(cells.searchsorted(around.items)))
             answers[subdomain.number, asker] = positions, spill.keep(extract_cells(subdomain.addressing, cells))
@@ -62,19 +65,37 @@ def add_ghosts(
             _attach(subdomain, images[subdomain.number], received, spill)
 
 
+def _first_images(number: int, links: Sequence[Link], slides: Sequence[Slide], known: Transforms) -> Labels:
+    """Each point of a link is its own image."""
+    points = distinct(np.concatenate([np.empty(0, np.int32), *(link.ours for link in links)]))
+    parts = [np.stack([points, np.full_like(points, number), points, np.zeros_like(points)], axis=1)]
+    for point, subdomain, cell, transform in slides:
+        parts.append(np.stack([point, subdomain, ~cell, np.full_like(point, known.number(transform))], axis=1))
+    rows = labels(np.concatenate(parts))
+    return rows[unique_rows(rows)[0]] if slides else rows
+
+
+def _cells_at(subdomain: Subdomain, sources: Labels) -> Ragged:
+    is_point = sources >= 0
+    around, sizes = subdomain.addressing.point_cells.take(sources[is_point]), np.ones(len(sources), np.int32)
+    sizes[is_point] = around.sizes()
+    cells = (~sources).repeat(sizes)
+    cells[is_point.repeat(sizes)] = around.items
+    return Ragged(offsets_of(sizes), cells)
+
+
 class _Search:
     """Breadth first in the number of transforms, so the outcome does not depend on the decomposition."""
 
     def __init__(
-        self, links: dict[int, list[Link]], known: dict[int, Transforms], comm: Communicator, n_subdomains: int
+        self,
+        links: dict[int, list[Link]],
+        images: Images,
+        known: dict[int, Transforms],
+        comm: Communicator,
+        n_subdomains: int,
     ) -> None:
-        self.links, self.known, self.comm, self.n_subdomains = links, known, comm, n_subdomains
-        self.images: Images = {}
-        for number, mine in links.items():
-            points = distinct(np.concatenate([np.empty(0, np.int32), *(link.ours for link in mine)]))
-            self.images[number] = labels(
-                np.stack([points, np.full_like(points, number), points, np.zeros_like(points)], axis=1)
-            )
+        self.links, self.images, self.known, self.comm, self.n_subdomains = links, images, known, comm, n_subdomains
 
     def run(self) -> Images:
         level = dict(self.images)
@@ -130,19 +151,20 @@ def _attach(subdomain: Subdomain, images: Labels, received: dict[int, tuple[Ragg
     for sender, (around, cells) in received.items():
         rows = np.repeat(images[images[:, SUBDOMAIN] == sender], around.sizes(), axis=0)
         # One of our own cells, met again by way of another subdomain, is itself and not a ghost.
-        itself = (rows[:, TRANSFORM] == 0) & (sender == subdomain.number)
+        beyond = rows[:, SOURCE] < 0
+        itself = (rows[:, TRANSFORM] == 0) & (sender == subdomain.number) & ~beyond
         if itself.any():
             own.append(np.stack([rows[itself, POINT], subdomain.wanted[sender][around.items[itself]]], axis=1))
-        touches.append(np.stack([start + around.items, rows[:, TRANSFORM], rows[:, POINT]], axis=1)[~itself])
+        touches.append(np.stack([start + around.items, rows[:, TRANSFORM], beyond, rows[:, POINT]], axis=1)[~itself])
         start += len(cells.kind)
     touch = np.concatenate(touches)
-    first, ghost = unique_rows(touch[:, :2])
+    first, ghost = unique_rows(touch[:, :3])
     pick, transform = labels(touch[first, 0]), labels(touch[first, 1])
     cells = _moved(take(concatenate([cells for _, cells in received.values()]), pick), subdomain.transforms[transform])
 
-    pairs = labels(np.concatenate([np.stack([touch[:, 2], subdomain.n_cells + ghost], axis=1), *own]))
+    pairs = labels(np.concatenate([np.stack([touch[:, 3], subdomain.n_cells + ghost], axis=1), *own]))
     point, cell = pairs[unique_rows(pairs)[0]].T
-    subdomain.ghosts = spill.keep(Ghosts(cells, transform, pick, labels(point), labels(cell)))
+    subdomain.ghosts = spill.keep(Ghosts(cells, transform, pick, labels(point), labels(cell), touch[first, 2] > 0))
 
 
 def _moved(cells: Cells, matrices: Floats) -> Cells:

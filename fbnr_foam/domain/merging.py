@@ -115,7 +115,7 @@ def _sort_patches(
 
 
 def _blank(patch: Patch) -> Patch:
-    return Patch(patch.name, patch.type, 0, 0, patch.neighbour_patch, groups=patch.groups)
+    return dataclasses.replace(patch, start=0, size=0)
 
 
 def _target(patch: Patch, cyclic: Patch | None, ours: int, theirs: int) -> Patch | None:

@@ -17,6 +17,7 @@ from fbnr_foam.base.indexing import label
 from fbnr_foam.base.jit import kernel
 from fbnr_foam.domain.domain import Domain
 from fbnr_foam.domain.rows import row_maxima, row_sums
+from fbnr_foam.domain.seam import Seam, find_seam
 from fbnr_foam.domain.subdomain import Subdomain
 from fbnr_foam.mesh.cell_faces import CellFaces
 
@@ -68,6 +69,8 @@ class Halo(NamedTuple):
     """Each ghost's place among the values that arrive, laid end to end."""
     transform: Floats | None
     """Each one's matrix, unless none is moved."""
+    beyond: Mask
+    """Whether each lies across a sliding interface."""
 
 
 @dataclass(frozen=True)
@@ -101,6 +104,10 @@ class NarrowBand:
     @functools.cached_property
     def _n_around(self) -> Floats:
         return floats(self.points.cells.sizes())
+
+    @functools.cached_property
+    def _seam(self) -> Seam | None:
+        return find_seam(self.points.cells, len(self.cells.label), np.concatenate([own.beyond for own in self.halos]))
 
     @functools.cached_property
     def distant_cells(self) -> tuple[Labels, Labels]:
@@ -175,7 +182,11 @@ class NarrowBand:
         return row_sums(self.points.cells, self.with_ghosts(floats(values), move))
 
     def mean_at_points(self, values: np.ndarray) -> Floats:
-        return self.sum_at_points(values) / self._n_around
+        values = self.with_ghosts(floats(values))
+        means = row_sums(self.points.cells, values) / self._n_around
+        if seam := self._seam:
+            means[seam.points] = seam.means(values[seam.cells.items])
+        return means
 
     def sum_of_corners(self, values: np.ndarray) -> Floats:
         return row_sums(self.cells.corners, floats(values))

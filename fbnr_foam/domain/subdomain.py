@@ -7,7 +7,7 @@ import numpy as np
 
 from fbnr_foam.base.arrays import Floats, Labels, Mask, Ragged
 from fbnr_foam.geometry.cells import Cells
-from fbnr_foam.mesh.addressing import Addressing
+from fbnr_foam.mesh.addressing import DOUBLED, Addressing
 from fbnr_foam.mesh.faces import measure_faces
 from fbnr_foam.mesh.polymesh import Mesh, Patch
 
@@ -23,6 +23,16 @@ class Link(NamedTuple):
     theirs: Labels
     transform: Floats | None
     """From our side to theirs; None across a processor patch."""
+
+
+class Slide(NamedTuple):
+    """Pairs of a point on one side of a sliding interface, and a cell that it touches on the other."""
+
+    point: Labels
+    subdomain: Labels
+    cell: Labels
+    transform: Floats
+    """From their side to ours."""
 
 
 class Coupling(NamedTuple):
@@ -50,6 +60,8 @@ class Ghosts(NamedTuple):
     touch_point: Labels
     touch_cell: Labels
     """These two list what `point_cells` holds beyond the subdomain's own incidence."""
+    beyond: Mask
+    """Whether each lies across a sliding interface."""
 
 
 class Boundary(NamedTuple):
@@ -100,7 +112,7 @@ class Subdomain:
     """Gone in a lean domain."""
     addressing: Addressing
     loose: dict[str, Labels]
-    """The cells behind each coupled patch that is not joined, such as an AMI."""
+    """The cells behind each coupled patch whose faces have no partners of their own, such as an AMI."""
     members: list[Member]
     boundary: Boundary
     at_boundary: Labels = field(default_factory=lambda: np.empty(0, np.int32))
@@ -108,6 +120,10 @@ class Subdomain:
     on_boundary: Mask = field(default_factory=lambda: np.empty(0, bool))
     """For each point: whether it lies on such a face, of this subdomain or of another."""
     couplings: list[Coupling] = field(default_factory=list)
+    covered: dict[str, Floats] = field(default_factory=dict)
+    """For the sides of sliding interfaces: the share of each face that the other side covers."""
+    periodic: set[str] = field(default_factory=set)
+    """Those of the sides whose partner lies elsewhere."""
     ghosts: Ghosts | None = None
     transforms: Floats = field(default_factory=lambda: np.eye(4)[None])
     """The matrices that `Ghosts.transform` numbers."""
@@ -122,6 +138,16 @@ class Subdomain:
     def integral(self, values: Floats) -> float:
         """Of a cell field over the subdomain's volume. Any values of ghosts are left out."""
         return float(np.einsum("i,i", values[: self.n_cells], self.addressing.volume))
+
+    def exposed(self, patch: Patch) -> Floats:
+        """The share of each of its faces that no other side of a sliding interface covers."""
+        if patch.type == DOUBLED:
+            return np.zeros(patch.size)
+        return 1.0 - self.covered.get(patch.name, np.zeros(patch.size))
+
+    def exposed_areas(self, patch: Patch) -> Floats:
+        """The area vectors of those shares."""
+        return self.exposed(patch)[:, None] * self.boundary.measure(self.addressing.points, patch)[0]
 
     def whole_mesh(self) -> Mesh:
         assert self.mesh is not None, "a lean domain has no faces"

@@ -15,7 +15,6 @@ from fbnr_foam.base.arrays import Floats, Labels
 from fbnr_foam.base.indexing import label
 from fbnr_foam.base.jit import inline, kernel
 from fbnr_foam.base.packs import WIDE, Pack, anywhere, greater, lesser, roots, same_wide, store, where
-from fbnr_foam.fields.z_order import CHILD, FIRST, MAX_DEPTH, STOP, lower, tree_over, upper, z_order
 from fbnr_foam.geometry.vector import (
     ZERO,
     Vector,
@@ -31,6 +30,7 @@ from fbnr_foam.geometry.vector import (
     scale,
     sub,
 )
+from fbnr_foam.geometry.z_order import CHILD, FIRST, MAX_DEPTH, STOP, box_tree, lower, upper, z_order
 
 LEAF_SIZE = 32
 _MARGIN, _TINY = 1.0 + 1e-9, 1e-300
@@ -92,11 +92,8 @@ def _tree_of(facets: FlatPolygons) -> _Tree:
     n = len(facets.normal)
     discs, (low, high) = _Discs(np.empty((n, 3)), facets.normal, *np.empty((3, n))), np.empty((2, n, 3))
     threads.in_chunks(lambda i, j: _enclose(facets, i, j, discs, low, high), n, 1 << 14)
-    curve = z_order(discs.centre)
-    nodes, discs = tree_over(curve, LEAF_SIZE), _Discs(*(own.take(curve.order, axis=0) for own in discs))
-    tree = _Tree(nodes, np.empty((len(nodes), 3)), np.empty((len(nodes), 3)), curve.order, discs)
-    _cover(low, high, tree)
-    return tree
+    tree = box_tree(discs.centre, low, high, LEAF_SIZE)
+    return _Tree(*tree, _Discs(*(own.take(tree.order, axis=0) for own in discs)))
 
 
 @kernel
@@ -119,23 +116,6 @@ def _enclose(facets: FlatPolygons, start: int, stop: int, discs: _Discs, lows: F
         put(discs.centre, p, centre)
         put(lows, p, sub(low, (warp, warp, warp)))
         put(highs, p, add(high, (warp, warp, warp)))
-
-
-@kernel
-def _cover(lows: Floats, highs: Floats, tree: _Tree) -> None:
-    """The nodes' boxes, from those of the polygons."""
-    for i in range(len(tree.nodes) - 1, -1, -1):
-        low, high = (math.inf, math.inf, math.inf), (-math.inf, -math.inf, -math.inf)
-        child = label(tree.nodes[i], CHILD)
-        if child:
-            low = lower(row(tree.low, child), row(tree.low, child + 1))
-            high = upper(row(tree.high, child), row(tree.high, child + 1))
-        else:
-            for k in range(label(tree.nodes[i], FIRST), label(tree.nodes[i], STOP)):
-                p = label(tree.polygon, k)
-                low, high = lower(low, row(lows, p)), upper(high, row(highs, p))
-        put(tree.low, i, low)
-        put(tree.high, i, high)
 
 
 @inline

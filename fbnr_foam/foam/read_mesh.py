@@ -1,5 +1,6 @@
 """Reading a polyMesh folder."""
 
+import contextlib
 import dataclasses
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -11,10 +12,10 @@ from fbnr_foam.base.arrays import Floats, Labels
 from fbnr_foam.base.errors import FbnrError
 from fbnr_foam.foam.source import Source
 from fbnr_foam.foam.syntax import lists
-from fbnr_foam.foam.syntax.dictionary import Entry, Parser, word
+from fbnr_foam.foam.syntax.dictionary import Dictionary, Entry, Parser, word
 from fbnr_foam.foam.syntax.header import open_text
 from fbnr_foam.foam.syntax.tokens import Style, is_count, unquoted
-from fbnr_foam.mesh.polymesh import Mesh, Patch
+from fbnr_foam.mesh.polymesh import Mesh, Patch, Period
 
 _MAX_REPEATS = 1 << 20
 """A list of equal labels in a mesh is the faces of one cell."""
@@ -92,11 +93,13 @@ def _patches(source: Source) -> list[Patch]:
 def _paired_by_group(patch: Patch, entry: Entry, patches: list[Patch]) -> Patch:
     """A cyclic may name a group of two in place of its partner."""
     group = word(entry.entries or {}, "coupleGroup")
-    if group is None or patch.neighbour_patch or patch.type not in ("cyclic", "cyclicSlip"):
+    if group is None or patch.neighbour_patch or not (patch.type in ("cyclic", "cyclicSlip") or patch.is_sliding):
         return patch
     others = [
         other.name for other in patches if group in other.groups and other is not patch and other.neighbour_rank is None
     ]
+    if len(others) != 1 and patch.is_sliding:  # its partner may be in another region
+        return patch
     if len(others) != 1:
         raise entry.error(f"patch {patch.name} needs one partner in its coupleGroup {group}, and has {len(others)}")
     return dataclasses.replace(patch, neighbour_patch=others[0])
@@ -115,8 +118,35 @@ def _patch(name: str, entry: Entry) -> Patch:
     if kind is None:
         raise entry.error(f"patch {name} has no type")
     rank = number("neighbProcNo") if kind in ("processor", "processorCyclic") else None
-    partner, refer = word(entries, "neighbourPatch"), word(entries, "referPatch")
+    partner, refer = word(entries, "neighbourPatch") or word(entries, "shadowPatch"), word(entries, "referPatch")
     listed = [str(item) for item in entries["inGroups"].items] if "inGroups" in entries else []
     groups = [unquoted(item) for item in listed[listed.index("(") + 1 : -1]] if "(" in listed else []
     groups += filter(None, [word(entries, "coupleGroup")])
-    return Patch(name, kind, number("startFace"), number("nFaces"), partner, rank, refer, tuple(groups))
+    patch = Patch(name, kind, number("startFace"), number("nFaces"), partner, rank, refer, tuple(groups))
+    if not patch.is_sliding:
+        return patch
+    original = word(entries, "originalPatch") or word(entries, "nonOverlapPatch")
+    return dataclasses.replace(patch, original_patch=original, period=_period(entries, kind))
+
+
+def _period(entries: Dictionary, kind: str) -> Period | None:
+    """Each line of OpenFOAM has its own keys. foam-extend's cyclicGgi gives both motions, of which one is nil."""
+    shifts = [_numbers(entries, key, 3) for key in ("separationVector", "separation", "separationOffset")]
+    shift, angle = next(filter(None, shifts), None), _numbers(entries, "rotationAngle", 1)
+    motion = word(entries, "transform") or word(entries, "transformType")
+    if kind == "cyclicGgi":
+        motion = "rotational" if angle and angle[0] else "translational"
+    if motion == "rotational" and any(axis := _numbers(entries, "rotationAxis", 3) or ()):
+        centre = _numbers(entries, "rotationCentre", 3) or (0.0, 0.0, 0.0)
+        return Period(axis=axis, centre=centre, degrees=angle[0] if angle else None)
+    return Period(shift) if motion == "translational" else None
+
+
+def _numbers(entries: Dictionary, key: str, count: int) -> tuple[float, ...] | None:
+    if key not in entries:
+        return None
+    with contextlib.suppress(ValueError):
+        found = tuple(float(str(item)) for item in entries[key].items if item not in ("(", ")"))
+        if len(found) == count and all(abs(number) < 1e30 for number in found):
+            return found
+    raise entries[key].error(f"{key} is not {'a vector' if count > 1 else 'a number'}")

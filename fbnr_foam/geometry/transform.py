@@ -16,6 +16,13 @@ def mirror(normal: Floats, point: Floats) -> Floats:
     return affine(np.eye(3) - 2.0 * np.outer(normal, normal), 2.0 * (normal @ point) * normal)
 
 
+def rotation(axis: Floats, point: Floats, angle: float) -> Floats:
+    """About the line through `point` along this unit vector (Rodrigues)."""
+    across = np.cross(np.eye(3), axis)
+    turn = np.eye(3) + np.sin(angle) * across + (1.0 - np.cos(angle)) * across @ across
+    return affine(turn, point - turn @ point)
+
+
 def best_rotation(covariance: Floats) -> Floats:
     """The one that takes centred points y nearest to x, from the sum of their products x yᵀ (Kabsch)."""
     u, _, vt = np.linalg.svd(covariance)

@@ -71,6 +71,7 @@ def measure_contact(
         [*(names.index(patch.name) if patch.name in names else -1 for patch in domain.subdomains[0].patches), -1]
     )
     wanted = np.flatnonzero(place >= 0)
+    own = [polygons._replace(share=polygons.share * (1.0 - polygons.covered)) for polygons in own]
     wetted = [
         np.isin(polygons.patch, wanted)
         & (polygons.kind != MIRRORED)

@@ -176,7 +176,7 @@ def describe(domain: Domain, areas: Floats, thin_areas: Floats, masses: Masses, 
 
     caps = polygons.take(np.flatnonzero(polygons.kind != INTERFACE))
     vectors = area_vectors(offsets_of(caps.sizes), caps.corners)
-    cap_area, is_side = caps.share * np.linalg.norm(vectors, axis=1), flatness.is_side(vectors)
+    cap_area, is_side = caps.share * (1.0 - caps.covered) * np.linalg.norm(vectors, axis=1), flatness.is_side(vectors)
     area, thin_area = (by_drop(np.arange(len(own), dtype=np.int32), own) for own in (areas, thin_areas))
     whole = area + by_drop(caps.body, cap_area * (np.isin(caps.kind, (WALL, OPENING)) & ~is_side))
     volume, enclosed, centroid, velocity = (

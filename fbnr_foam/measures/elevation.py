@@ -36,6 +36,8 @@ class Crossings(NamedTuple):
     """The outward normal where it meets the domain's boundary, and otherwise zero."""
     kind: Labels
     """Of the polygon that it passes."""
+    covered: Floats
+    """How much of that lies on a sliding interface."""
 
 
 class Amounts(NamedTuple):
@@ -107,7 +109,7 @@ class _OpenGas:
             body = np.where(gas[:count] > 0.5, bodies.body[basin[:count]] + 1, 0)
             at_ceiling = np.zeros(bodies.size + 1)
             for patch in (own for own in subdomain.patches if own.type not in SEAMLESS or "symmetry" in own.type):
-                area = subdomain.boundary.measure(subdomain.addressing.points, patch)[0]
+                area = subdomain.exposed_areas(patch)
                 faces = np.flatnonzero(area @ lines.frame[2] > 0.5 * np.linalg.norm(area, axis=1))
                 at_ceiling[body[subdomain.boundary.cells(labels(patch.start + faces))]] = 1.0
             sums.append([sums_by(body, volume, bodies.size + 1), at_ceiling])
@@ -131,7 +133,7 @@ def lies_on_top(domain: Domain, alphas: Sequence[Floats], up: Floats) -> bool:
     for subdomain, alpha in domain.in_turn(alphas):
         own = np.zeros((2, 2))
         for patch in (patch for patch in subdomain.patches if patch.type not in SEAMLESS or "symmetry" in patch.type):
-            facing = subdomain.boundary.measure(subdomain.addressing.points, patch)[0] @ up
+            facing = subdomain.exposed_areas(patch) @ up
             beside = alpha[subdomain.boundary.behind(patch)]
             own += [[area @ beside, area.sum()] for area in (facing.clip(0.0), (-facing).clip(0.0))]
         sums.append(own)

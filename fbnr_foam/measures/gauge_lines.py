@@ -142,7 +142,7 @@ def _lengths(subdomain: Subdomain, frame: Floats, places: Floats) -> Floats:
 def _enter_aside(subdomain: Subdomain, frame: Floats, places: Floats) -> Mask:
     found = np.zeros(len(places), bool)
     for patch in (patch for patch in subdomain.patches if patch.type in _OPEN and patch.size):
-        area = subdomain.boundary.measure(subdomain.addressing.points, patch)[0]
+        area = subdomain.exposed_areas(patch)
         cosine = -(unit_rows(area) @ frame[2])
         if len(faces := np.flatnonzero((cosine > UPRIGHT) & (cosine < LEVEL))):
             offsets, corners = subdomain.boundary.loops(labels(patch.start + faces))

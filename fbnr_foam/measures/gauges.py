@@ -10,7 +10,7 @@ from fbnr_foam.domain.domain import Domain
 from fbnr_foam.domain.narrow_band import ramp
 from fbnr_foam.geometry.piercing import pierce
 from fbnr_foam.measures.elevation import Amounts, Crossings, find_levels, is_under_hull
-from fbnr_foam.measures.gauge_lines import LEVEL, Gauges, Lines, lay_lines
+from fbnr_foam.measures.gauge_lines import LEVEL, NUDGE, Gauges, Lines, lay_lines
 from fbnr_foam.surface.polygons import CYCLIC, INTERFACE, OPENING, OVERSET, BodyPolygons
 from fbnr_foam.surface.surfaces import Surfaces
 
@@ -48,7 +48,7 @@ def read_gauges(
     lines, count = lay_lines(domain, gauges), len(gauges.points)
     crossings = concatenated(domain.comm.allgatherv([_crossings(lines, own, ids) for own in polygons]))
     order = np.lexsort((crossings.sign, crossings.height, crossings.gauge))
-    crossings = Crossings._make(column[order] for column in crossings)
+    crossings = _through_seams(domain, lines, Crossings._make(column[order] for column in crossings))
     plain, enclosed, held, unsure = [], [], [], []
     for i, (_, alpha, (line, cell, length, _)) in enumerate(domain.in_turn(alphas, lines.chords)):
         amount = alpha[cell] * length * surfaces.share(i, cell)
@@ -78,6 +78,23 @@ def read_gauges(
     return Readings(elevation, depth, under_hull, outside, is_cut_short | is_at_side)
 
 
+def _through_seams(domain: Domain, lines: Lines, crossings: Crossings) -> Crossings:
+    """A body has a cap on either side of a sliding interface. Where only one side is wet, the level lies on it."""
+    gauge, _, height, sign, wall, kind, covered = crossings
+    on_seam = np.flatnonzero((covered > 0.0) & (kind != CYCLIC))
+    if not len(on_seam):
+        return crossings
+    one, other = on_seam[:-1], on_seam[1:]
+    distance = (height[other] - height[one]) * np.minimum(*abs(wall[[one, other]] @ lines.frame[2]))
+    meet = (gauge[one] == gauge[other]) & (sign[one] != sign[other])
+    meet &= distance <= 2.0 * domain.sliding_gap + NUDGE * lines.lengths[gauge[one]]
+    for pair in np.flatnonzero(meet[:-1] & meet[1:]):  # each has one partner
+        meet[pair + 1] &= not meet[pair]
+    is_level = on_seam[covered[on_seam] > 0.5]
+    wall[is_level], kind[is_level] = 0.0, INTERFACE
+    return Crossings._make(np.delete(column, [*one[meet], *other[meet]], axis=0) for column in crossings)
+
+
 def _in_thin_layer(surfaces: Surfaces, i: int, line: Labels, cell: Labels, count: int) -> Floats:
     """For each line, from 0 to 1, given the cells that the lines pass in this rank's subdomain i."""
     found, fullest = np.zeros(count), surfaces.band.in_cells(i, cell, surfaces.fullest, surfaces.cuts.area > 0.0, 1.0)
@@ -93,4 +110,6 @@ def _crossings(lines: Lines, polygons: BodyPolygons, ids: Labels) -> Crossings:
     counts = (polygons.share[polygon] > 0.0) & (polygons.kind[polygon] != OVERSET)
     polygon = polygon[counts]
     wall, kind = polygons.face_normal[polygon], polygons.kind[polygon]
-    return Crossings(gauge[counts], ids[polygons.body[polygon]], height[counts], sign[counts], wall, kind)
+    return Crossings(
+        gauge[counts], ids[polygons.body[polygon]], height[counts], sign[counts], wall, kind, polygons.covered[polygon]
+    )

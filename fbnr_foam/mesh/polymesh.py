@@ -2,12 +2,24 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from fbnr_foam.base.arrays import MAX_LABEL, Floats, Labels, floats, labels
 from fbnr_foam.base.errors import FbnrError
+
+_SLIDING = ("cyclicAMI", "cyclicACMI", "nonConformalCyclic", "ggi", "cyclicGgi")
+
+
+class Period(NamedTuple):
+    """A rotation if it has an axis, and else a translation. What is None follows from where the two sides lie."""
+
+    shift: tuple[float, ...] | None = None
+    axis: tuple[float, ...] | None = None
+    centre: tuple[float, ...] = (0.0, 0.0, 0.0)
+    degrees: float | None = None
 
 
 @dataclass(frozen=True)
@@ -19,12 +31,25 @@ class Patch:
     start: int
     size: int
     neighbour_patch: str | None = None
-    """The other half of a cyclic."""
+    """The other half of a cyclic, or the other side of a sliding interface."""
     neighbour_rank: int | None = None
     """The subdomain across a processor or processorCyclic patch."""
     refer_patch: str | None = None
     """The cyclic that a processorCyclic was split from."""
     groups: tuple[str, ...] = field(default=(), compare=False)
+    original_patch: str | None = field(default=None, compare=False)
+    """The patch that has the faces of a non-conformal cyclic, or an ACMI's non-overlap patch."""
+    period: Period | None = field(default=None, compare=False)
+    """What takes one side of a periodic AMI to the other."""
+
+    @property
+    def is_sliding(self) -> bool:
+        return self.type in _SLIDING
+
+    @property
+    def side(self) -> str:
+        """The name of the patch whose faces a sliding one joins."""
+        return self.original_patch or self.name
 
     @property
     def is_wall(self) -> bool:

@@ -84,10 +84,13 @@ def _patches(domain: Domain, mirrors: Mirrors) -> list[tuple[bool, _Faces]]:
     """For each: whether it is a wall, and its faces' sizes and corners on all subdomains."""
     parts: dict[tuple[str, bool], list[_Faces]] = {}
     for (subdomain,) in domain.in_turn():
-        for patch in (patch for patch in subdomain.patches if patch.size and patch.type != "processor"):
-            offsets, items = subdomain.boundary.loops(np.arange(patch.start, patch.start + patch.size, dtype=np.int32))
-            own = _Faces(np.diff(offsets), subdomain.addressing.points[items])
-            parts.setdefault((patch.name, patch.is_wall), []).append(own)
+        for patch in (patch for patch in subdomain.patches if patch.type != "processor"):
+            offsets, items = subdomain.boundary.loops(
+                labels(patch.start + np.flatnonzero(subdomain.exposed(patch) > 0.5))
+            )
+            if len(items):
+                own = _Faces(np.diff(offsets), subdomain.addressing.points[items])
+                parts.setdefault((patch.name, patch.is_wall), []).append(own)
     inner = {plane.patch for plane in mirrors.planes}
     return [(is_wall, concatenated(own)) for (name, is_wall), own in parts.items() if name not in inner]
 

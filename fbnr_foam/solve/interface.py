@@ -60,6 +60,10 @@ def totals(work: Work) -> Totals:
         missed_volume=missed / volume if missed else 0.0,
         wisp_volume=factor * max(given - volume, 0.0) if options.sharpen else None,
         mirrors=images,
+        cautions={
+            sides: f"The patches {sides} do not meet, so cells are not joined across them"
+            for sides in domain.sides_apart
+        },
         notes=_notes_on(images, domain) if options.mirror else {},
     )
 

@@ -18,7 +18,7 @@ from fbnr_foam.options.options import Options
 from fbnr_foam.solve import interface
 from fbnr_foam.solve.results import SubdomainResult, Totals
 from fbnr_foam.solve.work import Work
-from fbnr_foam.surface.polygons import INTERFACE, MIRRORED, BodyPolygons, gathered, own_polygons
+from fbnr_foam.surface.polygons import INTERFACE, MIRRORED, SEAM, BodyPolygons, gathered, own_polygons
 from fbnr_foam.surface.surfaces import Surfaces
 
 if TYPE_CHECKING:
@@ -186,7 +186,7 @@ def _smooth_surface(
     if not options.cap:
         wanted &= polygons.kind == INTERFACE
     elif options.cap == RIM:
-        wanted &= ~domain.flatness.is_side(polygons.face_normal)
+        wanted &= ~domain.flatness.is_side(polygons.face_normal) & (polygons.kind != SEAM)
     polygons = polygons.take(np.flatnonzero(wanted))
 
     def of_polygons(in_band: Floats) -> Floats:

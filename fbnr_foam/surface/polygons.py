@@ -17,7 +17,7 @@ from fbnr_foam.surface.caps import cut_faces, whole_faces
 from fbnr_foam.surface.contour import trace_outlines
 from fbnr_foam.surface.surfaces import Surfaces
 
-INTERFACE, WALL, OPENING, EMPTY, WEDGE, CYCLIC, OVERSET, MIRRORED = range(8)
+INTERFACE, WALL, OPENING, EMPTY, WEDGE, CYCLIC, OVERSET, MIRRORED, SEAM = range(9)
 """The kinds of polygon. All but the first are caps."""
 _KINDS = {"empty": EMPTY, "wedge": WEDGE, "cyclic": CYCLIC, "cyclicSlip": CYCLIC, "processorCyclic": CYCLIC}
 _KINDS["overset"] = OVERSET
@@ -37,6 +37,8 @@ class BodyPolygons(NamedTuple):
     """Those of a cap; else -1 and zero."""
     share: Floats
     """How much of it counts, where meshes overlap."""
+    covered: Floats
+    """How much of a cap's face the other side of a sliding interface covers. If that is all, it is of the kind SEAM."""
     hub: Floats
     sizes: Labels
     corners: Floats
@@ -76,6 +78,7 @@ def _interface(subdomain: Subdomain, surfaces: Surfaces, i: int) -> BodyPolygons
         patch=np.full_like(cell, -1),
         face_normal=np.zeros((len(cell), 3)),
         share=surfaces.share(i, band.cells.label[cell]),
+        covered=np.zeros(len(cell)),
         hub=outline_centroids(offsets, corners),
         sizes=np.diff(offsets),
         corners=corners,
@@ -97,15 +100,17 @@ def _caps(subdomain: Subdomain, surfaces: Surfaces, i: int) -> Iterator[BodyPoly
             continue
         area = subdomain.boundary.measure(subdomain.addressing.points, patch)[0]
         kind = _KINDS.get(patch.type, WALL if patch.is_wall else OPENING)
+        covered, is_periodic = 1.0 - subdomain.exposed(patch)[caps.face - patch.start], patch.name in subdomain.periodic
         yield BodyPolygons(
             body=caps.body,
-            kind=np.full_like(caps.face, kind),
+            kind=labels(np.where(covered == 1.0, CYCLIC if is_periodic else SEAM, kind)),
             subdomain=np.full_like(caps.face, subdomain.number),
             cell=owner(caps.face),
             row=np.full_like(caps.face, -1),
             patch=np.full_like(caps.face, number),
             face_normal=unit_rows(area[caps.face - patch.start]),
             share=surfaces.share(i, owner(caps.face)),
+            covered=covered,
             hub=caps.hub,
             sizes=caps.sizes,
             corners=caps.corners,

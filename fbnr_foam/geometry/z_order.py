@@ -1,5 +1,6 @@
 """Points in the order of a Z-curve, which keeps most neighbours close together, and the binary tree that it gives."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -7,7 +8,7 @@ import numpy as np
 from fbnr_foam.base.arrays import Counts, Floats, Labels, labels
 from fbnr_foam.base.indexing import label
 from fbnr_foam.base.jit import inline, kernel
-from fbnr_foam.geometry.vector import Vector, row, scale, sub
+from fbnr_foam.geometry.vector import Vector, put, row, scale, sub
 
 MAX_DEPTH = 64
 FIRST, STOP, CHILD = range(3)
@@ -20,6 +21,15 @@ class Curve(NamedTuple):
     """The points' numbers."""
 
 
+class BoxTree(NamedTuple):
+    nodes: Labels
+    """For each: where its things start and stop in `order`, and the first of its two children or 0."""
+    low: Floats
+    high: Floats
+    """Each node's bounding box."""
+    order: Labels
+
+
 def z_order(points: Floats) -> Curve:
     keys, low_bits = np.empty(len(points), np.int64), len(points).bit_length()
     _find_keys(points, low_bits, keys)
@@ -27,10 +37,13 @@ def z_order(points: Floats) -> Curve:
     return Curve(keys, labels(keys & (1 << low_bits) - 1))
 
 
-def tree_over(curve: Curve, leaf_size: int) -> Labels:
-    """For each node: where its points start and stop on the curve, and the first of its two children or 0."""
-    nodes = np.empty((2 * len(curve.keys), 3), np.int32)
-    return nodes[: _split(curve.keys, leaf_size, nodes)]
+def box_tree(centres: Floats, low: Floats, high: Floats, leaf_size: int) -> BoxTree:
+    """Over things that each have a centre and a box."""
+    curve, nodes = z_order(centres), np.empty((2 * len(centres), 3), np.int32)
+    count = _split(curve.keys, leaf_size, nodes)
+    tree = BoxTree(nodes[:count], np.empty((count, 3)), np.empty((count, 3)), curve.order)
+    _cover(low, high, tree)
+    return tree
 
 
 @inline
@@ -83,3 +96,20 @@ def _split(keys: Counts, leaf_size: int, nodes: Labels) -> int:
             count += 2
         i += 1
     return count
+
+
+@kernel
+def _cover(lows: Floats, highs: Floats, tree: BoxTree) -> None:
+    """The nodes' boxes, from those of their things."""
+    for i in range(len(tree.nodes) - 1, -1, -1):
+        low, high = (math.inf, math.inf, math.inf), (-math.inf, -math.inf, -math.inf)
+        child = label(tree.nodes[i], CHILD)
+        if child:
+            low = lower(row(tree.low, child), row(tree.low, child + 1))
+            high = upper(row(tree.high, child), row(tree.high, child + 1))
+        else:
+            for k in range(label(tree.nodes[i], FIRST), label(tree.nodes[i], STOP)):
+                p = label(tree.order, k)
+                low, high = lower(low, row(lows, p)), upper(high, row(highs, p))
+        put(tree.low, i, low)
+        put(tree.high, i, high)
