@@ -5,6 +5,7 @@ import logging
 import re
 import tempfile
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -28,7 +29,7 @@ from fbnr_foam.geometry.cells import BOX, Cells, spans
 from fbnr_foam.geometry.cut import place_planes
 from fbnr_foam.geometry.polygon import outlines
 from fbnr_foam.mesh.generate import make_mesh
-from fbnr_foam.mesh.polymesh import Mesh, Patch
+from fbnr_foam.mesh.polymesh import Mesh, Patch, Period
 from fbnr_foam.mesh.sparse import Sparse
 from fbnr_foam.options.options import Options
 from fbnr_foam.options.settings import Settings
@@ -46,7 +47,7 @@ _WIDTHS = (0.0, 1.0, 3.0)
 def fit() -> None:
     """Its band is made by hand, so that the slowest kernel of all waits for no other."""
     alone, no_contacts = Ragged(offsets_of([0]), labels([])), np.empty(0, np.uint8)
-    band = Band(_cube(), labels([0]), np.full(1, 0.5), labels([0]), alone, no_contacts, np.zeros(1, bool))
+    band = Band(_cube(), labels([0]), np.full(1, 0.5), labels([0]), alone, no_contacts, *np.zeros((2, 1), bool))
     fit_normals(band, make_rules("auto", 1e-6, None, np.eye(3)), "lse", True, None)
 
 
@@ -119,9 +120,22 @@ def overset() -> None:
         reconstruct(mesh, np.ones(mesh.n_cells))
 
 
+def sliding() -> None:
+    """Two opposite sides, joined by a periodic AMI."""
+    cubes = make_mesh("cubes", 4)
+    partners = {"xMin": "xMax", "xMax": "xMin"}
+    patches = [
+        replace(patch, type="cyclicAMI", neighbour_patch=partners[patch.name], period=Period())
+        if patch.name in partners
+        else patch
+        for patch in cubes.patches
+    ]
+    domain_of(Mesh(cubes.points, cubes.face_offsets, cubes.face_points, cubes.owner, cubes.neighbour, patches))
+
+
 SLOWEST = (fit, planes)
 """Their kernels take longest, and every run needs them."""
-OTHERS = (paraboloids, shapes, solids, overset, measurements, schemes, plain)
+OTHERS = (paraboloids, shapes, solids, overset, sliding, measurements, schemes, plain)
 
 
 def like(settings: Settings) -> None:

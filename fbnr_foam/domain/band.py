@@ -40,6 +40,8 @@ class Band(NamedTuple):
     """For each of those, VERTEX, EDGE or FACE. FACE is told from EDGE only on request."""
     at_boundary: Mask
     """For each of `rows`, whether it has a face where the domain ends."""
+    beyond: Mask
+    """For each row of `cells`, whether it lies across a sliding interface."""
 
 
 def interface_cells(alpha: Floats, tolerance: float) -> Labels:
@@ -55,8 +57,12 @@ def band_around(subdomain: Subdomain, alpha: Floats, chosen: Labels, with_faces:
     members = touching(subdomain, chosen)
     own = int(members.searchsorted(np.int32(subdomain.n_cells)))
     cells = extract_cells(subdomain.addressing, members[:own])
-    if subdomain.ghosts and own < len(members):
-        cells = concatenate([cells, take(subdomain.ghosts.cells, members[own:] - np.int32(subdomain.n_cells))])
+    beyond, ghosts = np.zeros(len(members), bool), members[own:] - np.int32(subdomain.n_cells)
+    if subdomain.ghosts and len(ghosts):
+        cells, beyond[own:] = (
+            concatenate([cells, take(subdomain.ghosts.cells, ghosts)]),
+            subdomain.ghosts.beyond[ghosts],
+        )
     row_of = np.empty(subdomain.n_all, np.int32)  # only the band's pages are ever touched
     row_of[members] = np.arange(len(members), dtype=np.int32)
 
@@ -70,7 +76,7 @@ def band_around(subdomain: Subdomain, alpha: Floats, chosen: Labels, with_faces:
     pieces = threads.in_chunks(connect, len(chosen), 4096) or [connect(0, 0)]
     sizes, rows, contact = (np.concatenate(column) for column in zip(*pieces, strict=True))
     neighbours, at_boundary = Ragged(offsets_of(sizes), rows), among(subdomain.at_boundary, chosen) >= 0
-    return Band(cells, members, alpha[members].clip(0.0, 1.0), row_of[chosen], neighbours, contact, at_boundary)
+    return Band(cells, members, alpha[members].clip(0.0, 1.0), row_of[chosen], neighbours, contact, at_boundary, beyond)
 
 
 def on_all_rows(domain: Domain, bands: Sequence[Band], records: Sequence[Record]) -> list[Record]:

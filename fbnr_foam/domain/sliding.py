@@ -1,7 +1,8 @@
 """Joining the two sides of a sliding interface: an AMI, an ACMI, a non-conformal cyclic or a GGI.
 
 The sides share no points, so their faces are matched by where they lie. Each corner of a face then touches the cells
-behind all the faces that overlap it. Where the sides happen to conform, those are the cells that a cyclic would give.
+behind all the faces that overlap it well. Where the sides happen to conform, those are the cells that a cyclic
+would give.
 """
 
 from collections import defaultdict
@@ -10,19 +11,22 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fbnr_foam.base.arrays import Floats, Labels, Ragged, concatenated, labels, offsets_of, ranges, sums_by
+from fbnr_foam.base.arrays import Floats, Labels, Mask, Ragged, concatenated, labels, offsets_of, ranges, sums_by
 from fbnr_foam.domain.communicator import Communicator
 from fbnr_foam.domain.subdomain import Slide, Subdomain
 from fbnr_foam.domain.symmetry import Flatness
 from fbnr_foam.geometry.loops import lengths, unit_rows
-from fbnr_foam.geometry.overlap import Faces, find_overlaps
+from fbnr_foam.geometry.overlap import Faces, Overlaps, find_overlaps
 from fbnr_foam.geometry.transform import affine, inverse, moved, rotation, turned
 from fbnr_foam.mesh.polymesh import Patch, Period
 
 REACH = 0.25
 """How far apart the sides may lie, in terms of a face's width. The facets of a coarse cylinder need a tenth."""
 SLIVER = 0.0201
-"""The share of the smaller face below which two are no neighbours. It is no ratio that a mesh's spacings would give."""
+"""A share of a face that does not count."""
+NEIGHBOUR = 0.449
+"""A face's neighbours overlap it by this share of the most that any does, so that a stencil reaches about as far on the
+other side as on its own. Neither number is a ratio that a mesh's spacings would give."""
 WHOLE = 0.25
 """If every face of a side is covered by more than this, what they lack is only where the sides' facets differ."""
 
@@ -89,8 +93,7 @@ def join_sides(
             side, beyond = ours[near], whole[far]
             found = find_overlaps(side.faces(flatness, np.eye(4)), beyond.faces(flatness, transform))
             cover[near] += sums_by(found.ours, found.area, len(side.cell)) / lengths(side.area).clip(1e-300)
-            smaller = np.minimum(lengths(side.area)[found.ours], lengths(beyond.area)[found.theirs])
-            counts = found.area > SLIVER * smaller
+            counts = _are_neighbours(found, lengths(side.area))
             face, partner = found.ours[counts], found.theirs[counts]
             gap, have_met = max(gap, found.gap[counts].max(initial=0.0)), have_met or len(face) > 0
             for subdomain, _ in own:
@@ -117,6 +120,13 @@ def _side_of(subdomain: Subdomain, name: str) -> _Side:
     return _Side(
         np.full_like(cell, subdomain.number), cell, area, centre, loops.sizes(), loops.items, points[loops.items]
     )
+
+
+def _are_neighbours(found: Overlaps, areas: Floats) -> Mask:
+    largest = np.zeros(len(areas))
+    np.maximum.at(largest, found.ours, found.area)
+    is_covered = sums_by(found.ours, found.area, len(areas)) > SLIVER * areas
+    return is_covered[found.ours] & (found.area > NEIGHBOUR * largest[found.ours])
 
 
 def _slide(side: _Side, face: Labels, beyond: _Side, partner: Labels, transform: Floats) -> Slide:

@@ -112,7 +112,7 @@ def evaluate(cells: Cells, stencil: Stencil, problem: Problem, m: Vector, pivot:
     for k in range(problem.size):
         fraction, by_one, by_two = lane_result(stencil.lanes, k) if problem.boxes else row(system, k)
         residual = fraction - stencil.alpha[k]
-        weight = problem.bulk_weight if is_bulk(stencil.alpha[k], problem.tolerance) else 1.0
+        weight = stencil.weight[k] * (problem.bulk_weight if is_bulk(stencil.alpha[k], problem.tolerance) else 1.0)
         put(system, used, (by_one, by_two, residual))
         system[np.uint64(used), 3] = weight
         used += int((by_one != 0.0) | (by_two != 0.0))

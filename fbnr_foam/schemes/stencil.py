@@ -44,6 +44,8 @@ class Stencil(NamedTuple):
     offset: Floats
     """From the cell's centre to the neighbour's."""
     alpha: Floats
+    weight: Floats
+    """Beyond a sliding interface, the small cells that cover one face of ours count as one together."""
     lanes: Floats
     """The same again for a stencil of boxes, quantity by quantity: see `lanes`."""
     queue: Labels
@@ -70,8 +72,8 @@ def make_stencil(band: Band, start: int, stop: int) -> Stencil:
     offsets = band.neighbours.offsets[start : stop + 1]
     room = int(np.diff(offsets).max(initial=0)) + 1
     polyhedra = unfold(band.cells, band.neighbours.items[offsets[0] : offsets[-1]])
-    extension = np.empty(room, np.int32), np.empty(SLOT * room)
-    return Stencil(np.empty(room, np.int32), np.empty((room, 3)), np.empty(room), np.zeros(512), *extension, polyhedra)
+    neighbours = np.empty(room, np.int32), np.empty((room, 3)), np.empty(room), np.empty(room)
+    return Stencil(*neighbours, np.zeros(512), np.empty(room, np.int32), np.empty(SLOT * room), polyhedra)
 
 
 @inline
@@ -88,7 +90,7 @@ def load(band: Band, i: int, rules: Rules, extend: bool, stencil: Stencil) -> tu
     bulk cell gets the nearest, or all that are equally near.
     """
     c, first = label(band.rows, i), label(band.neighbours.offsets, i)
-    total, centre = band.neighbours.offsets[i + 1] - first, row(band.cells.centre, c)
+    total = band.neighbours.offsets[i + 1] - first
     contact = rules.contact
     if contact == AUTO:
         contact = EDGE if band.cells.kind[c] == TETRAHEDRON else VERTEX
@@ -98,11 +100,11 @@ def load(band: Band, i: int, rules: Rules, extend: bool, stencil: Stencil) -> tu
             inside = band.contact[k] >= contact
             stencil.rows[np.uint64(count if inside else rest)] = item(band.neighbours, k)
             count, rest = count + int(inside), rest - int(not inside)
-        low, high = _fill(band, centre, stencil, 0, count)
+        low, high = _fill(band, c, stencil, 0, count)
         if count == total or (count >= rules.dimensions and high - low > 1e-12):
             break
         contact -= 1
-    least, greatest = _fill(band, centre, stencil, count, total)
+    least, greatest = _fill(band, c, stencil, count, total)
     if extend and not (is_bulk(low, rules.tolerance) or is_bulk(high, rules.tolerance)):
         nearest = math.inf
         for k in range(count, total):
@@ -114,20 +116,21 @@ def load(band: Band, i: int, rules: Rules, extend: bool, stencil: Stencil) -> tu
                 and dot(row(stencil.offset, k), row(stencil.offset, k)) <= 1.001 * nearest
             ):
                 stencil.rows[k], stencil.rows[count] = stencil.rows[count], stencil.rows[k]
-                _fill(band, centre, stencil, k, k + 1)
-                _fill(band, centre, stencil, count, count + 1)
+                _fill(band, c, stencil, k, k + 1)
+                _fill(band, c, stencil, count, count + 1)
                 count += 1
     return count, total, min(low, least), max(high, greatest)
 
 
 @inline
-def _fill(band: Band, centre: Vector, stencil: Stencil, start: int, stop: int) -> tuple[float, float]:
+def _fill(band: Band, c: int, stencil: Stencil, start: int, stop: int) -> tuple[float, float]:
     """Complete some entries from their rows. Returns their least and greatest fraction."""
-    low, high = 1.0, 0.0
+    centre, volume, low, high = row(band.cells.centre, c), band.cells.volume, 1.0, 0.0
     for k in range(max(start, 0), stop):
         other = label(stencil.rows, k)
         put(stencil.offset, k, sub(row(band.cells.centre, other), centre))
         stencil.alpha[k] = band.alpha[other]
+        stencil.weight[k] = min(volume[other] / volume[c], 1.0) ** (2.0 / 3.0) if band.beyond[other] else 1.0
         low, high = min(low, stencil.alpha[k]), max(high, stencil.alpha[k])
     return low, high
 
