@@ -16,6 +16,7 @@ import initialising
 import kernels
 import measurements
 import processes
+import sliding
 import split
 
 PARTS = {
@@ -27,6 +28,7 @@ PARTS = {
     "surface": kernels.surface,
     "spheres": processes.on_spheres,
     "scaling": processes.scaling,
+    "sliding": sliding.matching,
     "mpi": processes.over_mpi,
     "start": processes.start_up,
     "accuracy": accuracy.against_known_shapes,

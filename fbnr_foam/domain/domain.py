@@ -29,6 +29,8 @@ from fbnr_foam.mesh.polymesh import Mesh
 T = TypeVar("T")
 
 _LOOSE = ("AMI", "ACMI", "nonConformal", "overset", "ggi", "Ggi", "mixingPlane", "nonuniformTransform")
+_ATTENDANT = ("nonConformalError", "nonConformalProcessorCyclic")
+"""These come with a non-conformal cyclic, and have no faces in the mesh."""
 
 
 class Domain:
@@ -56,11 +58,11 @@ class Domain:
         self.flatness, self.symmetry_planes, mirrors, curved = find_symmetry(self._one_by_one(), self.comm)
         for number, found in mirrors.items():
             links[number] += found
-        pairs, slides = sliding_pairs(self.subdomains[0].patches), Slides({}, [], 0.0, [])
+        pairs, slides = sliding_pairs(self.subdomains[0].patches), Slides({}, [], [], [])
         if pairs:
             slides = join_sides(self._one_by_one(), pairs, self.comm, self.flatness)
         self.cyclics: list[Floats] = [*cyclics.values(), *slides.periods]
-        self.sliding_gap, self.sides_apart = slides.gap, slides.apart
+        self.sliding_gap, self.sides_apart = max(slides.gaps, default=0.0), slides.apart
         self._tolerance = 0.0
         self._box: Floats | None = None
         self.has_ghosts = any(self.comm.allgather(any(links.values()))) or len(slides.apart) < len(pairs)
@@ -74,10 +76,9 @@ class Domain:
         self.each(functools.partial(self._complete, lean=lean))
         self._share_boundary_points(links)
 
-        sliding = {patch.name for pair in pairs for patch in pair}
-        apart = [
-            name for own in self.subdomains for name, cells in own.loose.items() if len(cells) and name not in sliding
-        ]
+        joined = {patch.name for pair in pairs for patch in pair}
+        joined |= {patch.name for own in self.subdomains for patch in own.patches if patch.type in _ATTENDANT}
+        apart = [name for subdomain in self.subdomains for name in subdomain.loose if name not in joined]
         self.one_sided: list[str] = sorted(set(self.comm.allgatherv([*apart, *misfits, *curved])))
         """Coupled patches that stencils stop at."""
 

@@ -120,16 +120,16 @@ class _Search:
         """Send images along one sort of link. Returns those that were news."""
         outbox: Mail[list[tuple[Labels, Floats]]] = defaultdict(list)
         for number, rows in images.items():
-            rows = rows[np.argsort(rows[:, POINT], kind="stable")]
-            for link in self.links[number]:
-                if (link.transform is not None) == transformed:
-                    first, stop = (rows[:, POINT].searchsorted(link.ours, side) for side in ("left", "right"))
-                    sent = rows[ranges(first, stop - first)]
-                    sent[:, POINT] = np.repeat(link.theirs, stop - first)
-                    matrices = self.known[number].matrices
-                    outbox[number, link.target].append(
-                        (sent, matrices if link.transform is None else link.transform @ matrices)
-                    )
+            links = [link for link in self.links[number] if (link.transform is not None) == transformed]
+            rows = rows[np.argsort(rows[:, POINT], kind="stable")] if links else rows
+            for link in links:
+                first, stop = (rows[:, POINT].searchsorted(link.ours, side) for side in ("left", "right"))
+                sent = rows[ranges(first, stop - first)]
+                sent[:, POINT] = np.repeat(link.theirs, stop - first)
+                matrices = self.known[number].matrices
+                outbox[number, link.target].append(
+                    (sent, matrices if link.transform is None else link.transform @ matrices)
+                )
         arrived = {number: [rows] for number, rows in self.images.items()}
         for (_, number), messages in self.comm.exchange(outbox, self.n_subdomains).items():
             for rows, matrices in messages:
@@ -140,9 +140,11 @@ class _Search:
                 arrived[number].append(rows)
         fresh = {}
         for number, pieces in arrived.items():
-            rows = np.concatenate(pieces)
-            first = unique_rows(rows)[0] if len(rows) > len(pieces[0]) else np.arange(len(rows))
-            fresh[number], self.images[number] = rows[first[first >= len(pieces[0])]], rows[first]
+            fresh[number] = pieces[0][:0]
+            if len(pieces) > 1:
+                rows = np.concatenate(pieces)
+                first = unique_rows(rows)[0]
+                fresh[number], self.images[number] = rows[first[first >= len(pieces[0])]], rows[first]
         return fresh
 
 

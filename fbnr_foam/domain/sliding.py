@@ -11,11 +11,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fbnr_foam.base.arrays import Floats, Labels, Mask, Ragged, concatenated, labels, offsets_of, ranges, sums_by
+from fbnr_foam.base.arrays import (
+    Floats,
+    Labels,
+    Ragged,
+    concatenated,
+    floats,
+    offsets_of,
+    ranges,
+    sums_by,
+)
 from fbnr_foam.domain.communicator import Communicator
 from fbnr_foam.domain.subdomain import Slide, Subdomain
 from fbnr_foam.domain.symmetry import Flatness
-from fbnr_foam.geometry.loops import lengths, unit_rows
+from fbnr_foam.geometry.loops import lengths, loop_sums, unit_rows
 from fbnr_foam.geometry.overlap import Faces, Overlaps, find_overlaps
 from fbnr_foam.geometry.transform import affine, inverse, moved, rotation, turned
 from fbnr_foam.mesh.polymesh import Patch, Period
@@ -37,8 +46,8 @@ class Slides(NamedTuple):
     of_subdomains: dict[int, list[Slide]]
     periods: list[Floats]
     """The transform of each periodic one, followed by its inverse."""
-    gap: float
-    """The greatest between two faces that overlap."""
+    gaps: list[float]
+    """For each side, the greatest between a face and its neighbours."""
     apart: list[str]
     """The patches whose sides do not meet."""
 
@@ -49,19 +58,21 @@ class _Side(NamedTuple):
     subdomain: Labels
     cell: Labels
     area: Floats
+    normal: Floats
     centre: Floats
+    width: Floats
     sizes: Labels
     points: Labels
     corners: Floats
 
-    def faces(self, flatness: Flatness, transform: Floats) -> Faces:
-        offsets, normal = offsets_of(self.sizes), unit_rows(self.area)
-        arms = (self.corners - self.centre.repeat(self.sizes, axis=0)) @ (flatness.axes.T @ flatness.axes)
-        width = 2.0 * np.maximum.reduceat(lengths(arms), offsets[:-1]) if len(arms) else np.empty(0)
-        return Faces(offsets, moved(transform, self.corners), turned(transform, normal), REACH * width)
+    def faces(self, transform: Floats) -> Faces:
+        faces = Faces(offsets_of(self.sizes), self.corners, self.normal, REACH * self.width)
+        if np.array_equal(transform, np.eye(4)):
+            return faces
+        return faces._replace(corners=moved(transform, self.corners), normal=turned(transform, self.normal))
 
     def middle(self) -> Floats:
-        return lengths(self.area) @ self.centre / lengths(self.area).sum()
+        return self.area @ self.centre / self.area.sum()
 
 
 def sliding_pairs(patches: Sequence[Patch]) -> list[tuple[Patch, Patch]]:
@@ -77,62 +88,79 @@ def _names(patches: Sequence[Patch]) -> set[str]:
 def join_sides(
     subdomains: Iterable[Subdomain], pairs: Sequence[tuple[Patch, Patch]], comm: Communicator, flatness: Flatness
 ) -> Slides:
-    """This also sets what is `covered` of each subdomain's patches."""
-    names = sorted({patch.side for pair in pairs for patch in pair})
-    own = [(subdomain, {name: _side_of(subdomain, name) for name in names}) for subdomain in subdomains]
+    """This also sets what is `covered` of each subdomain's patches, and which are `periodic`."""
+    patches = {patch.side: patch for pair in pairs for patch in pair}
+    own = [(subdomain, {name: _side_of(subdomain, name, flatness) for name in patches}) for subdomain in subdomains]
     everyone = comm.allgatherv([sides for _, sides in own])
-    whole = {name: concatenated([sides[name] for sides in everyone]) for name in names}
-    ours = {name: concatenated([sides[name] for _, sides in own]) for name in names}
-
-    slides: dict[int, list[Slide]] = defaultdict(list)
-    cover, periods, gap, apart = {name: np.zeros(len(ours[name].cell)) for name in names}, [], 0.0, []
+    whole = {name: concatenated([sides[name] for sides in everyone]) for name in patches}
+    subdomains, found = [subdomain for subdomain, _ in own], Slides(defaultdict(list), [], [], [])
+    cover = {name: np.zeros(len(side.cell)) for name, side in whole.items()}
     for one, other in pairs:
-        there = _transform(one.period or other.period, whole[one.side], whole[other.side])
-        is_periodic, have_met = not np.allclose(there, np.eye(4), 0.0, 1e-14), False
-        for near, far, transform in ((one.side, other.side, there), (other.side, one.side, inverse(there))):
-            side, beyond = ours[near], whole[far]
-            found = find_overlaps(side.faces(flatness, np.eye(4)), beyond.faces(flatness, transform))
-            cover[near] += sums_by(found.ours, found.area, len(side.cell)) / lengths(side.area).clip(1e-300)
-            counts = _are_neighbours(found, lengths(side.area))
-            face, partner = found.ours[counts], found.theirs[counts]
-            gap, have_met = max(gap, found.gap[counts].max(initial=0.0)), have_met or len(face) > 0
-            for subdomain, _ in own:
-                here = side.subdomain[face] == subdomain.number
-                slides[subdomain.number].append(_slide(side, face[here], beyond, partner[here], transform))
-                subdomain.periodic |= {near} if is_periodic else set()
-        if not any(comm.allgather(have_met)):
-            apart.append(f"{one.name} and {other.name}")
-        elif is_periodic:
-            periods += [there, inverse(there)]
-
-    least = np.min(comm.allgather([cover[name].min(initial=1.0) for name in names]), axis=0)
-    for name, is_whole in zip(names, least > WHOLE, strict=True):
-        share = np.where(is_whole | (cover[name] > 1.0 - SLIVER), 1.0, cover[name] * (cover[name] > SLIVER))
-        for subdomain, _ in own:
-            subdomain.covered[name] = share[ours[name].subdomain == subdomain.number]
-    return Slides(slides, periods, max(comm.allgather(gap)), apart)
+        near, far = whole[one.side], whole[other.side]
+        there = _transform(one.period or other.period, near, far)
+        overlaps = _overlaps(concatenated([sides[one.side] for _, sides in own]), far, there, comm)
+        back = overlaps._replace(ours=overlaps.theirs, theirs=overlaps.ours)
+        shares = (
+            _touch(subdomains, near, far, overlaps, there, found),
+            _touch(subdomains, far, near, back, inverse(there), found),
+        )
+        cover[one.side] += shares[0]
+        cover[other.side] += shares[1]
+        if shares[0].max(initial=0.0) <= SLIVER:
+            found.apart.append(f"{one.name} and {other.name}")
+        elif not np.array_equal(there, np.eye(4)):
+            found.periods.extend([there, inverse(there)])
+            for subdomain in subdomains:
+                subdomain.periodic |= {one.side, other.side}
+    for name, patch in patches.items():
+        covered = _rounded(cover[name], patch)
+        for subdomain in subdomains:
+            subdomain.covered[name] = covered[whole[name].subdomain == subdomain.number]
+    return found
 
 
-def _side_of(subdomain: Subdomain, name: str) -> _Side:
+def _overlaps(ours: _Side, theirs: _Side, transform: Floats, comm: Communicator) -> Overlaps:
+    """Each rank searches for its own faces, and all get the overlaps of the whole side."""
+    found, first = (
+        find_overlaps(ours.faces(np.eye(4)), theirs.faces(transform)),
+        offsets_of(comm.allgather(len(ours.cell))),
+    )
+    return concatenated(comm.allgather(found._replace(ours=found.ours + first[comm.rank])))
+
+
+def _touch(
+    subdomains: Sequence[Subdomain], side: _Side, beyond: _Side, overlaps: Overlaps, transform: Floats, found: Slides
+) -> Floats:
+    """Note which cells the points of one side touch. Returns the share of each of its faces that is covered."""
+    face, partner, area, gap = overlaps
+    covered, largest = sums_by(face, area, len(side.cell)) / side.area.clip(1e-300), np.zeros(len(side.cell))
+    np.maximum.at(largest, face, area)
+    are_neighbours = (covered[face] > SLIVER) & (area > NEIGHBOUR * largest[face])
+    found.gaps.append(float(gap[are_neighbours].max(initial=0.0)))
+    for subdomain in subdomains:
+        chosen = are_neighbours & (side.subdomain[face] == subdomain.number)
+        corners = Ragged(offsets_of(side.sizes), side.points).take(face[chosen])
+        other = partner[chosen].repeat(corners.sizes())
+        slide = Slide(corners.items, beyond.subdomain[other], beyond.cell[other], transform)
+        found.of_subdomains[subdomain.number].append(slide)
+    return covered
+
+
+def _rounded(cover: Floats, patch: Patch) -> Floats:
+    """An AMI scales its weights to one, so only the kinds that have a second patch leave a part of a face to it."""
+    if patch.original_patch and cover.min(initial=1.0) <= WHOLE:
+        return np.where(cover > 1.0 - SLIVER, 1.0, cover * (cover > SLIVER))
+    return floats(cover > WHOLE)
+
+
+def _side_of(subdomain: Subdomain, name: str, flatness: Flatness) -> _Side:
     patch = next((patch for patch in subdomain.patches if patch.name == name), Patch(name, "", 0, 0))
     points, loops = subdomain.addressing.points, subdomain.boundary.loops(ranges([patch.start], [patch.size]))
     cell, (area, centre) = subdomain.boundary.behind(patch).copy(), subdomain.boundary.measure(points, patch)
-    return _Side(
-        np.full_like(cell, subdomain.number), cell, area, centre, loops.sizes(), loops.items, points[loops.items]
-    )
-
-
-def _are_neighbours(found: Overlaps, areas: Floats) -> Mask:
-    largest = np.zeros(len(areas))
-    np.maximum.at(largest, found.ours, found.area)
-    is_covered = sums_by(found.ours, found.area, len(areas)) > SLIVER * areas
-    return is_covered[found.ours] & (found.area > NEIGHBOUR * largest[found.ours])
-
-
-def _slide(side: _Side, face: Labels, beyond: _Side, partner: Labels, transform: Floats) -> Slide:
-    corners = Ragged(offsets_of(side.sizes), side.points).take(labels(face))
-    partner = partner.repeat(corners.sizes())
-    return Slide(corners.items, beyond.subdomain[partner], beyond.cell[partner], transform)
+    corners, sizes = points.take(loops.items, axis=0), loops.sizes()
+    arms = lengths((corners - centre.repeat(sizes, axis=0)) @ (flatness.axes.T @ flatness.axes))
+    shape = lengths(area), unit_rows(area), centre, 2.0 * loop_sums(loops.offsets, arms) / sizes
+    return _Side(np.full_like(cell, subdomain.number), cell, *shape, sizes, loops.items, corners)
 
 
 def _transform(period: Period | None, ours: _Side, theirs: _Side) -> Floats:

@@ -1,8 +1,7 @@
 """Which faces of two surfaces lie on one another, and by how much.
 
-A tree of boxes finds the faces that are near. Each of those is projected onto the plane of ours, and clipped to the
-triangles of its fan by Sutherland and Hodgman's method. The triangles count with their signs, so no face need be
-convex.
+A tree of boxes finds the faces that are near. Each of those is projected onto the plane of ours, and clipped to its
+edges by Sutherland and Hodgman's method. A face that is not convex is taken as the signed triangles of its fan.
 """
 
 from typing import NamedTuple
@@ -13,8 +12,8 @@ from fbnr_foam.base import threads
 from fbnr_foam.base.arrays import Floats, Labels, concatenated
 from fbnr_foam.base.indexing import label
 from fbnr_foam.base.jit import inline, kernel, routine
-from fbnr_foam.geometry.vector import Vector, along, cross, dot, put, row, sub
-from fbnr_foam.geometry.z_order import CHILD, FIRST, MAX_DEPTH, STOP, BoxTree, box_tree
+from fbnr_foam.geometry.vector import Vector, add, along, cross, dot, put, row, scale, sub
+from fbnr_foam.geometry.z_order import CHILD, FIRST, MAX_DEPTH, STOP, BoxTree, box_tree, lower, upper
 
 FACING = -0.5
 """The cosine between the normals of two faces that lie on one another is under this."""
@@ -47,10 +46,10 @@ def find_overlaps(ours: Faces, theirs: Faces) -> Overlaps:
         return _room_for(0)
     own_boxes, boxes = _boxes(ours), _boxes(theirs)
     tree = box_tree(boxes.low + boxes.high, boxes.low, boxes.high, 4)
-    most_corners = 8 * int(np.diff(theirs.offsets).max())  # each of three clips may double them
+    most_corners = 2 * int(np.diff(theirs.offsets).max()) * int(np.diff(ours.offsets).max())
 
     def search(start: int, stop: int) -> Overlaps:
-        stack, loops, count = np.empty(MAX_DEPTH + 1, np.int32), np.empty((2, most_corners, 3)), 8 * (stop - start)
+        stack, loops, count = np.empty(MAX_DEPTH + 1, np.int32), np.empty((3, most_corners, 3)), 8 * (stop - start)
         while True:
             found = _room_for(count)
             count = _search(ours, theirs, own_boxes, boxes, tree, start, stop, stack, loops, found)
@@ -65,9 +64,20 @@ def _room_for(count: int) -> Overlaps:
 
 
 def _boxes(faces: Faces) -> _Boxes:
-    margin, starts = faces.reach[:, None] * abs(faces.normal), faces.offsets[:-1]
-    low, high = np.minimum.reduceat(faces.corners, starts), np.maximum.reduceat(faces.corners, starts)
-    return _Boxes(low - margin, high + margin)
+    boxes = _Boxes(np.empty((len(faces.reach), 3)), np.empty((len(faces.reach), 3)))
+    _enclose(faces, boxes)
+    return boxes
+
+
+@kernel
+def _enclose(faces: Faces, boxes: _Boxes) -> None:
+    for f in range(len(faces.reach)):
+        low = high = row(faces.corners, label(faces.offsets, f))
+        for k in range(label(faces.offsets, f), label(faces.offsets, f + 1)):
+            low, high = lower(low, row(faces.corners, k)), upper(high, row(faces.corners, k))
+        x, y, z = scale(faces.reach[f], row(faces.normal, f))
+        put(boxes.low, f, sub(low, (abs(x), abs(y), abs(z))))
+        put(boxes.high, f, add(high, (abs(x), abs(y), abs(z))))
 
 
 @inline
@@ -78,34 +88,56 @@ def _meet(low: Vector, high: Vector, other_low: Vector, other_high: Vector) -> b
 @inline
 def _clipped(given: Floats, count: int, point: Vector, inwards: Vector, kept: Floats) -> int:
     """Put the part of a loop that lies on the inner side of a plane into `kept`. Returns its number of corners."""
-    used = 0
+    a, used = row(given, max(count - 1, 0)), 0
+    at_a = dot(sub(a, point), inwards)
     for k in range(count):
-        a, b = row(given, k), row(given, (k + 1) % count)
-        at_a, at_b = dot(sub(a, point), inwards), dot(sub(b, point), inwards)
-        if at_a >= 0.0:
-            put(kept, used, a)
-            used += 1
-        if (at_a >= 0.0) != (at_b >= 0.0):
+        b = row(given, k)
+        at_b = dot(sub(b, point), inwards)
+        if (at_a > 0.0) != (at_b > 0.0):
             put(kept, used, along(a, at_a / (at_a - at_b), sub(b, a)))
             used += 1
+        put(kept, used, b)
+        a, at_a, used = b, at_b, used + int(at_b > 0.0)
     return used
 
 
+@inline
+def _is_convex(corners: Floats, normal: Vector) -> bool:
+    a, b, found = row(corners, len(corners) - 2), row(corners, len(corners) - 1), True
+    for k in range(len(corners)):
+        c = row(corners, k)
+        a, b, found = b, c, found & (dot(normal, cross(sub(b, a), sub(c, b))) > 0.0)
+    return found
+
+
 @routine
-def _overlap(ours: Faces, f: int, theirs: Faces, g: int, loops: Floats) -> tuple[float, float]:
-    """The area and the gap."""
-    normal, a = row(ours.normal, f), row(ours.corners, ours.offsets[f])
-    other, area, gap = theirs.corners[theirs.offsets[g] : theirs.offsets[g + 1]], 0.0, 0.0
-    for k in range(ours.offsets[f] + 1, ours.offsets[f + 1] - 1):
-        b, c = row(ours.corners, k), row(ours.corners, k + 1)
+def _within(convex: Floats, normal: Vector, other: Floats, loops: Floats) -> tuple[float, float]:
+    """The area of a loop's part that lies over a convex one which faces it, and that part's greatest distance."""
+    a, given, count = row(convex, len(convex) - 1), other, len(other)
+    for k in range(len(convex)):
+        b = row(convex, k)
+        count = _clipped(given, count, a, cross(normal, sub(b, a)), loops[k % 2])
+        if not count:
+            return 0.0, 0.0
+        a, given = b, loops[k % 2]
+    before, area, gap = sub(row(given, count - 1), a), 0.0, 0.0
+    for k in range(count):
+        here = sub(row(given, k), a)
+        before, area, gap = here, area + 0.5 * dot(normal, cross(here, before)), max(gap, abs(dot(normal, here)))
+    return area, gap
+
+
+@routine
+def _within_fan(corners: Floats, normal: Vector, other: Floats, loops: Floats) -> tuple[float, float]:
+    triangle, a, area, gap = loops[2][:3], row(corners, 0), 0.0, 0.0
+    for k in range(1, len(corners) - 1):
+        b, c = row(corners, k), row(corners, k + 1)
         turn = dot(normal, cross(sub(b, a), sub(c, a)))
-        b, c, sign = (b, c, 1.0) if turn > 0.0 else (c, b, -1.0)
-        count = _clipped(other, len(other), a, cross(normal, sub(b, a)), loops[0]) if turn else 0
-        count = _clipped(loops[0], count, b, cross(normal, sub(c, b)), loops[1])
-        count = _clipped(loops[1], count, c, cross(normal, sub(a, c)), loops[0])
-        for j in range(count):
-            here, after = sub(row(loops[0], j), a), sub(row(loops[0], (j + 1) % count), a)
-            area, gap = area + 0.5 * sign * dot(normal, cross(after, here)), max(gap, abs(dot(normal, here)))
+        put(triangle, 0, a)
+        put(triangle, 1, b if turn > 0.0 else c)
+        put(triangle, 2, c if turn > 0.0 else b)
+        part, distance = _within(triangle, normal, other, loops)
+        area, gap = area + (part if turn > 0.0 else -part), max(gap, distance)
     return area, gap
 
 
@@ -126,6 +158,8 @@ def _search(
     count = 0
     for f in range(start, stop):
         low, high = row(own_boxes.low, f), row(own_boxes.high, f)
+        corners, normal = ours.corners[ours.offsets[f] : ours.offsets[f + 1]], row(ours.normal, f)
+        is_convex = _is_convex(corners, normal)
         stack[0], depth = 0, 1
         while depth:
             depth -= 1
@@ -140,8 +174,12 @@ def _search(
             for k in range(label(tree.nodes[node], FIRST), label(tree.nodes[node], STOP)):
                 g = label(tree.order, k)
                 is_near = _meet(low, high, row(boxes.low, g), row(boxes.high, g))
-                if is_near and dot(row(ours.normal, f), row(theirs.normal, g)) < FACING:
-                    area, gap = _overlap(ours, f, theirs, g, loops)
+                if is_near and dot(normal, row(theirs.normal, g)) < FACING:
+                    other = theirs.corners[theirs.offsets[g] : theirs.offsets[g + 1]]
+                    if is_convex:
+                        area, gap = _within(corners, normal, other, loops)
+                    else:
+                        area, gap = _within_fan(corners, normal, other, loops)
                     if area > 0.0 and gap < max(ours.reach[f], theirs.reach[g]):
                         if count < len(found.area):
                             found.ours[count], found.theirs[count] = f, g

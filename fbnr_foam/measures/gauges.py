@@ -11,7 +11,7 @@ from fbnr_foam.domain.narrow_band import ramp
 from fbnr_foam.geometry.piercing import pierce
 from fbnr_foam.measures.elevation import Amounts, Crossings, find_levels, is_under_hull
 from fbnr_foam.measures.gauge_lines import LEVEL, NUDGE, Gauges, Lines, lay_lines
-from fbnr_foam.surface.polygons import CYCLIC, INTERFACE, OPENING, OVERSET, BodyPolygons
+from fbnr_foam.surface.polygons import CYCLIC, INTERFACE, OPENING, OVERSET, SEAM, WALL, BodyPolygons
 from fbnr_foam.surface.surfaces import Surfaces
 
 DRY = 1e-6
@@ -79,18 +79,19 @@ def read_gauges(
 
 
 def _through_seams(domain: Domain, lines: Lines, crossings: Crossings) -> Crossings:
-    """A body has a cap on either side of a sliding interface. Where only one side is wet, the level lies on it."""
+    """Leave out the caps that lie back to back, on a baffle or a sliding interface.
+
+    Where only one side of a sliding interface is wet, the level lies on it.
+    """
     gauge, _, height, sign, wall, kind, covered = crossings
-    on_seam = np.flatnonzero((covered > 0.0) & (kind != CYCLIC))
-    if not len(on_seam):
-        return crossings
-    one, other = on_seam[:-1], on_seam[1:]
+    caps = np.flatnonzero(np.isin(kind, (WALL, OPENING, SEAM)))
+    one, other = caps[:-1], caps[1:]
     distance = (height[other] - height[one]) * np.minimum(*abs(wall[[one, other]] @ lines.frame[2]))
-    meet = (gauge[one] == gauge[other]) & (sign[one] != sign[other])
-    meet &= distance <= 2.0 * domain.sliding_gap + NUDGE * lines.lengths[gauge[one]]
+    allowed = 2.0 * domain.sliding_gap * (covered[one] > 0.0) + NUDGE * lines.lengths[gauge[one]]
+    meet = (gauge[one] == gauge[other]) & (sign[one] != sign[other]) & (distance <= allowed)
     for pair in np.flatnonzero(meet[:-1] & meet[1:]):  # each has one partner
         meet[pair + 1] &= not meet[pair]
-    is_level = on_seam[covered[on_seam] > 0.5]
+    is_level = caps[covered[caps] > 0.5]
     wall[is_level], kind[is_level] = 0.0, INTERFACE
     return Crossings._make(np.delete(column, [*one[meet], *other[meet]], axis=0) for column in crossings)
 

@@ -57,6 +57,7 @@ def mesh_texts(mesh, form):
     patches = ""
     for p in mesh.patches:
         more = {"neighbourPatch": p.neighbour_patch, "neighbProcNo": p.neighbour_rank, "referPatch": p.refer_patch}
+        more |= {"nonOverlapPatch" if p.type == "cyclicACMI" else "originalPatch": p.original_patch}
         extra = "".join(f" {key} {value};" for key, value in more.items() if value is not None)
         extra += f" inGroups List<word> 1({p.type});"
         patches += f"{p.name} {{ type {p.type}; nFaces {p.size}; startFace {p.start};{extra} }}\n"

@@ -129,7 +129,7 @@ def decompose(mesh, rank, seed=0):
         for patch, rows in patches:
             kept.append((patch, []))
             for i, (face, cell) in enumerate(rows):
-                other = rank[by_name[patch.neighbour_patch][i][1]] if patch.neighbour_patch else r
+                other = rank[by_name[patch.neighbour_patch][i][1]] if patch.type == "cyclic" else r
                 if rank[cell] == r:
                     (kept[-1][1] if other == r else shared.setdefault((other, patch.name), [])).append(
                         (face, local[cell])

@@ -126,3 +126,35 @@ RECIPES = {
     "wedge_mesh": _example("interFoam/LES/nozzleFlow2D", "blockMesh"),
     "snappy_mesh": _example("interFoam/laminar/sloshingCylinder", "blockMesh && snappyHexMesh -overwrite"),
 }
+
+
+def turning_mixer(case):
+    script = "m4 system/blockMeshDict.m4 >system/blockMeshDict && blockMesh && topoSet && moveDynamicMesh"
+    control = {"endTime": 0.2, "deltaT": 0.0713, "writeControl": "timeStep", "writeInterval": 1}
+    _example("multiphaseInterDyMFoam/laminar/mixerVesselAMI2D", script, **control)(case)
+
+
+def disc_through_ami(case, solver):
+    """A uniform flow through two blocks of unlike cells, which meet at x = 1. It has no disc yet."""
+    _example("interIsoFoam/discInConstantFlow", "true", endTime=1, writeInterval=0.02, maxCo=0.3, maxAlphaCo=0.3)(case)
+    corners = " ".join(
+        f"({x + i} {j} {z})" for x in (0, 1) for z in (0, 1.5) for i, j in ((0, 0), (1, 0), (1, 1), (0, 1))
+    )
+    ami = "type cyclicAMI; transform noOrdering; neighbourPatch"
+    (case / "system/blockMeshDict").write_text(
+        f"""{HEADER} vertices ({corners});
+        blocks (hex (0 1 2 3 4 5 6 7) (30 1 45) simpleGrading (1 1 1)
+                hex (8 9 10 11 12 13 14 15) (38 1 57) simpleGrading (1 1 1));
+        defaultPatch {{ name rim; type patch; }}
+        boundary (front {{ type empty; faces ((0 1 5 4) (8 9 13 12)); }}
+                  back {{ type empty; faces ((3 7 6 2) (11 15 14 10)); }}
+                  a {{ {ami} b; faces ((1 2 6 5)); }} b {{ {ami} a; faces ((8 12 15 11)); }});"""
+    )
+    for field in (case / "0").iterdir():
+        field.write_text(field.read_text() + 'boundaryField { "a|b" { type cyclicAMI; } }\n')
+    if solver == "interFoam":
+        with open(case / "system/fvSolution", "a") as file:
+            file.write('solvers { "alpha.*" { nAlphaCorr 1; } }\n')
+        with open(case / "system/fvSchemes", "a") as file:
+            file.write("divSchemes { div(phi,alpha) Gauss vanLeer; div(phirb,alpha) Gauss linear; }\n")
+    foam(case, "blockMesh")
