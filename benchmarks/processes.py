@@ -173,6 +173,17 @@ def scaling(folder: Path, size: float) -> None:
     _growth("1000 gauges, against 100", *(ours(small, "-gauges", points, "-up", "(0 0 1)") for points in gauges))
 
 
+def sections(folder: Path, size: float) -> None:
+    """The fluxes are read too. The first row of planes lies on faces, and the others are askew."""
+    case = cases.with_flux(cases.sphere(folder, round(100 * size)))
+    plain = [*COMMAND, "reconstruct", "-case", case]
+    lines = ("(-1 0 0) (0.98 0 0) 100", "(-0.9 -0.3 0) (0.9 0.3 0.1) 100", "(-0.9 -0.3 0) (0.9 0.3 0.1) 1000")
+    none, on_faces, askew, many = in_turns(case, plain, *([*plain, "-sections", line] for line in lines), runs=3)
+    _growth("100 sections on faces, against none", none, on_faces)
+    _growth("100 sections askew, against none", none, askew)
+    print(f"1000 sections add {(many.seconds - none.seconds) / (askew.seconds - none.seconds):.1f} times as much as 100")
+
+
 def over_mpi(folder: Path, size: float) -> None:
     whole = cases.sphere(folder, round(160 * size), times=10)
     as_root = {"OMPI_ALLOW_RUN_AS_ROOT": "1", "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1"}

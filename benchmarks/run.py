@@ -28,6 +28,7 @@ PARTS = {
     "surface": kernels.surface,
     "spheres": processes.on_spheres,
     "scaling": processes.scaling,
+    "sections": processes.sections,
     "sliding": sliding.matching,
     "mpi": processes.over_mpi,
     "start": processes.start_up,

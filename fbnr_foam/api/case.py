@@ -120,7 +120,7 @@ class Case:
         return settings_for(self.path, self._region, self._dictionary, options)
 
     def _items(self) -> list[Item]:
-        return Survey(self._settings({"sample": ()})).newest(Selection())
+        return Survey(self._settings({"sample": (), "average": ()})).newest(Selection())
 
     def _reconstruct(self, survey: Survey, time: Times | None) -> Reconstruction:
         items = survey.newest(Selection(time))
@@ -149,6 +149,7 @@ def _option_for(table: str) -> str:
     bodies = " -bubbles" if table.startswith("bubble") else ""
     options = {"drops": " -drops", "gauges": " -gauges POINTS", "contact": " -contact PATCHES", "Sizes": " -sizes N"}
     options |= {"Tracks": " -track", "Events": " -track", "waves": " -gauges POINTS", "Cut": " -waveCut LINE"}
+    options |= {"sections": " -section PLACE", "zones": " -zone PLACE"}
     return bodies + "".join(option for end, option in options.items() if table.endswith(end))
 
 

@@ -85,6 +85,8 @@ def empty_direction(domain: Domain) -> Floats | None:
 
 def _field_name(settings: Settings, layouts: list[Layout], time: str) -> str:
     names = list(settings.options.alpha)
+    if formulas := [name for name in names if "=" in name]:
+        raise FbnrError(f"init writes a field, and {formulas[0]} is a formula; give -alpha a field's name")
     if len(names) == 1 and any(f"alpha.{names[0]}" in layout.fields(time) for layout in layouts):
         return f"alpha.{names[0]}"
     names = names or sorted({name for layout in layouts for name in layout.phase_fractions(time)})

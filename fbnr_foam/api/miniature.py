@@ -82,6 +82,10 @@ def measurements() -> None:
     _reconstruct(Options(track=True, bubbles=True, cap=True, smooth_surface=SURFACE_FORMATS, gauges=True, contact=True))
 
 
+def places() -> None:
+    _reconstruct(Options(section=True, zone=True, average=True))
+
+
 def shapes() -> None:
     from fbnr_foam.shapes.analytic import Ellipsoid, PerturbedSphere, Plane, Sphere, Union
     from fbnr_foam.shapes.fractions import volume_fractions
@@ -135,7 +139,7 @@ def sliding() -> None:
 
 SLOWEST = (fit, planes)
 """Their kernels take longest, and every run needs them."""
-OTHERS = (paraboloids, shapes, solids, overset, sliding, measurements, schemes, plain)
+OTHERS = (paraboloids, shapes, solids, overset, sliding, measurements, places, schemes, plain)
 
 
 def like(settings: Settings) -> None:
@@ -148,6 +152,8 @@ def _reconstruct(given: Options, with_ghosts: bool = False) -> None:
     options |= {"alpha": (), "sample": ("U",) if given.sample else ()}
     options |= {"gauges": (0.6, 0.1, 0.1) if given.has_lines else (), "up": (0, 1, 0), "wave_cut": (), "threads": 1}
     options |= {"contact": "walls" if options["contact"] else (), "min_diameter": None, "max_diameter": None}
+    options |= {"section": "(0 0 0) (1 0 0) 0.5 xMin" if given.has_sections else (), "sections": ()}
+    options |= {"zone": "(0 -1 0) (0.5 0.5 0.5)" if given.zone else (), "average": ("U",) if given.average else ()}
     options["drops"] = "drop" in given.listed
     options["band"] = "all" if given.band is None else given.band
     cubes = make_mesh("cubes", _CELLS)

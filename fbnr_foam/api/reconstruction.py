@@ -91,6 +91,11 @@ class Reconstruction:
     """Of the phase, as in the interface table."""
     thin_area: float = math.nan
     """The part of `interface_area` on films, sheets and drops that are thinner than the mesh."""
+    sections: dict[str, np.ndarray] | None = None
+    zones: dict[str, np.ndarray] | None = None
+    """The columns of those tables."""
+    averages: dict[str, float] = field(default_factory=dict)
+    """What `average` adds to the interface table, such as TMean."""
 
     if not TYPE_CHECKING:  # or a misspelt attribute would pass the type check
 
@@ -190,6 +195,9 @@ def assemble(
         volume=totals.volume,
         thin_area=totals.thin_area,
         wave_cut=totals.wave_cut,
+        sections=totals.sections,
+        zones=totals.zones,
+        averages=totals.averages,
         contact=totals.contact.columns if totals.contact else None,
     )
     if may_wait:

@@ -16,6 +16,7 @@ from fbnr_foam.options.declarations import (
     LEVELS,
     OPTIONS,
     OUTPUT,
+    PLACES,
     PLANES,
     SCHEMES,
     STENCILS,
@@ -110,7 +111,7 @@ _COMMANDS = {
         | _WHEN
         | {"following a solver": "newTimes noInitialFields watch wait"}
         | {"leaving the case as it is": "output"}
-        | _declared(OUTPUT, BODIES, LEVELS, PLANES)
+        | _declared(OUTPUT, BODIES, LEVELS, PLACES, PLANES)
         | {CORES: "threads parallel"},
         (
             ("", "the area, normals and distances at every time"),
@@ -121,12 +122,14 @@ _COMMANDS = {
             ("-gauges '(0.1 0 0) (0.5 0 0)'", "the water level at two places"),
             ("-waveCut '(0 1 0) (20 1 0) 200'", "the water level along a line"),
             ("-contact walls", "wetted areas and contact angles"),
+            ("-section inlet -section 'mid (1 0 0) (1 0 0)'", "holdup and discharge"),
+            ("-drops -average T", "the temperature of each drop"),
             ("-fields levelSet,curvature", "the distance to the smooth surface, and its curvature"),
         ),
     ),
     "report": _Command(
         "make one web page of the interface and its measurements over time",
-        _WHERE | _WHEN | {"the page": "output sample cap"} | _declared(BODIES, LEVELS, CORES),
+        _WHERE | _WHEN | {"the page": "output sample cap"} | _declared(BODIES, LEVELS, PLACES, CORES),
         (("", "with what earlier runs have measured"), ("-track -sample p -output spray.html", "with more")),
     ),
     "clean": _Command(

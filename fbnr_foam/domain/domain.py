@@ -87,9 +87,9 @@ class Domain:
         if len(self._groups) == self._groups[-1].stop:
             mesh = meshes[number]
             within = {patch.name: (patch.name, slice(None)) for patch in mesh.patches}
-            members = [Member(number, 0, mesh.n_cells, mesh.patches, {}, within)]
+            members, origins = [Member(number, 0, mesh.n_cells, mesh.patches, {}, within)], None
         else:
-            mesh, members = merge(meshes, [i for i, group in enumerate(self._groups) for _ in group])
+            mesh, members, origins = merge(meshes, [i for i, group in enumerate(self._groups) for _ in group])
         for name in ("points", "face_offsets", "face_points", "owner", "neighbour"):
             setattr(mesh, name, self._static.keep(getattr(mesh, name)))
         loose = {
@@ -108,7 +108,16 @@ class Domain:
         loops = Ragged(offsets[inner:] - offsets[inner], corners[offsets[inner] :].copy())
         boundary = self._static.keep(Boundary(inner, loops, mesh.owner[inner:].copy()))
         subdomain = Subdomain(
-            number, mesh.n_cells, mesh.patches, mesh.file("boundary"), mesh, addressing, loose, members, boundary
+            number,
+            mesh.n_cells,
+            mesh.patches,
+            mesh.file("boundary"),
+            mesh,
+            addressing,
+            loose,
+            members,
+            boundary,
+            self._static.keep(origins),
         )
         self._static.release()
         return subdomain

@@ -43,8 +43,11 @@ class _Piece(NamedTuple):
     """Among the faces of all the meshes, end to end."""
 
 
-def merge(meshes: Mapping[int, Mesh], subdomain_of: Sequence[int]) -> tuple[Mesh, list[Member]]:
-    """`meshes` are those of one subdomain's processors, and `subdomain_of` has an entry for every processor."""
+def merge(meshes: Mapping[int, Mesh], subdomain_of: Sequence[int]) -> tuple[Mesh, list[Member], Labels]:
+    """`meshes` are those of one subdomain's processors, and `subdomain_of` has an entry for every processor.
+
+    Also returns the place of each face among those of the meshes.
+    """
     parts = list(meshes.values())
     first_point, first_face, first_cell = (
         offsets_of(sizes).tolist()
@@ -80,7 +83,7 @@ def merge(meshes: Mapping[int, Mesh], subdomain_of: Sequence[int]) -> tuple[Mesh
         patches,
         _files={"boundary": parts[0].file("boundary")},
     )
-    return mesh, list(members.values())
+    return mesh, list(members.values()), kept
 
 
 def _faces_of(pieces: Sequence[_Piece]) -> Labels:

@@ -115,6 +115,8 @@ class Subdomain:
     """The cells behind each coupled patch whose faces have no partners of their own, such as an AMI."""
     members: list[Member]
     boundary: Boundary
+    face_origins: Labels | None = None
+    """If it is merged: the place of each face among those of its members, laid end to end."""
     at_boundary: Labels = field(default_factory=lambda: np.empty(0, np.int32))
     """The cells that have a face where the domain ends, ascending."""
     on_boundary: Mask = field(default_factory=lambda: np.empty(0, bool))

@@ -142,6 +142,17 @@ class Layout:
             found.append(self._meshes[key])
         return found
 
+    def latest(self, time: str, name: str) -> list[Source] | None:
+        """A file that goes with the mesh, such as polyMesh/cellZones: each subdomain's last one up to `time`."""
+        instances = [own for own in self.mesh_instances() if own == "constant" or float(own) <= float(time)]
+        found = []
+        for subdomain in range(self._count_in_use(time)):
+            sources = (own.source(subdomain, at, name) for at in reversed(instances) for own in (self, *self.siblings))
+            if (source := next(filter(None, sources), None)) is None:
+                return None
+            found.append(source)
+        return found
+
     def _latest_with(self, time: str, subdomain: int, part: str) -> str:
         """The last instance up to `time` that should have this part of a mesh. No instance is searched twice."""
         instances, known = self.mesh_instances(), self._latest[subdomain, part]

@@ -1,5 +1,6 @@
 """Reading the cell values of a field."""
 
+import contextlib
 import re
 from typing import NamedTuple
 
@@ -10,10 +11,12 @@ from fbnr_foam.base.errors import FbnrError, IncompleteError
 from fbnr_foam.foam.source import Source, peek
 from fbnr_foam.foam.syntax import lists, units
 from fbnr_foam.foam.syntax.dictionary import Bulk, Dictionary, Entry, Parser
-from fbnr_foam.foam.syntax.header import open_text
+from fbnr_foam.foam.syntax.header import open_text, read_header
 from fbnr_foam.foam.syntax.tokens import Style, Text
 
 SCALAR, VECTOR = "volScalarField", "volVectorField"
+CELL_FIELDS = {SCALAR: 1, VECTOR: 3, "volSymmTensorField": 6, "volTensorField": 9}
+"""With their numbers of components."""
 
 _SIGNED_OFF = re.compile(rb"\}\s*// \*{20,} //\s*\Z")
 _CODE = re.compile(r"#(codeStream|codeBlock|codeDict|stream|calc|eval)\b")
@@ -53,6 +56,13 @@ def recipe_in(source: Source) -> str | None:
     return f"its values come from {code[0]}, and fbnr-foam never runs code" if code else None
 
 
+def class_in(source: Source) -> str:
+    """Nothing, if it has no header that can be read."""
+    with contextlib.suppress(FbnrError):
+        return read_header(Text.of(source, peek(source)))
+    return ""
+
+
 def unit_of(source: Source) -> str:
     """As its `dimensions` give it, such as m/s; nothing if they are not plain numbers."""
     found = re.search(rb"\bdimensions\s*\[((?:\s*-?\d){5,7})\s*\]", peek(source))
@@ -75,11 +85,16 @@ def unit_of(source: Source) -> str:
 
 def load_field(source: Source, n_cells: int, classes: tuple[str, ...] = (SCALAR,)) -> Field:
     text, kind = open_text(source, classes, expected=400 * n_cells)
-    width = 3 if kind == VECTOR else 1
-    values = _values(parse_field(text)["internalField"], n_cells, width)
-    if len(values) != n_cells:  # in a running case, the mesh that it belongs to may be still to come
-        raise IncompleteError(f"{source}: {len(values)} values for a mesh of {n_cells} cells")
-    return Field(values if width > 1 else values.reshape(-1), text.style)
+    values = values_of(parse_field(text)["internalField"], n_cells, CELL_FIELDS[kind], "cells")
+    return Field(values if kind != SCALAR else values.reshape(-1), text.style)
+
+
+def values_of(entry: Entry, count: int, width: int, things: str = "") -> Floats:
+    """A row for each of so many things. If those are not named, there may be fewer."""
+    values = _values(entry, count, width)
+    if things and len(values) != count:  # in a running case, the mesh that it belongs to may be still to come
+        raise IncompleteError(f"{entry.text.source}: {len(values)} values for a mesh of {count} {things}")
+    return values
 
 
 def _values(entry: Entry, n_cells: int, width: int) -> Floats:

@@ -9,11 +9,13 @@ from typing import NamedTuple
 import numpy as np
 
 from fbnr_foam.base import threads
-from fbnr_foam.base.arrays import Floats, Labels, concatenated
+from fbnr_foam.base.arrays import Floats, Labels, Ragged, concatenated
 from fbnr_foam.base.indexing import label
 from fbnr_foam.base.jit import inline, kernel, routine
-from fbnr_foam.geometry.vector import Vector, add, along, cross, dot, put, row, scale, sub
-from fbnr_foam.geometry.z_order import CHILD, FIRST, MAX_DEPTH, STOP, BoxTree, box_tree, lower, upper
+from fbnr_foam.geometry.clip import clipped
+from fbnr_foam.geometry.slabs import Boxes, boxes_around
+from fbnr_foam.geometry.vector import Vector, cross, dot, put, row, sub
+from fbnr_foam.geometry.z_order import CHILD, FIRST, MAX_DEPTH, STOP, BoxTree, box_tree
 
 FACING = -0.5
 """The cosine between the normals of two faces that lie on one another is under this."""
@@ -33,11 +35,6 @@ class Overlaps(NamedTuple):
     area: Floats
     gap: Floats
     """The greatest distance between the two, where they overlap."""
-
-
-class _Boxes(NamedTuple):
-    low: Floats
-    high: Floats
 
 
 def find_overlaps(ours: Faces, theirs: Faces) -> Overlaps:
@@ -63,42 +60,18 @@ def _room_for(count: int) -> Overlaps:
     return Overlaps(np.empty(count, np.int32), np.empty(count, np.int32), np.empty(count), np.empty(count))
 
 
-def _boxes(faces: Faces) -> _Boxes:
-    boxes = _Boxes(np.empty((len(faces.reach), 3)), np.empty((len(faces.reach), 3)))
-    _enclose(faces, boxes)
-    return boxes
-
-
-@kernel
-def _enclose(faces: Faces, boxes: _Boxes) -> None:
-    for f in range(len(faces.reach)):
-        low = high = row(faces.corners, label(faces.offsets, f))
-        for k in range(label(faces.offsets, f), label(faces.offsets, f + 1)):
-            low, high = lower(low, row(faces.corners, k)), upper(high, row(faces.corners, k))
-        x, y, z = scale(faces.reach[f], row(faces.normal, f))
-        put(boxes.low, f, sub(low, (abs(x), abs(y), abs(z))))
-        put(boxes.high, f, add(high, (abs(x), abs(y), abs(z))))
+def _boxes(faces: Faces) -> Boxes:
+    loops = Ragged(faces.offsets, np.arange(len(faces.corners), dtype=np.int32))
+    (low, high), margin = (
+        boxes_around(loops, faces.corners, 0, len(faces.reach)),
+        faces.reach[:, None] * abs(faces.normal),
+    )
+    return Boxes(low - margin, high + margin)
 
 
 @inline
 def _meet(low: Vector, high: Vector, other_low: Vector, other_high: Vector) -> bool:
     return min(sub(other_high, low)) >= 0.0 and min(sub(high, other_low)) >= 0.0
-
-
-@inline
-def _clipped(given: Floats, count: int, point: Vector, inwards: Vector, kept: Floats) -> int:
-    """Put the part of a loop that lies on the inner side of a plane into `kept`. Returns its number of corners."""
-    a, used = row(given, max(count - 1, 0)), 0
-    at_a = dot(sub(a, point), inwards)
-    for k in range(count):
-        b = row(given, k)
-        at_b = dot(sub(b, point), inwards)
-        if (at_a > 0.0) != (at_b > 0.0):
-            put(kept, used, along(a, at_a / (at_a - at_b), sub(b, a)))
-            used += 1
-        put(kept, used, b)
-        a, at_a, used = b, at_b, used + int(at_b > 0.0)
-    return used
 
 
 @inline
@@ -116,7 +89,7 @@ def _within(convex: Floats, normal: Vector, other: Floats, loops: Floats) -> tup
     a, given, count = row(convex, len(convex) - 1), other, len(other)
     for k in range(len(convex)):
         b = row(convex, k)
-        count = _clipped(given, count, a, cross(normal, sub(b, a)), loops[k % 2])
+        count = clipped(given, count, a, cross(normal, sub(b, a)), loops[k % 2])
         if not count:
             return 0.0, 0.0
         a, given = b, loops[k % 2]
@@ -145,8 +118,8 @@ def _within_fan(corners: Floats, normal: Vector, other: Floats, loops: Floats) -
 def _search(
     ours: Faces,
     theirs: Faces,
-    own_boxes: _Boxes,
-    boxes: _Boxes,
+    own_boxes: Boxes,
+    boxes: Boxes,
     tree: BoxTree,
     start: int,
     stop: int,

@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -13,8 +13,10 @@ from fbnr_foam.bodies.bodies import Bodies
 from fbnr_foam.bodies.dispersed import NEGLIGIBLE
 from fbnr_foam.domain.domain import Domain
 from fbnr_foam.domain.narrow_band import ratio
+from fbnr_foam.domain.subdomain import Subdomain
 from fbnr_foam.geometry.loops import area_vectors
 from fbnr_foam.geometry.transform import inverse, moved, turned
+from fbnr_foam.measures.weights import Weights
 from fbnr_foam.mesh.centres import centres
 from fbnr_foam.surface.polygons import INTERFACE, OPENING, WALL, BodyPolygons
 from fbnr_foam.surface.surfaces import Surfaces
@@ -43,6 +45,8 @@ class Drops:
     """The columns of the table of sizes, if that was asked for."""
     thin_area: Floats | None = None
     """The part of `area` on films, sheets and drops that are thinner than the mesh."""
+    averages: dict[str, np.ndarray] | None = None
+    """The columns that `average` adds, such as TMean."""
 
     def __repr__(self) -> str:
         return f"<Drops: {len(self)}, volume {self.volume.sum():.6g}, d32 {self.sauter_diameter:.6g}>"
@@ -65,7 +69,7 @@ class Drops:
             columns |= zip(("xMin", "xMax", "yMin", "yMax", "zMin", "zMax"), self.bounds.T, strict=True)
         if self.thin_area is not None:
             columns["thinArea"] = self.thin_area
-        return columns
+        return columns | (self.averages or {})
 
 
 class Masses(NamedTuple):
@@ -90,13 +94,10 @@ class Masses(NamedTuple):
 def weigh(domain: Domain, surfaces: Surfaces, velocities: Sequence[Floats] | None) -> Masses:
     bodies = surfaces.bodies
     pieces, piece_of = np.unique(np.where(bodies.body[:-1] >= 0, bodies.piece, -1), return_inverse=True)
-    sums, tails = [], _share_of_tails(domain, surfaces)
-    for i, (subdomain, alpha, basin) in enumerate(domain.in_turn(surfaces.mixture.given, bodies.basin)):
-        cells = labels(np.flatnonzero(bodies.body[basin[: subdomain.n_cells]] >= 0))
-        counted = subdomain.addressing.volume[cells] * surfaces.share(i, cells)
-        volume, added = alpha[cells] * counted, (surfaces.mixture.alpha[i][cells] - alpha[cells]) * counted
-        if (tails < 1.0).any():
-            volume = volume * np.where(surfaces.is_near(i, cells), 1.0, tails[bodies.body[basin[cells]]])
+    sums = []
+    for i, (subdomain, (_, cells, volume)) in enumerate(phase_in_cells(domain, surfaces)):
+        counted, basin = subdomain.addressing.volume[cells] * surfaces.share(i, cells), bodies.basin[i]
+        added = (surfaces.mixture.alpha[i][cells] - surfaces.mixture.given[i][cells]) * counted
         moment = volume * centres(subdomain.addressing, cells)[0].T
         momentum = np.zeros((3, len(cells))) if velocities is None else volume * velocities[i][cells].T
         piece = piece_of[basin[cells]]
@@ -127,6 +128,20 @@ def weigh(domain: Domain, surfaces: Surfaces, velocities: Sequence[Floats] | Non
     enclosed = total(ratio(surfaces.volumes.enclosed, surfaces.volumes.phase)[bodies.body[pieces]] * kept * volume)
     velocity = None if velocities is None else mean(momentum)[order]
     return Masses(held[order], enclosed[order], centroid[order], velocity, labels(np.append(ids[group], -1)))
+
+
+def phase_in_cells(domain: Domain, surfaces: Surfaces) -> Iterator[tuple[Subdomain, Weights]]:
+    """For each subdomain in turn: the volume that each body has in each cell."""
+    bodies, tails = surfaces.bodies, _share_of_tails(domain, surfaces)
+    for i, (subdomain, alpha, basin) in enumerate(domain.in_turn(surfaces.mixture.given, bodies.basin)):
+        cells = labels(np.flatnonzero(bodies.body[basin[: subdomain.n_cells]] >= 0))
+        body, volume = (
+            bodies.body[basin[cells]],
+            alpha[cells] * (subdomain.addressing.volume[cells] * surfaces.share(i, cells)),
+        )
+        if (tails < 1.0).any():
+            volume = volume * np.where(surfaces.is_near(i, cells), 1.0, tails[body])
+        yield subdomain, Weights(body, cells, volume)
 
 
 def _share_of_tails(domain: Domain, surfaces: Surfaces) -> Floats:

@@ -85,7 +85,7 @@ def _new_lines(domain: Domain, gauges: Gauges) -> Lines:
     up /= np.linalg.norm(up)
     frame = np.array([*tangents(tuple(up)), up])
     low, high = domain.box()
-    places = _in_plane(domain, _folded(moved(gauges.motion, gauges.points), gauges.planes, up)) @ frame[:2].T
+    places = _in_plane(domain, folded(moved(gauges.motion, gauges.points), gauges.planes, up)) @ frame[:2].T
     aside = _ASIDE @ frame[:2]
     if domain.flatness.wedge:  # it has no width on its axis
         aside = 1e-3 * aside + aside @ domain.flatness.axes.T @ domain.flatness.axes
@@ -109,7 +109,7 @@ def _floors(domain: Domain, chords: list[_Chords], count: int) -> tuple[Floats, 
     return floor, 0.5 * (second + third) - floor
 
 
-def _folded(points: Floats, planes: Sequence[SymmetryPlane], up: Floats) -> Floats:
+def folded(points: Floats, planes: Sequence[SymmetryPlane], up: Floats) -> Floats:
     upright = [plane for plane in planes if abs(plane.normal @ up) < UPRIGHT]
     for plane in upright * (MOST_IMAGES // 4 if len(upright) > 1 else 1):  # a narrow sector takes many reflections
         points = points - 2.0 * np.outer(((points - plane.centre) @ plane.normal).clip(0.0), plane.normal)

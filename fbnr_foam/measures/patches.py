@@ -8,6 +8,7 @@ from collections.abc import Sequence
 
 from fbnr_foam.base.checks import suggestion
 from fbnr_foam.base.errors import RequestError
+from fbnr_foam.domain.domain import Domain
 from fbnr_foam.mesh.polymesh import Patch
 
 _INNER = ("empty", "wedge", "cyclic", "cyclicSlip", "cyclicACMI", "overset")
@@ -32,6 +33,15 @@ def chosen_patches(wanted: Sequence[str], patches: Sequence[Patch], file: str) -
             raise RequestError(f"{file}: no patch or group '{word[:60]}'; {suggestion(word, known)}")
         names |= found
     return [patch.name for patch in patches if patch.name in names]
+
+
+def patches_with_flow(domain: Domain, word: str) -> set[str]:
+    """Those of a section. Only a patch that has faces, and is not the front or the back of the case, can be one."""
+    patches = [patch for subdomain in domain.subdomains for patch in subdomain.patches]
+    filled = set(domain.comm.allgatherv([patch.refer_patch or patch.name for patch in patches if patch.size]))
+    first = domain.subdomains[0]
+    usable = [patch for patch in first.patches if patch.name in filled and patch.type not in ("empty", "wedge")]
+    return set(chosen_patches([word], usable, first.boundary_file))
 
 
 def _groups(patch: Patch) -> tuple[str, ...]:

@@ -17,6 +17,8 @@ def only(drops: Drops, kept: Mask) -> Drops:
     arrays: dict[str, Any] = {
         name: values[kept] for name, values in vars(drops).items() if isinstance(values, np.ndarray)
     }
+    if drops.averages:
+        arrays["averages"] = {name: values[kept] for name, values in drops.averages.items()}
     return dataclasses.replace(drops, **arrays, excluded_volume=float(drops.volume[~kept].sum()))
 
 

@@ -9,7 +9,7 @@ from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Annotated, Any, Literal, NamedTuple, TypedDict, TypeVar, get_args
 
 from fbnr_foam.base.checks import switch, words
-from fbnr_foam.options import points, values
+from fbnr_foam.options import places, points, values
 from fbnr_foam.options.values import FIELDS, SURFACE_FORMATS
 
 if TYPE_CHECKING:
@@ -26,7 +26,7 @@ Start = Literal["lse", "lseStar", "gaussGreen"]
 SCHEMES, STENCILS, STARTS = get_args(Scheme), get_args(Stencil), get_args(Start)
 
 CASE, OUTPUT, BODIES, LEVELS = "which case", "fields and surfaces", "drops and bubbles", "levels and walls"
-PLANES, CORES = "how the planes are fitted", "cores"
+PLACES, PLANES, CORES = "sections, zones and means", "how the planes are fitted", "cores"
 
 
 class Option(NamedTuple):
@@ -145,6 +145,31 @@ class ArrayKeywords(TypedDict, total=False):
         Option(LEVELS, "wetted areas and contact angles: by name, group, pattern or walls", "PATCHES", words, ()),
     ]
 
+    section: Annotated[
+        str | Sequence[Any] | None,
+        Option(
+            PLACES,
+            "holdup and discharge at a patch, or at a plane: 'NAME (POINT) (NORMAL) [RADIUS]'",
+            "PLACE",
+            places.sections,
+            (),
+        ),
+    ]
+    sections: Annotated[
+        str | Sequence[Any] | None,
+        Option(PLACES, "the same across a line, such as '(0 0 0) (5 0 0) 11'", "LINE", places.rows_of_sections, ()),
+    ]
+    zone: Annotated[
+        str | Sequence[Any] | None,
+        Option(
+            PLACES, "the filling of a cellZone, or of a box such as 'mould (0 0 0) (1 1 1)'", "PLACE", places.zones, ()
+        ),
+    ]
+    average: Annotated[
+        "Names | Mapping[str, ArrayLike] | None",
+        Option(PLACES, "cell fields to average in the phase and on its interface", "LIST", values.field_names, ()),
+    ]
+
     threads: Annotated[
         int | None, Option(CORES, "(default: one for each core; one with -parallel)", "N", values.count(0, 1024), 0)
     ]
@@ -153,7 +178,13 @@ class ArrayKeywords(TypedDict, total=False):
 class Keywords(ArrayKeywords, total=False):
     alpha: Annotated[
         Names | None,
-        Option(CASE, "the fields, with commas (default: every phase fraction)", "NAME", values.field_names, ()),
+        Option(
+            CASE,
+            "the fields, with commas, or such as 'melt=alpha.metal*epsilon1' (default: every phase fraction)",
+            "NAME",
+            values.fractions,
+            (),
+        ),
     ]
     no_fields: Annotated[bool | None, Option(OUTPUT, "write only tables and surfaces, and nothing in the time folders")]
 

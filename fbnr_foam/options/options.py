@@ -39,6 +39,14 @@ class Options(SimpleNamespace):
         return bool(self.gauges or self.wave_cut)
 
     @property
+    def has_sections(self) -> bool:
+        return bool(self.section or self.sections)
+
+    @property
+    def cell_zones(self) -> list[str]:
+        return [zone[0] for zone in self.zone if len(zone) == 1]
+
+    @property
     def has_planes(self) -> bool:
         return bool(self.surface or not self.no_fields)
 

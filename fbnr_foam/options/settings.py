@@ -61,7 +61,9 @@ def settings_for(case: PathLike, region: str | None, dictionary: PathLike | None
 def with_up(settings: Settings) -> Settings:
     """Elevations are measured against gravity, unless `up` is given. Only gauges and cuts cannot do without."""
     options = settings.options
-    if options.up or not (options.has_lines or options.contact or options.surface_formats or options.mirror):
+    if options.up or not (
+        options.has_lines or options.contact or options.zone or options.surface_formats or options.mirror
+    ):
         return settings
     try:
         return settings._replace(options=options.updated({"up": -read_gravity(settings.case, settings.region)}))

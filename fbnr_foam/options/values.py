@@ -7,6 +7,7 @@ from typing import Any
 
 from fbnr_foam.base.checks import SWITCHES, number, one_of, points, shown, switch, whole_number, words
 from fbnr_foam.base.errors import FbnrError
+from fbnr_foam.options.formula import is_formula
 
 FIELDS = ("centre", "area", "curvature", "residual", "iterations", "status", "body", "levelSet")
 SURFACE_FORMATS = ("vtp", "stl", "obj")
@@ -55,6 +56,16 @@ def field_names(value: Any, what: str) -> tuple[str, ...]:
     if any("/" in name or "\0" in name for name in names):
         raise FbnrError(f"{what} must be a field's name, not a path")
     return names
+
+
+def fractions(value: Any, what: str) -> tuple[str, ...]:
+    """Names of fields, and formulas, which may have spaces and quotes in them."""
+    items = list(value) if isinstance(value, list | tuple) else [value]
+    if not all(isinstance(item, str) for item in items):
+        return field_names(value, what)
+    pieces = (piece.strip() for item in items for piece in (item.split(",") if is_formula(item) else [item]))
+    found = (own for piece in pieces for own in ([piece] if is_formula(piece) else field_names(piece, what)))
+    return tuple(dict.fromkeys(found))
 
 
 def fields(value: Any, what: str) -> tuple[str, ...]:

@@ -15,6 +15,10 @@ Curves = dict[str, tuple[np.ndarray, np.ndarray]]
 
 MOST_CURVES, MOST_POINTS = 24, 4000
 _TIME = "time [s]"
+_OF_PLACES = {
+    "section": {"holdup": "holdup", "discharge": "discharge [m³/s]"},
+    "zone": {"fraction": "filled share", "lowest": "lowest point [m]", "highest": "highest point [m]"},
+}
 
 
 class Tables(NamedTuple):
@@ -37,12 +41,16 @@ def as_text(name: str) -> str:
 def charts(tables: Tables, up: str) -> list[Figure]:
     """`up` is the coordinate that is nearest to the vertical."""
     figures = list(_totals(tables.over_time["interface"]))
+    figures += _means(tables.over_time["interface"])
     if gauges := tables.over_time.get("gauges"):
         for column in ("elevation", "depth"):
             names = [name for name in gauges if name.startswith(column)]
             titles = tables.gauge_names if len({*tables.gauge_names}) == len(names) else names
             curves = {title: (gauges["Time"], gauges[name]) for title, name in zip(titles, names, strict=False)}
             figures.append(_lines(f"Gauges: {column}", f"{column} [m]", curves))
+    for kind, quantities in _OF_PLACES.items():
+        if table := tables.over_time.get(f"{kind}s"):
+            figures += _places(kind, table, quantities)
     if cuts := tables.at_times.get("waveCut"):
         figures += _wave_cuts(cuts)
     for kind in ("drop", "bubble"):
@@ -92,6 +100,21 @@ def _totals(table: Columns) -> Iterator[Figure]:
             figure = _lines(title, quantity, curves)
             figure["layout"]["yaxis"]["rangemode"] = "tozero"  # or round-off would look like a change
             yield figure
+
+
+def _means(table: Columns) -> Iterator[Figure]:
+    for field in (name.removesuffix("Mean") for name in table if name.endswith("Mean")):
+        columns = {"in the phase": f"{field}Mean", "on the interface": f"{field}Surface"}
+        curves = {title: (table["Time"], table[name]) for title, name in columns.items() if name in table}
+        yield _lines(as_text(f"Mean of {field}"), as_text(field), curves)
+
+
+def _places(kind: str, table: Columns, quantities: dict[str, str]) -> Iterator[Figure]:
+    rows = {name: table[kind] == name for name in dict.fromkeys(table[kind].tolist())}
+    for column, quantity in (quantities | {name: as_text(name) for name in table if name.endswith("Mean")}).items():
+        if np.isfinite(table[column]).any():
+            curves = {name: (table["Time"][own], table[column][own]) for name, own in rows.items()}
+            yield _lines(f"{kind.title()}s: {quantity.partition(' [')[0]}", quantity, curves)
 
 
 def _wave_cuts(tables: Mapping[float, Columns]) -> Iterator[Figure]:

@@ -17,7 +17,7 @@ from fbnr_foam.foam.times import is_time
 
 Row = dict[str, str]
 
-_WORDS = ("patch", "event", "others")
+_WORDS = ("patch", "event", "others", "section", "zone")
 _COUNTS = ("id", "track", "class", "count", "nCells", "nDrops", "nBubbles", "cut", "gauge", "nWaves")
 
 

@@ -2,26 +2,23 @@
 
 import dataclasses
 import logging
-from collections.abc import Callable, Collection
+from collections.abc import Collection
 from typing import TYPE_CHECKING
-
-import numpy as np
 
 from fbnr_foam.base import threads
 from fbnr_foam.base.arrays import Floats
-from fbnr_foam.base.errors import FbnrError, IncompleteError
 from fbnr_foam.domain.communicator import Communicator
 from fbnr_foam.domain.domain import Domain
 from fbnr_foam.domain.merging import group_processors
-from fbnr_foam.domain.subdomain import Member, Subdomain
-from fbnr_foam.foam.read_field import SCALAR, VECTOR, load_field
+from fbnr_foam.domain.subdomain import Member
+from fbnr_foam.foam.read_field import load_field
 from fbnr_foam.foam.read_mesh import MeshFiles, load_mesh
-from fbnr_foam.foam.source import Source
 from fbnr_foam.foam.syntax.tokens import Style
 from fbnr_foam.mesh.polymesh import Mesh
 from fbnr_foam.options.options import Options
+from fbnr_foam.run.other_fields import of_members, read_others
 from fbnr_foam.solve.results import SubdomainResult, Totals
-from fbnr_foam.solve.steps import OtherFields, check_fractions, solve
+from fbnr_foam.solve.steps import check_fractions, solve
 from fbnr_foam.solve.work import Step
 from fbnr_foam.store.job import Job, Stamps, mesh_sources
 
@@ -80,49 +77,27 @@ class Reader:
         styles = {}
 
         def read(member: Member) -> Floats:
-            values, style = load_field(job.alpha[member.processor], member.n_cells)
-            check_fractions(values, job.alpha[member.processor])
+            fields = {name: load_field(own[member.processor], member.n_cells) for name, own in job.terms.items()}
+            values, style = (
+                job.formula.of({name: own.values for name, own in fields.items()}),
+                fields[job.formula.fields[0]].style,
+            )
+            file = job.alpha[member.processor]
+            check_fractions(values, file if job.formula.term == job.name else f"{file.path.parent}: {job.name}")
             # A uniform field in a binary file without `arch` does not show its width; the mesh does.
             width = style.scalar or self.mesh_styles[member.processor].scalar
             styles[member.processor] = dataclasses.replace(style, scalar=width)
-            return 1.0 - values if job.is_rest else values
+            return values
 
         domain.begin_field()
-        return _of_members(domain, read), styles
+        return of_members(domain, read), styles
 
     def solve(
         self, domain: Domain, job: Job, options: Options, patient: bool = False, unwanted: Collection[Step] = ()
     ) -> tuple[list[SubdomainResult], Totals, dict[int, Style]]:
         gauges = _gauges(domain, job, options) if options.has_lines else None
         alphas, styles = self.fractions(domain, job)
-        return *solve(domain, alphas, options, self.other_fields(domain, job, patient), gauges, unwanted), styles
-
-    def values(self, domain: Domain, sources: list[Source], *kind: str) -> list[Floats]:
-        """A field of any of these classes."""
-        return _of_members(domain, lambda member: load_field(sources[member.processor], member.n_cells, kind).values)
-
-    def other_fields(self, domain: Domain, job: Job, patient: bool) -> OtherFields:
-        read = {
-            name: self.velocities(domain, sources, patient) for name, sources in dict(job.velocities.values()).items()
-        }
-        return OtherFields(
-            {kind: values for kind, (name, _) in job.velocities.items() if (values := read[name])},
-            {name: self.values(domain, sources, SCALAR, VECTOR) for name, sources in job.samples.items()},
-            self.values(domain, job.cell_types, SCALAR) if job.cell_types and domain.is_overset else None,
-        )
-
-    def velocities(self, domain: Domain, sources: list[Source], patient: bool) -> list[Floats] | None:
-        """A velocity that cannot be read costs the drops their velocity, and nothing else."""
-        values, faults = None, []
-        try:
-            values = self.values(domain, sources, VECTOR)
-        except FbnrError as error:
-            if patient and isinstance(error, IncompleteError):
-                raise
-            faults.append(str(error))
-        if faults := self.comm.allgatherv(faults):
-            log.warning("Drops get no velocity: %s", faults[0])
-        return None if faults else values
+        return *solve(domain, alphas, options, read_others(domain, job, options, patient), gauges, unwanted), styles
 
 
 def _gauges(domain: Domain, job: Job, options: Options) -> "Gauges":
@@ -138,11 +113,3 @@ def _rough_cell_count(meshes: list[MeshFiles], stamps: Stamps) -> float:
     """From the sizes of the files. A cell owns three faces, which take four bytes each, or one if compressed."""
     owners = {files.owner.path: 3.0 if files.owner.compressed else 12.0 for files in meshes}
     return sum(stamps[path].size / each for path, each in owners.items())
-
-
-def _of_members(domain: Domain, read: Callable[[Member], Floats]) -> list[Floats]:
-    def joined(subdomain: Subdomain) -> Floats:
-        parts = list(map(read, subdomain.members))
-        return domain.keep(np.concatenate(parts) if len(parts) > 1 else parts[0])
-
-    return domain.each(joined)

@@ -9,9 +9,11 @@ from fbnr_foam.base.checks import one_of
 from fbnr_foam.base.errors import FbnrError, IncompleteError
 from fbnr_foam.foam.constants import read_phases
 from fbnr_foam.foam.layout import Layout, layouts
-from fbnr_foam.foam.read_field import recipe_in
+from fbnr_foam.foam.read_field import CELL_FIELDS, SCALAR, VECTOR, recipe_in
 from fbnr_foam.foam.times import Times, as_ranges, in_order, parse_ranges, select
+from fbnr_foam.options.formula import Formula, is_formula, parse_formula
 from fbnr_foam.options.settings import Settings
+from fbnr_foam.run.case_fields import CaseFields
 from fbnr_foam.run.hints import hint
 from fbnr_foam.run.lacking_points import times_without_points
 from fbnr_foam.store.job import Job, stamp
@@ -73,8 +75,8 @@ class Survey:
         """The fields to work on. `-alpha water` stands for alpha.water."""
         if self.settings.options.alpha:
             fields = layout.fields(time)
-            found = (name if name in fields else _of_phase(name) for name in self.settings.options.alpha)
-            names = [name for name in dict.fromkeys(found) if self._stored(name) in fields]
+            found = (*(name if name in fields else _of_phase(name) for name in self._plain), *self._made)
+            names = [name for name in dict.fromkeys(found) if fields.issuperset(self._formula(name).fields)]
         else:
             names = layout.phase_fractions(time)
         if len(self._all) == 1:
@@ -83,17 +85,38 @@ class Survey:
         elsewhere = {name for other in self._all.values() for name in other.files(time)} - layout.files(time)
         return [name for name in names if name not in elsewhere]
 
+    def _formula(self, name: str) -> Formula:
+        return self._made.get(name) or Formula(name, ("-", 1.0, self._rests[name]) if name in self._rests else name)
+
     def _stored(self, name: str) -> str:
-        """The field that is read for one."""
-        return self._rests.get(name, name)
+        """The first field that is read for one."""
+        return self._formula(name).fields[0]
+
+    @cached_property
+    def _fields(self) -> CaseFields:
+        return CaseFields(self.settings.case, list(self._all.values()))
+
+    @cached_property
+    def _plain(self) -> list[str]:
+        """Those of -alpha that are names. A field's own name is one, whatever signs it has."""
+        return [own for own in self.settings.options.alpha if not is_formula(own) or self._fields.has(own)]
+
+    @cached_property
+    def _made(self) -> dict[str, Formula]:
+        """The formulas of -alpha, by their names."""
+        formulas = [parse_formula(own) for own in self.settings.options.alpha if own not in self._plain]
+        for i, (name, _) in enumerate(formulas):
+            if self._fields.has(name) or name in (*map(_of_phase, self._plain), *(own.name for own in formulas[:i])):
+                raise FbnrError(f"-alpha: there is an {name} already; give the formula another name, as in mine=...")
+        return {own.name: own for own in formulas}
 
     @cached_property
     def _rests(self) -> dict[str, str]:
         """For a phase that was asked for and is not stored: the one other phase, which is."""
-        if not self.settings.options.alpha:
+        if not self._plain:
             return {}
         everywhere = [(layout, time) for layout in self._all.values() for time in layout.times]
-        absent = list(self.settings.options.alpha)
+        absent = list(self._plain)
         for layout, time in reversed(everywhere):
             absent = [name for name in absent if not {name, _of_phase(name)} & layout.fields(time)]
             if not absent:
@@ -164,6 +187,8 @@ class Survey:
         if may_be_empty or self.faults:
             return items
         used = list(self.layouts.values())
+        for formula in self._made.values():
+            self._fields.require(formula.fields, f"for {formula.name}", (SCALAR,))
         if not named and not self._has_fields() and (cause := hint(used, self._whole)):
             raise FbnrError(cause)
         if not available:
@@ -175,7 +200,8 @@ class Survey:
             raise FbnrError(f"{case}: no time is selected; its times are {' '.join(listed)}")
         if self.settings.options.alpha or not any(item.name for item in items):
             self._require_fields()
-        self._require_samples()
+        self._fields.require(self.settings.options.sample, "to sample", (SCALAR, VECTOR))
+        self._fields.require(self.settings.options.average, "to average", CELL_FIELDS)
         return items
 
     def lack_of_points(self) -> str:
@@ -212,7 +238,7 @@ class Survey:
         if region and not any(layout.fields(time) for layout, time in everywhere):
             raise FbnrError(f"{case}: no time folder has a region {region}")
         fractions = sorted({name for layout, time in everywhere for name in layout.phase_fractions(time)})
-        for name in self.settings.options.alpha:
+        for name in self._plain:
             if not any({name, self._stored(_of_phase(name))} & layout.fields(time) for layout, time in everywhere):
                 one_of(name, fractions or ["the case's fields"], f"{case}: no time has a field")
         if not fractions and not self.settings.options.alpha:
@@ -220,19 +246,11 @@ class Survey:
                 f"{case}: no time has a phase fraction (alpha.<phase>, alpha1 or alpha); see -alpha and -region"
             )
 
-    def _require_samples(self) -> None:
-        options = self.settings.options
-        if not options.sample:
-            return
-        fields = {name for layout in self.layouts.values() for time in layout.times for name in layout.fields(time)}
-        for name in options.sample:
-            one_of(name, sorted(fields), f"{self.settings.case}: no time has the field to sample,")
-
     def job(self, item: Item) -> Job:
         if item.layout not in self._all:
             raise (self.faults[0] if self.faults else IncompleteError(f"{self.settings.case / item.layout}: missing"))
-        options, stored = self.settings.options, self._stored(item.name)
-        return Job.at(self._all[item.layout], item.time, item.name, stored, options.listed, options.sample)
+        layout, formula = self._all[item.layout], self._formula(item.name)
+        return Job.at(layout, item.time, formula, self.settings.options, self._fields.width_of)
 
 
 def _of_phase(name: str) -> str:

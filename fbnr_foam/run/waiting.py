@@ -5,6 +5,7 @@ solver's last write into the time's folders, so a finished case is never waited 
 """
 
 import os
+import re
 import time as clock
 
 from fbnr_foam.base.errors import IncompleteError
@@ -14,6 +15,8 @@ from fbnr_foam.foam.times import names_in
 from fbnr_foam.options.settings import Settings
 from fbnr_foam.store.fields import field_files
 from fbnr_foam.store.job import Job, stamp
+
+_FLOW = re.compile(r"(alphaPhi0?|phi|U)(\.|$)")
 
 POLL = 0.2
 LONGEST = 6.0
@@ -40,7 +43,9 @@ def patience(settings: Settings, layout: Layout, job: Job) -> float:
     if previous is None:
         return 0.0
     share = _patience_for_mesh(layout, job, previous)
-    wanted = {*settings.options.sample, *(_velocities(layout, previous) if settings.options.listed else ())}
+    options = settings.options
+    wanted = {*options.sample, *options.average, *(_velocities(layout, previous) if options.listed else ())}
+    wanted |= {name for name in layout.fields(previous) if options.has_sections and _FLOW.match(name)}
     lacking = wanted and previous != layout.times[0] and (wanted & layout.fields(previous)) - layout.fields(job.time)
     if lacking or _half_overwritten(settings, layout, job):
         return max(share, POSSIBLE)

@@ -102,7 +102,7 @@ def _tell_of_input(task: Task, sample: tuple[str, ...]) -> None:
     item, job = task.item, task.job
     if absent := [name for name in sample if name not in job.samples]:
         log.info("%s: no %s to sample", item.title, " or ".join(absent))
-    if job.alpha[0].path.name.removesuffix(".gz") != item.name and not job.is_rest:
+    if job.alpha[0].path.name.removesuffix(".gz") != item.name and job.formula.term == item.name:
         log.info("%s: read from %s", item.title, job.alpha[0].path.name)
 
 

@@ -28,7 +28,7 @@ def surfaces(work: Work) -> Surfaces:
         from fbnr_foam.bodies.overset import connected_meshes
         from fbnr_foam.domain.overset import find_cover
 
-        covers = find_cover(domain, connected_meshes(domain), work.cell_types)
+        covers = find_cover(domain, connected_meshes(domain), work.others.cell_types)
         domain.over(_leave_out_holes, work.results, covers)
     return find_surfaces(domain, resolve_mixtures(domain, [result.given for result in work.results]), covers)
 

@@ -11,6 +11,7 @@ from fbnr_foam.domain.domain import Domain
 from fbnr_foam.measures.gauge_lines import Gauges
 from fbnr_foam.measures.gauges import Readings
 from fbnr_foam.measures.mirror import find_mirrors
+from fbnr_foam.measures.weights import Columns
 from fbnr_foam.options.options import Options
 from fbnr_foam.options.points import Point
 from fbnr_foam.solve.results import Totals
@@ -42,15 +43,16 @@ def in_space(domain: Domain, points: Sequence[Point], up: Sequence[float] | None
     return np.insert(np.array(points), 2, 0.0, axis=1)
 
 
-def take_readings(options: Options, gauges: Gauges, readings: Readings, totals: Totals) -> None:
+def take_readings(options: Options, gauges: Gauges, readings: Readings, means: Columns, totals: Totals) -> None:
     count, sizes = len(options.gauges), [cut.n_points for cut in options.wave_cut]
+    columns = {"elevation": readings.elevation, "depth": readings.depth} | means
     if count:
-        totals.gauges = {"elevation": readings.elevation[:count], "depth": readings.depth[:count]}
+        totals.gauges = {name: values[:count] for name, values in columns.items()}
     if sizes:
         cut, points = np.repeat(np.arange(len(sizes)), sizes), gauges.points[count:]
         distance = np.linalg.norm(points - points[cut.searchsorted(cut)], axis=1)
         totals.wave_cut = {"cut": cut, "distance": distance, **dict(zip("xyz", points.T, strict=True))}
-        totals.wave_cut |= {"elevation": readings.elevation[count:], "depth": readings.depth[count:]}
+        totals.wave_cut |= {name: values[count:] for name, values in columns.items()}
     missing = "the mesh, which has moved, and reads dry" if gauges.may_miss else "the mesh, and reads nan"
     for fate, which in (
         (f"misses {missing}", readings.outside),

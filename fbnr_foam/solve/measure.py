@@ -1,25 +1,26 @@
 """The steps of `solve` that measure the bodies."""
 
 import dataclasses
-from functools import cached_property
+import importlib
+from types import ModuleType
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from fbnr_foam.base.arrays import Floats, Labels, labels
+from fbnr_foam.base.arrays import Floats, Labels, labels, offsets_of
 from fbnr_foam.domain.domain import Domain
-from fbnr_foam.geometry.transform import turned
-from fbnr_foam.measures.drops import Drops, describe, weigh
-from fbnr_foam.measures.mirror import NONE, Mirrors, Whole, find_mirrors, touched_planes, with_inner_caps_marked
+from fbnr_foam.geometry.loops import area_vectors, lengths
+from fbnr_foam.geometry.transform import moved, turned
+from fbnr_foam.measures.mirror import NONE
 from fbnr_foam.measures.patches import chosen_patches
-from fbnr_foam.measures.sizes import only, size_classes, within
 from fbnr_foam.measures.smooth_surface import SmoothSurface, triangulate
+from fbnr_foam.measures.weights import Columns, Rows, mean_columns, weights_of
 from fbnr_foam.options.options import Options
 from fbnr_foam.solve import interface
+from fbnr_foam.solve.bodies import PhaseBodies, drops, velocities_of
 from fbnr_foam.solve.results import SubdomainResult, Totals
 from fbnr_foam.solve.work import Work
-from fbnr_foam.surface.polygons import INTERFACE, MIRRORED, SEAM, BodyPolygons, gathered, own_polygons
-from fbnr_foam.surface.surfaces import Surfaces
+from fbnr_foam.surface.polygons import INTERFACE, MIRRORED, SEAM
 
 if TYPE_CHECKING:
     from fbnr_foam.measures.gauge_lines import Gauges
@@ -38,57 +39,32 @@ def check_request(work: Work) -> None:
         from fbnr_foam.measures.gauge_lines import lay_lines
 
         lay_lines(work.domain, work.gauges)
+    if work.options.has_sections:
+        work.need(_places().laid_sections)
+    if work.options.zone:
+        work.need(_places().laid_zones)
 
 
-class _Bodies:
-    """Those of one phase, with their images if the options ask for the whole."""
-
-    def __init__(self, domain: Domain, surfaces: Surfaces, velocities: list[Floats], mirrors: Mirrors) -> None:
-        self._domain, self.surfaces, self.mirrors = domain, surfaces, mirrors
-        self.masses = weigh(domain, surfaces, velocities or None)
-        self.whole = None
-        if mirrors.planes:
-            self.whole = Whole(mirrors, self.masses, touched_planes(surfaces, mirrors, self.own, self.masses))
-            self.own = with_inner_caps_marked(domain, mirrors, self.own)
-        self.counted = self.whole.masses if self.whole else self.masses
-        """The drops that the tables list."""
-
-    @cached_property
-    def own(self) -> list[BodyPolygons]:
-        """Each subdomain's polygons."""
-        return own_polygons(self._domain, self.surfaces)
-
-    @cached_property
-    def polygons(self) -> BodyPolygons:
-        """On the master, without their images."""
-        found = gathered(self._domain, self.own, self.masses.body_centroids)
-        return found.take(np.flatnonzero(found.kind != MIRRORED)) if self.whole else found
-
-    def with_images(self, polygons: BodyPolygons) -> BodyPolygons:
-        return self.whole.polygons(polygons) if self.whole else polygons
-
-    def listed(self, options: Options, totals: Totals) -> tuple[Drops, Labels]:
-        """What `_sorted_out` gives."""
-        domain, polygons = self._domain, self.with_images(self.polygons)
-        areas, thin_areas = map(self.mirrors.values, (self.surfaces.area, self.surfaces.thin_area))
-        drops, shown = _sorted_out(domain, describe(domain, areas, thin_areas, self.counted, polygons), options)
-        unused = find_mirrors(domain, not options.mirror, options.up)
-        if unused.planes and touched_planes(self.surfaces, unused, self.own, self.masses)[shown >= 0].any():
-            totals.notes["mirror"] = (
-                "A body touches a symmetry plane, so only a part of it is measured; -mirror gives the whole"
-            )
-        return drops, shown
+def _places() -> ModuleType:
+    return importlib.import_module("fbnr_foam.solve.places")
 
 
-def _drops(work: Work) -> _Bodies:
-    velocities = _velocities(work.results, "drop")
-    return _Bodies(work.domain, work.need(interface.surfaces), velocities, work.need(interface.mirrors))
+def sections(work: Work) -> None:
+    work.need(_places().section_table)
+
+
+def zones(work: Work) -> None:
+    work.need(_places().zone_table)
+
+
+def averages(work: Work) -> None:
+    work.need(_places().whole_means)
 
 
 def drop_table(work: Work) -> Labels:
     """Gives the row of each drop, or -1 if it is outside the diameters."""
     totals = work.need(interface.totals)
-    totals.drops, rows = work.need(_drops).listed(work.options, totals)
+    totals.drops, rows = work.need(drops).listed(work.options, totals, work.others.averaged)
     return rows
 
 
@@ -96,12 +72,12 @@ def _shown(work: Work) -> Labels:
     """The id under which each drop is shown. Without a table, none is left out."""
     if "drop" in work.options.listed:
         return work.need(drop_table)
-    return np.arange(len(work.need(_drops).counted.volume), dtype=np.int32)
+    return np.arange(len(work.need(drops).counted.volume), dtype=np.int32)
 
 
 def _ids(work: Work) -> Labels:
     """The same for each body of the surfaces."""
-    return labels(np.append(work.need(_shown), -1))[work.need(_drops).counted.id]
+    return labels(np.append(work.need(_shown), -1))[work.need(drops).counted.id]
 
 
 def body_of_cells(work: Work) -> None:
@@ -111,7 +87,7 @@ def body_of_cells(work: Work) -> None:
 
 
 def smooth_surface(work: Work) -> None:
-    surface = _smooth_surface(work.domain, work.results, work.need(_drops), work.need(_ids), work.options)
+    surface = _smooth_surface(work.domain, work.results, work.need(drops), work.need(_ids), work.options)
     work.need(interface.totals).smooth_surface = surface
 
 
@@ -120,30 +96,64 @@ def levels(work: Work) -> None:
 
     assert work.gauges is not None
     totals = work.need(interface.totals)
-    take_readings(work.options, work.gauges, _readings(work.gauges, work.results, work.need(_drops), totals), totals)
+    readings = _readings(work.gauges, work.results, work.need(drops), totals)
+    means = _over_depth(work, work.gauges, readings.depth) if work.others.averaged else {}
+    take_readings(work.options, work.gauges, readings, means, totals)
+
+
+def _over_depth(work: Work, gauges: "Gauges", depth: Floats) -> Columns:
+    from fbnr_foam.measures.gauge_lines import folded, lay_lines
+
+    domain, surfaces, mirrors = work.domain, work.need(interface.surfaces), work.need(interface.mirrors)
+    weights = [
+        weights_of(line, cell, length * result.given[cell] * surfaces.share(result.place, cell))
+        for result, (line, cell, length, _) in zip(work.results, lay_lines(domain, gauges).chords, strict=True)
+    ]
+    # A gauge beyond a symmetry plane reads the image that it stands in.
+    points = moved(gauges.motion, gauges.points)
+    images = moved(mirrors.transforms[:, None], folded(points, gauges.planes, turned(gauges.motion, gauges.up)))
+    is_its = np.linalg.norm(images - points, axis=2).argmin(axis=0) == np.arange(len(images))[:, None]
+    rows = Rows(labels(np.where(is_its & (depth > 0.0), np.arange(len(depth)), -1)), len(depth), mirrors.transforms)
+    return mean_columns(domain, work.others.averaged or {}, weights, rows, "Mean")
 
 
 def contact(work: Work) -> None:
     from fbnr_foam.measures.contact import measure_contact
 
-    drops, patches, shown = work.need(_drops), work.need(_contact_patches), work.need(_shown)
+    bodies, patches, shown = work.need(drops), work.need(_contact_patches), work.need(_shown)
     found = measure_contact(
-        work.domain, patches, drops.surfaces, drops.own, drops.masses.id, work.options.up, drops.whole
+        work.domain, patches, bodies.surfaces, bodies.own, bodies.masses.id, work.options.up, bodies.whole
     )
+    means = _over_wetted(work, bodies, patches) if work.others.averaged else {}
+    if found:
+        row = found.columns["id"] * len(patches) + labels([patches.index(name) for name in found.columns["patch"]])
+        found = found._replace(columns=found.columns | {name: values[row] for name, values in means.items()})
     work.need(interface.totals).contact = found and found.renumbered(shown)
+
+
+def _over_wetted(work: Work, bodies: PhaseBodies, names: list[str]) -> Columns:
+    """A row for each drop and each of the patches."""
+    weights, count = [], len(names)
+    for subdomain, polygons in work.domain.in_turn(bodies.own):
+        place = labels([*(names.index(own.name) if own.name in names else -1 for own in subdomain.patches), -1])
+        caps = polygons.take(np.flatnonzero((place[polygons.patch] >= 0) & (polygons.kind != MIRRORED)))
+        area = lengths(area_vectors(offsets_of(caps.sizes), caps.corners)) * caps.share * (1.0 - caps.covered)
+        faces = caps.face + (subdomain.n_cells - subdomain.boundary.first)
+        weights.append(weights_of(caps.body * count + place[caps.patch], faces, area))
+    drop, size, transforms = bodies.rows
+    rows = np.where(drop[..., None] >= 0, drop[..., None] * count + np.arange(count), -1).reshape(len(drop), -1)
+    return mean_columns(
+        work.domain, work.others.averaged or {}, weights, Rows(labels(rows), size * count, transforms), "Wet"
+    )
 
 
 def bubble_table(work: Work) -> None:
     totals, surfaces = work.need(interface.totals), work.need(interface.surfaces).of_other_phase
-    bubbles = _Bodies(work.domain, surfaces, _velocities(work.results, "bubble"), totals.mirrors)
-    totals.bubbles = bubbles.listed(work.options, totals)[0]
+    bubbles = PhaseBodies(work.domain, surfaces, velocities_of(work.results, "bubble"), totals.mirrors)
+    totals.bubbles = bubbles.listed(work.options, totals, work.others.averaged)[0]
 
 
-def _velocities(results: list[SubdomainResult], kind: str) -> list[Floats]:
-    return [own.velocities[kind] for own in results if kind in own.velocities]
-
-
-def _readings(gauges: "Gauges", results: list[SubdomainResult], bodies: _Bodies, totals: Totals) -> "Readings":
+def _readings(gauges: "Gauges", results: list[SubdomainResult], bodies: PhaseBodies, totals: Totals) -> "Readings":
     """If the phase lies on top, as a gas does, the level is that of the other phase."""
     from fbnr_foam.measures.elevation import lies_on_top
     from fbnr_foam.measures.gauges import read_gauges
@@ -154,21 +164,9 @@ def _readings(gauges: "Gauges", results: list[SubdomainResult], bodies: _Bodies,
     if not lies_on_top(domain, given, turned(gauges.motion, gauges.up)):
         return readings
     totals.notes["on top"] = "The phase lies on top, so each elevation is the level of the other phase under it"
-    under = _Bodies(domain, surfaces.of_other_phase, [], NONE)
+    under = PhaseBodies(domain, surfaces.of_other_phase, [], NONE)
     of_other = read_gauges(domain, gauges, under.surfaces, under.surfaces.mixture.given, under.own, under.masses.id)
     return of_other._replace(depth=readings.depth)
-
-
-def _sorted_out(domain: Domain, drops: Drops, options: Options) -> tuple[Drops, Labels]:
-    """Those within the diameters, with their classes; and the id that each of all has then, or -1."""
-    kept = np.ones(len(drops), bool)
-    if options.is_filtered:  # only the master has the right diameters
-        kept = domain.comm.allgather(within(drops, options.min_diameter, options.max_diameter))[0]
-        drops = only(drops, kept)
-    if options.sizes:
-        classes = size_classes(drops, options.sizes, options.min_diameter, options.max_diameter)
-        drops = dataclasses.replace(drops, classes=classes)
-    return drops, labels(np.where(kept, np.cumsum(kept) - 1, -1))
 
 
 def _contact_patches(work: Work) -> list[str]:
@@ -177,7 +175,7 @@ def _contact_patches(work: Work) -> list[str]:
 
 
 def _smooth_surface(
-    domain: Domain, results: list[SubdomainResult], bodies: _Bodies, ids: Labels, options: Options
+    domain: Domain, results: list[SubdomainResult], bodies: PhaseBodies, ids: Labels, options: Options
 ) -> SmoothSurface:
     from fbnr_foam.surface.curvature import surface_curvature
 

@@ -157,7 +157,7 @@ def _place(options: Options, result: SubdomainResult) -> None:
 
 def needs_faces(options: Options) -> bool:
     by_faces = options.stencil == "face" or "gaussGreen" in (options.scheme, options.start)
-    return by_faces or options.has_lines
+    return by_faces or options.has_lines or options.has_sections
 
 
 def rules_for(domain: Domain, options: Options) -> Rules:

@@ -35,6 +35,8 @@ COLUMNS = (
     "thinArea",
 )
 """Those that the interface table may have. A new one goes last."""
+AVERAGES = ("Mean", "Std", "Surface")
+"""The endings of the columns that -average adds after those."""
 
 
 @dataclass(repr=False)
@@ -120,6 +122,11 @@ class Totals:
     gauges: dict[str, np.ndarray] | None = None
     wave_cut: dict[str, np.ndarray] | None = None
     contact: "Contact | None" = None
+    sections: dict[str, np.ndarray] | None = None
+    discharge: str = ""
+    """What that of the sections is taken from."""
+    zones: dict[str, np.ndarray] | None = None
+    averages: dict[str, float] = field(default_factory=dict)
     cautions: dict[str, str] = field(default_factory=dict)
     notes: dict[str, str] = field(default_factory=dict)
     """Warnings and remarks for the user, by their kinds. A run tells each kind once."""
@@ -148,4 +155,4 @@ class Totals:
                 row[_EXCLUDED[kind]] = drops.excluded_volume
         if self.wisp_volume is not None:
             row["wispVolume"] = self.wisp_volume
-        return row
+        return row | self.averages

@@ -3,19 +3,18 @@
 Optional steps import what they need when they run, since start-up is a large share of a small case's time.
 """
 
-from collections.abc import Callable, Collection, Mapping, Sequence
-from typing import TYPE_CHECKING, NamedTuple
+from collections.abc import Callable, Collection, Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from fbnr_foam.base.arrays import Floats
 from fbnr_foam.base.errors import FbnrError
 from fbnr_foam.domain.domain import Domain
-from fbnr_foam.domain.subdomain import Subdomain
 from fbnr_foam.options.options import Options
 from fbnr_foam.solve import interface, measure, planes
 from fbnr_foam.solve.results import SubdomainResult, Totals
-from fbnr_foam.solve.work import Step, Work
+from fbnr_foam.solve.work import OtherFields, Step, Work
 
 if TYPE_CHECKING:
     from fbnr_foam.measures.gauge_lines import Gauges
@@ -33,22 +32,11 @@ RESULTS: dict[Step, Callable[[Options], object]] = {
     measure.levels: lambda options: options.has_lines,
     measure.contact: lambda options: options.contact,
     measure.bubble_table: lambda options: options.bubbles,
+    measure.sections: lambda options: options.has_sections,
+    measure.zones: lambda options: options.zone,
+    measure.averages: lambda options: options.average,
 }
 """The step that gives each result, and whether the options ask for it."""
-
-
-class OtherFields(NamedTuple):
-    """What was read beside alpha."""
-
-    velocities: Mapping[str, Sequence[Floats]] | None = None
-    """Of drops, and of bubbles."""
-    samples: Mapping[str, Sequence[Floats]] | None = None
-    cell_types: list[Floats] | None = None
-
-    def begin(self, place: int, subdomain: Subdomain, alpha: Floats) -> SubdomainResult:
-        samples = {name: values[place] for name, values in (self.samples or {}).items()}
-        velocities = {kind: values[place] for kind, values in (self.velocities or {}).items()}
-        return SubdomainResult(subdomain, place, alpha, velocities, samples)
 
 
 def solve(
@@ -65,7 +53,7 @@ def solve(
     """
     others = others or OtherFields()
     results = [others.begin(i, *own) for i, own in enumerate(domain.in_turn(domain.extended(given)))]
-    work = Work(domain, options, results, others.cell_types, gauges)
+    work = Work(domain, options, results, others, gauges)
     measure.check_request(work)
     for step, is_asked in RESULTS.items():
         if is_asked(options) and step not in unwanted:

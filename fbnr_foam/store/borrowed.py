@@ -18,7 +18,7 @@ from fbnr_foam.domain.domain import Domain
 from fbnr_foam.foam.times import is_time, names_in, times_in
 from fbnr_foam.output.charts import Columns, Tables
 from fbnr_foam.output.table import Row, column_names, read_columns, read_comments, read_time_table, write_lines
-from fbnr_foam.solve.results import ALWAYS, COLUMNS, SubdomainResult, Totals
+from fbnr_foam.solve.results import ALWAYS, AVERAGES, COLUMNS, SubdomainResult, Totals
 from fbnr_foam.store.checksums import checksums_of
 from fbnr_foam.store.job import Job
 from fbnr_foam.store.post_processing import HISTORIES, TABLES, PostProcessing, mirrored_in, notes_on
@@ -26,6 +26,8 @@ from fbnr_foam.store.record import Origin, Record, options_digest
 from fbnr_foam.store.stored import Stored, Written
 
 _OF_THE_FIELD = (*ALWAYS, "polygonArea", "unresolvedVolume", "thinArea")
+_SOURCES = {"dropTracks": "drops", "bubbleTracks": "bubbles"} | {own: own for own in ("gauges", "sections", "zones")}
+"""The tables over time that are shown, with the results that each is made of."""
 _OF_BODIES = tuple(kind for kind in TABLES if kind != "waveCut")
 
 
@@ -33,7 +35,9 @@ class BorrowedTables:
     def __init__(self, original: PostProcessing, folder: Path) -> None:
         self._place, self._options = original.in_folder(folder), original.options
         self.notes: list[str] = []
-        self._wanted = {name: kind for name, kind in self._place.wanted().items() if kind != "interface"}
+        self._wanted = {
+            name: kind for name, kind in self._place.wanted().items() if kind != "interface" or self._options.average
+        }
         table = original.history("interface")
         # Without a polygonArea, a table's areas are those of the polygons.
         if "polygonArea" in column_names(table) and (mirrored_in(table) or not self._options.mirror):
@@ -46,12 +50,10 @@ class BorrowedTables:
 
     def _copy(self, original: PostProcessing) -> None:
         tables = [original.file(time, kind, "dat") for time in times_in(original.folder) for kind in TABLES]
-        kinds = [
-            own
-            for own in HISTORIES
-            if own != "gauges" or not self._options.gauges or not Stored(original).gauges.is_of_others()
-        ]
-        histories = list(map(original.history, kinds))
+        stored = Stored(original)
+        of_others = [kind for kind, table in stored.places.items() if table.is_of_others()]
+        of_others += ["gauges"] if self._options.gauges and stored.gauges.is_of_others() else []
+        histories = [original.history(kind) for kind in HISTORIES if kind not in of_others]
         records = [original.records / name for name in filter(is_time, names_in(original.records))]
         for path in filter(Path.is_file, [*tables, *histories, *records]):
             copy = self._place.folder / path.relative_to(original.folder)
@@ -99,11 +101,11 @@ class BorrowedTables:
         tables = {kind: self._at_times(kind, rows, unfit) for kind in TABLES if not kind.endswith(("drops", "bubbles"))}
         over_time = {"interface": _as_columns([self._row(time, stale[time]) for time in rows])}
         changed = {time for time in self._earlier if stale.get(time, set()) & {"row", *map(self._name, TABLES)}}
-        for kind, source in (("gauges", "gauges"), ("dropTracks", "drops"), ("bubbleTracks", "bubbles")):
+        for kind, source in _SOURCES.items():
             if (path := self._place.history(kind)).exists():
                 columns = read_columns(path)
                 kept = [time for time in rows if self._name(source) not in unfit[time]]
-                if source != "gauges":
+                if source != kind:
                     kept = [time for time in kept if self._tracks_fit(columns, source, rows[time]["Time"])]
                 over_time[kind] = {name: own[np.isin(columns["Time"], kept)] for name, own in columns.items()}
                 changed |= {time for time in columns["Time"].tolist() if source in stale.get(time, ())}
@@ -131,7 +133,7 @@ class BorrowedTables:
 
     def _name(self, kind: str) -> str:
         """In the record."""
-        return kind if kind == "gauges" else self._place.file("", kind, "dat").name
+        return kind if kind in HISTORIES else self._place.file("", kind, "dat").name
 
     def _unfit(self, time: str) -> set[str]:
         """The results that were made with other options, and could not be made again."""
@@ -174,5 +176,6 @@ class BorrowedTables:
 
 def _as_columns(rows: Sequence[Row]) -> Columns:
     """Those with a value."""
-    names = [name for name in COLUMNS if any(row.get(name, "nan") != "nan" for row in rows)]
+    known = dict.fromkeys([*COLUMNS, *(name for row in rows for name in row if name.endswith(AVERAGES))])
+    names = [name for name in known if any(row.get(name, "nan") != "nan" for row in rows)]
     return {name: np.array([row.get(name, "nan") for row in rows], float) for name in names}

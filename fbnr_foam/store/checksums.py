@@ -2,21 +2,19 @@
 
 import functools
 import hashlib
-import itertools
 import re
 import zlib
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
 
 from fbnr_foam.base import threads
 from fbnr_foam.domain.communicator import Communicator
-from fbnr_foam.store.job import Job, Stamp, mesh_sources
+from fbnr_foam.store.job import FIELD, Job, Stamp
 
 Checksums = dict[str, str]
 """By the names of the fields."""
-FIELD = ""
-"""The name that stands for alpha together with the mesh."""
 
 _HEADER = re.compile(rb"FoamFile\s*\{[^}]*\}")
 _PIECE = 1 << 24
@@ -33,18 +31,18 @@ def checksums_of(job: Job, comm: Communicator) -> Checksums:
     """The ranks share the reading."""
     share = list(job.stamps.items())[comm.rank :: comm.size]
     sums = dict(comm.allgatherv(threads.each(lambda own: (str(own[0]), _checksum(*own)), share)))
-    return {name: digest([sums[str(path)] for path in paths]) for name, paths in _inputs(job).items()}
+    return _digests(job, lambda path: sums[str(path)])
 
 
 def labels_of(job: Job) -> dict[str, str]:
     """For each input, a digest of its files' sizes, dates and identities. A copy or another file has another label."""
-    return {name: digest([tuple(job.stamps[path]) for path in paths]) for name, paths in _inputs(job).items()}
+    return _digests(job, lambda path: tuple(job.stamps[path]))
 
 
-def _inputs(job: Job) -> dict[str, list[Path]]:
-    field = list(itertools.chain(job.alpha, job.cell_types or (), mesh_sources(job.meshes)))
-    inputs = {FIELD: field} | dict(job.velocities.values()) | job.samples
-    return {name: [source.path for source in sources] for name, sources in inputs.items()}
+def _digests(job: Job, of_file: Callable[[Path], object]) -> Checksums:
+    found = {name: [of_file(source.path) for source in sources] for name, sources in job.inputs().items()}
+    found[FIELD] += [] if job.formula.term == job.name else [job.formula.term]
+    return {name: digest(own) for name, own in found.items()}
 
 
 @functools.lru_cache(maxsize=1 << 15)

@@ -25,6 +25,7 @@ from fbnr_foam.output.table import (
     line_of,
     may_append,
     read_comments,
+    read_lines,
 )
 from fbnr_foam.store.job import Stamp, stamp
 from fbnr_foam.store.post_processing import PostProcessing
@@ -79,6 +80,9 @@ class GaugeTable:
 
     def add(self, values: Mapping[str, object]) -> None:
         self.times()
+        known = set(self._columns)
+        if new := [name for name in values if name not in known]:
+            self._widen(new)
         self._known, line, head = None, line_of(self._columns, values), head_of(self._comments, self._columns)
         text = as_bytes(line)
         self._rows[float(cells_of(line)[0])] = len(self._lengths)
@@ -91,6 +95,12 @@ class GaugeTable:
             self._held.append(line)
         if self._held is not None or head != self._head:
             self._rewrite(head)
+
+    def _widen(self, names: list[str]) -> None:
+        """The rows that are there get nan."""
+        lines = list(read_lines(self.path)) if self._held is None else self._held
+        self._columns, self._held = self._columns + names, [line + "\tnan" * len(names) for line in lines]
+        self._lengths = [len(as_bytes(line)) for line in self._held]
 
     def tidy(self, without: Collection[float] = ()) -> None:
         kept = [self._rows[time] for time in sorted(self.times()) if time not in without]

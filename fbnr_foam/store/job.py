@@ -2,13 +2,19 @@
 
 import itertools
 import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, Literal, NamedTuple
 
 from fbnr_foam.foam.layout import Layout, phase_fractions_among
+from fbnr_foam.foam.read_field import unit_of
 from fbnr_foam.foam.read_mesh import MeshFiles
 from fbnr_foam.foam.source import Source
+from fbnr_foam.options.formula import Formula
+from fbnr_foam.options.options import Options
+
+FIELD, ZONES = "", "/cellZones"
+"""Among a job's inputs, these stand for alpha together with the mesh, and for the mesh's zones."""
 
 
 class Stamp(NamedTuple):
@@ -25,47 +31,113 @@ class Stamp(NamedTuple):
 Stamps = dict[Path, Stamp]
 
 
+class FlowFiles(NamedTuple):
+    """What the discharge is taken from."""
+
+    kind: Literal["phase", "mixture", "velocity"]
+    fields: dict[str, list[Source]]
+    factors: list[float]
+    """The flux is the sum of the fields, times these."""
+    words: str
+    poly_faces: list[Source] | None
+    """Which faces of the mesh those of non-conformal patches lie on."""
+
+
 class Job(NamedTuple):
     """Lists have one entry for each processor."""
 
     layout: str
     time: str
-    name: str
+    formula: Formula
+    """Mostly it is only the field of its own name."""
     meshes: list[MeshFiles]
-    alpha: list[Source]
+    terms: dict[str, list[Source]]
+    """The fields of the formula."""
     velocities: dict[str, tuple[str, list[Source]]]
     """For each kind of body that is listed and has a velocity: that field's name and files."""
     samples: dict[str, list[Source]]
-    """Those of the fields to sample that the time has."""
+    averaged: dict[str, list[Source]]
+    """Those of the fields to sample, and to average, that the time has."""
+    lacking: dict[str, int]
+    """The other fields to average, with their numbers of components."""
     cell_types: list[Source] | None
     """What an overset solver says of its cells."""
+    flow: FlowFiles | None
+    cell_zones: list[Source] | None
     stamps: Stamps
-    is_rest: bool
-    """Whether the phase is what `alpha` leaves."""
 
     @classmethod
-    def at(
-        cls, layout: Layout, time: str, name: str, stored: str, listed: Sequence[str], sample: Sequence[str]
-    ) -> "Job":
-        alpha, meshes = layout.sources(time, stored), layout.mesh_files(time)
-        names = _velocity_names(layout.fields(time), name) if listed else {}
-        velocities = {kind: (names[kind], layout.sources(time, names[kind])) for kind in listed if kind in names}
-        samples = {field: layout.sources(time, field) for field in sample if field in layout.fields(time)}
-        cell_types = layout.sources(time, "cellTypes") if "cellTypes" in layout.fields(time) else None
-        inputs = [
-            *alpha,
-            *itertools.chain(*dict(velocities.values()).values()),
-            *(cell_types or ()),
-            *itertools.chain(*samples.values()),
-            *mesh_sources(meshes),
-        ]
-        stamps = stamps_of(inputs)
-        return cls(layout.name, time, name, meshes, alpha, velocities, samples, cell_types, stamps, stored != name)
+    def at(cls, layout: Layout, time: str, formula: Formula, options: Options, width_of: Callable[[str], int]) -> "Job":
+        fields = layout.fields(time)
+
+        def those_there(names: Iterable[str]) -> dict[str, list[Source]]:
+            return {name: layout.sources(time, name) for name in names if name in fields}
+
+        terms = {name: layout.sources(time, name) for name in formula.fields}
+        names = _velocity_names(fields, formula.name) if options.listed else {}
+        job = cls(
+            layout.name,
+            time,
+            formula,
+            layout.mesh_files(time),
+            terms,
+            {kind: (names[kind], layout.sources(time, names[kind])) for kind in options.listed if kind in names},
+            those_there(options.sample),
+            those_there(options.average),
+            {name: width_of(name) for name in options.average if name not in fields},
+            those_there(["cellTypes"]).get("cellTypes"),
+            _flow_files(layout, time, formula) if options.has_sections else None,
+            layout.latest(time, "polyMesh/cellZones") if options.cell_zones else None,
+            {},
+        )
+        return job._replace(stamps=stamps_of(itertools.chain(*job.inputs().values())))
+
+    @property
+    def name(self) -> str:
+        return self.formula.name
+
+    @property
+    def alpha(self) -> list[Source]:
+        """The formula's first field. Ours are written beside it, and in its manner."""
+        return next(iter(self.terms.values()))
 
     @property
     def written(self) -> int:
         """The date of its alpha."""
-        return max(self.stamps[source.path].changed for source in self.alpha)
+        return max(self.stamps[source.path].changed for sources in self.terms.values() for source in sources)
+
+    def inputs(self) -> dict[str, list[Source]]:
+        """All that it reads, by the names of the fields."""
+        own = [*itertools.chain(*self.terms.values()), *(self.cell_types or ()), *mesh_sources(self.meshes)]
+        found = {FIELD: own} | dict(self.velocities.values()) | self.samples | self.averaged
+        return found | (self.flow.fields if self.flow else {}) | ({ZONES: self.cell_zones} if self.cell_zones else {})
+
+
+def _flow_files(layout: Layout, time: str, formula: Formula) -> FlowFiles | None:
+    """The solver's flux of the phase; or else its flux of the mixture, or else the velocity, times the fraction."""
+    fields, suffix = layout.fields(time), suffix_of(formula.name)
+
+    def first_flux(*names: str) -> str | None:
+        """Some solvers have a flux of mass under the same name."""
+        return next((own for own in names if own in fields and "kg" not in unit_of(layout.sources(time, own)[0])), None)
+
+    def files(kind: Any, factors: dict[Any, float], words: str) -> FlowFiles:
+        sources = {name: layout.sources(time, name) for name in factors}
+        return FlowFiles(kind, sources, list(factors.values()), words, layout.latest(time, "fvMesh/polyFaces"))
+
+    parts = {
+        first_flux(*(f"{flux}{suffix_of(name)}" for flux in ("alphaPhi", "alphaPhi0")))
+        if name
+        else first_flux("phi"): factor
+        for name, factor in (formula.as_sum() or {}).items()
+    }
+    if parts and None not in parts:
+        return files("phase", parts, f"from {' and '.join(map(str, parts))}")
+    if flux := first_flux("phi", f"phi{suffix}"):
+        return files("mixture", {flux: 1.0}, f"from {flux} times {formula.name}")
+    if velocity := _velocity_names(fields, formula.name).get("drop"):
+        return files("velocity", {velocity: 1.0}, f"from {velocity} times {formula.name}")
+    return None
 
 
 def _velocity_names(fields: set[str], alpha: str) -> dict[str, str]:

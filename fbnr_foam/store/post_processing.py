@@ -25,7 +25,7 @@ if TYPE_CHECKING:
 TABLES = ("drops", "bubbles", "dropSizes", "bubbleSizes", "contact", "waveCut")
 SURFACES = ("surface", "smoothSurface", "contactLine")
 """The kinds of file that a time may have."""
-HISTORIES = ("interface", "gauges", "dropTracks", "bubbleTracks", "dropEvents", "bubbleEvents")
+HISTORIES = ("interface", "gauges", "dropTracks", "bubbleTracks", "dropEvents", "bubbleEvents", "sections", "zones")
 """The tables over time."""
 REPORT = "report.html"
 _MIRRORED = "Totals are for the whole"
@@ -60,7 +60,9 @@ class PostProcessing:
 
     def wanted(self) -> dict[str, str]:
         """The rows and files that the options ask for at each time, as the record has them."""
-        rows = {kind: kind for kind in ("interface", "gauges") if kind == "interface" or self.options.gauges}
+        options = self.options
+        asked = {"interface": True, "gauges": options.gauges, "sections": options.has_sections, "zones": options.zone}
+        rows = {kind: kind for kind in asked if asked[kind]}
         return rows | {path.name: path.name.partition(".")[0] for path in self.files("").values()}
 
     def file(self, time: str, kind: str, extension: str) -> Path:

@@ -16,8 +16,8 @@ from fbnr_foam.base.errors import FbnrError
 from fbnr_foam.domain.communicator import Communicator
 from fbnr_foam.options.declarations import OPTIONS
 from fbnr_foam.options.options import Options
-from fbnr_foam.store.checksums import FIELD, Checksums, checksums_of, digest, labels_of
-from fbnr_foam.store.job import Job, stamp
+from fbnr_foam.store.checksums import Checksums, checksums_of, digest, labels_of
+from fbnr_foam.store.job import FIELD, ZONES, Job, stamp
 from fbnr_foam.store.post_processing import PostProcessing
 
 Wanted = Mapping[str, str]
@@ -27,6 +27,7 @@ _BODY_TABLES = ("drops", "bubbles", "dropSizes", "bubbleSizes")
 _SAMPLED = ("surface", "smoothSurface")
 _OF_PLANES = ("fields", "interface", "surface")
 _OF_BODIES = ("fields", "interface", "smoothSurface", "contact", "contactLine", *_BODY_TABLES)
+_AVERAGED = ("interface", "drops", "bubbles", "gauges", "waveCut", "contact", "sections", "zones")
 _AFFECTED: dict[str, tuple[str, ...]] = {
     **dict.fromkeys(("alpha", "threads", "fields", "surface", "smooth_surface", "drops", "bubbles", "track"), ()),
     "no_fields": (),
@@ -35,7 +36,10 @@ _AFFECTED: dict[str, tuple[str, ...]] = {
     "gauges": ("gauges",),
     "wave_cut": ("waveCut",),
     "moving_gauges": ("gauges", "waveCut"),
-    "up": ("gauges", "waveCut", "contact", "contactLine", "smoothSurface"),
+    "up": ("gauges", "waveCut", "contact", "contactLine", "smoothSurface", "zones"),
+    **dict.fromkeys(("section", "sections"), ("sections",)),
+    "zone": ("zones",),
+    "average": _AVERAGED,
     "band": ("fields",),
     "cap": ("smoothSurface",),
     "sample": _SAMPLED,
@@ -132,7 +136,10 @@ class Record:
         velocities = list(dict(job.velocities.values()))
 
         def origin(kind: str) -> Origin:
-            others = job.samples if kind in _SAMPLED else velocities if kind in _BODY_TABLES else []
+            others = [*(job.samples if kind in _SAMPLED else velocities if kind in _BODY_TABLES else ())]
+            others += job.averaged if kind in _AVERAGED else ()
+            others += job.flow.fields if kind == "sections" and job.flow else ()
+            others += [ZONES] if kind == "zones" and job.cell_zones else ()
             options = options_digest(self._place.options, kind)
             return Origin(job.layout, checksums[FIELD], " ".join(checksums[name] for name in others), options)
 

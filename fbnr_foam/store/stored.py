@@ -15,9 +15,10 @@ from fbnr_foam.base.checks import spelt
 from fbnr_foam.output import vtp
 from fbnr_foam.output.table import Row
 from fbnr_foam.solve.results import ALWAYS, BODY_COLUMNS, COLUMNS, Totals
-from fbnr_foam.store.checksums import FIELD, Checksums
+from fbnr_foam.store.checksums import Checksums
 from fbnr_foam.store.gauge_table import GaugeTable
-from fbnr_foam.store.job import Job, stamp
+from fbnr_foam.store.job import FIELD, Job, stamp
+from fbnr_foam.store.place_table import PlaceTable
 from fbnr_foam.store.post_processing import HISTORIES, PostProcessing, mirroring
 from fbnr_foam.store.record import Origin, Record, Wanted
 from fbnr_foam.store.time_table import TimeTable, remove_times, set_aside
@@ -67,6 +68,23 @@ class Stored:
         places = (f"{spelt(point)} is {name}" if name else spelt(point) for point, name in options.gauges)
         return GaugeTable(self.place, [title, *(f"Gauge {i} at {place}" for i, place in enumerate(places))])
 
+    @cached_property
+    def places(self) -> dict[str, PlaceTable]:
+        """The tables of the sections and the zones, if they are asked for."""
+        if not (self._options.has_sections or self._options.zone):
+            return {}
+        from fbnr_foam.solve.places import described, sections_of, zones_of
+
+        asked = {
+            "sections": [*map(described, sections_of(self._options))],
+            "zones": [*map(described, zones_of(self._options))],
+        }
+        return {
+            kind: PlaceTable(self.place.history(kind), [f"The {kind} of {self.place.name}", *lines])
+            for kind, lines in asked.items()
+            if lines
+        }
+
     def has_tables(self, time: str) -> bool:
         """Whether the rows and files that the options ask for are there. The record says if they are current."""
         row = self.interface.rows.get(float(time))
@@ -79,6 +97,8 @@ class Stored:
         if row is None or any(row.get(column, "nan") == "nan" for column in needed):
             return False
         if self._options.gauges and float(time) not in self.gauges.times():
+            return False
+        if any(float(time) not in table.rows for table in self.places.values()):
             return False
         return all(map(os.path.exists, self.place.files(time).values()))
 
@@ -100,6 +120,10 @@ class Stored:
             self.interface.add({"Time": job.time} | totals.row(), [title, *written.notes])
         if "gauges" in written.results and totals.gauges:
             self._add_readings(job.time, totals.gauges)
+        if "sections" in written.results and totals.sections:
+            self.places["sections"].add(job.time, totals.sections, written.notes, totals.discharge)
+        if "zones" in written.results and totals.zones:
+            self.places["zones"].add(job.time, totals.zones, written.notes)
         record.periods = written.periods
         record.finish(job, written.checksums, written.results, has_row and agrees(before, totals))
         return record
@@ -110,6 +134,7 @@ class Stored:
             log.info("%s was made with another -mirror, and is now %s", path, set_aside(path))
             path.unlink()
         self.interface.rows = {}
+        vars(self).pop("places", None)
 
     def _add_readings(self, time: str, readings: dict[str, np.ndarray]) -> None:
         table = self.gauges
@@ -118,6 +143,8 @@ class Stored:
         row: dict[str, object] = {"Time": time}
         for i, (elevation, depth) in enumerate(np.column_stack([readings["elevation"], readings["depth"]]).tolist()):
             row |= {f"elevation{i}": elevation, f"depth{i}": depth}
+        means = {name: values.tolist() for name, values in readings.items() if name not in ("elevation", "depth")}
+        row |= {f"{name}{i}": value for name, values in means.items() for i, value in enumerate(values)}
         table.add(row)
 
     def _supersede(self, times: Sequence[str], now: float) -> None:
@@ -125,7 +152,8 @@ class Stored:
         if ahead := {time for time in self.interface.rows if time > now}:
             ahead -= set(map(float, times))
         if ahead:
-            spares = [set_aside(path) for path in map(self.place.history, ("interface", "gauges")) if path.exists()]
+            measured = map(self.place.history, ("interface", "gauges", "sections", "zones"))
+            spares = [set_aside(path) for path in measured if path.exists()]
             log.info(
                 "%d time(s) after %g have no folder, as after a restart. Their rows are now only in %s",
                 *(len(ahead), now, " and ".join(spares)),
@@ -133,6 +161,8 @@ class Stored:
             for kind in HISTORIES[1:]:
                 if kind == "gauges" and self._options.gauges and self.gauges.times():
                     self.gauges.tidy(ahead)
+                elif kind in self.places and self.places[kind].rows:
+                    self.places[kind].tidy(ahead)
                 else:
                     remove_times(self.place.history(kind), ahead)
             self.interface.tidy(ahead)
@@ -145,6 +175,8 @@ class Stored:
         self.interface.tidy()
         if self._options.gauges:
             self.gauges.tidy()
+        for table in self.places.values():
+            table.tidy()
         listed = [row["Time"] for row in self.interface.rows.values()]
         for index, asked in self.place.indexes().items():
             if (asked or os.path.exists(index)) and stamp(index).changed <= stamp(self.interface.path).changed:

@@ -18,11 +18,13 @@ from fbnr_foam.output.table import (
     cell_text,
     cells_of,
     column_names,
+    line_of,
     read_columns,
     read_comments,
     read_lines,
     write_lines,
 )
+from fbnr_foam.solve.results import AVERAGES
 from fbnr_foam.store.post_processing import PostProcessing
 from fbnr_foam.store.time_table import mended
 
@@ -45,20 +47,27 @@ class Tracking:
         """`times` are those of the interface table. The tracks' own table may have more."""
         if all(self.has_done(time) or not self._is_usable(time) for time in times):
             return
-        (*_, rows, torn_rows), (*_, events, torn_events) = mended(self._tracks), mended(self._events)
+        (_, columns, rows, torn_rows), (*_, events, torn_events) = mended(self._tracks), mended(self._events)
         times = list(filter(self._is_usable, in_order([*times, *map(_time_of, rows)])))
+        names = dict.fromkeys([*_COPIED, *columns[2:], *column_names(self._table(times[-1]))])
+        copied = [name for name in names if name in _COPIED or name.endswith(AVERAGES)]
+        rows = (
+            [line_of(["Time", "track", *copied], dict(zip(columns, cells_of(line), strict=True))) for line in rows]
+            if columns[2:] != copied
+            else rows
+        )
         done = [] if torn_rows or torn_events else list(itertools.takewhile(self.has_done, times))
         left, tracks = times[len(done) :], {}
         again = set(map(float, left))
         rows, events = ([line for line in lines if float(_time_of(line)) not in again] for lines in (rows, events))
         for time, own, news in self._follow(done[-1:], left, periods, _highest_track(events)):
             tracks[time] = own
-            rows += self._rows(time, own)
+            rows += self._rows(time, own, copied)
             events += [_event_line(time, event) for event in news]
         for lines in (rows, events):
             lines.sort(key=lambda line: float(_time_of(line)))
         of = f"the {self._kind}s of {self._place.name}"
-        write_lines(self._tracks, [f"The tracks of {of}"], ("Time", "track", *_COPIED), rows)
+        write_lines(self._tracks, [f"The tracks of {of}"], ("Time", "track", *copied), rows)
         write_lines(self._events, [f"What happens to {of}, by the time given"], _EVENT_COLUMNS, events)
         for time in reversed(tracks):  # the first one last, so that a run which is killed here is repeated
             _set_tracks(self._table(time), tracks[time])
@@ -93,10 +102,8 @@ class Tracking:
         def stacked(names: Sequence[str]) -> Floats:
             return np.stack([columns[name] for name in names], axis=1)
 
-        needed = {*_COPIED} - {*_VELOCITY}
-        if needed - columns.keys() or not all(
-            own.dtype.kind in "if" and np.isfinite(own).all() for own in columns.values()
-        ):
+        needed, own = {*_COPIED} - {*_VELOCITY}, [columns[name] for name in columns if not name.endswith(AVERAGES)]
+        if needed - columns.keys() or not all(one.dtype.kind in "if" and np.isfinite(one).all() for one in own):
             raise FbnrError(f"{self._table(time)}: not a table of {self._kind}s; remove it, or do that time again")
         velocity = stacked(_VELOCITY) if {*_VELOCITY} <= columns.keys() else None
         bounds = stacked(_BOUNDS).reshape(-1, 3, 2)
@@ -104,9 +111,9 @@ class Tracking:
             float(time), columns["volume"], 0.5 * columns["diameter"], stacked("xyz"), velocity, bounds
         ), columns
 
-    def _rows(self, time: str, tracks: Labels) -> Iterator[str]:
+    def _rows(self, time: str, tracks: Labels, copied: Sequence[str]) -> Iterator[str]:
         names = column_names(self._table(time))
-        places = [names.index(name) if name in names else -1 for name in _COPIED]
+        places = [names.index(name) if name in names else -1 for name in copied]
         for track, line in zip(tracks.tolist(), read_lines(self._table(time)), strict=True):
             cells = [*cells_of(line), "nan"]
             yield "\t".join([time, str(track), *map(cells.__getitem__, places)])

@@ -33,6 +33,7 @@ class BodyPolygons(NamedTuple):
     row: Labels
     """Its place among the subdomain's cells in the narrow band; -1 for a cap."""
     patch: Labels
+    face: Labels
     face_normal: Floats
     """Those of a cap; else -1 and zero."""
     share: Floats
@@ -76,6 +77,7 @@ def _interface(subdomain: Subdomain, surfaces: Surfaces, i: int) -> BodyPolygons
         cell=band.cells.label[cell],
         row=cell - rows.start,
         patch=np.full_like(cell, -1),
+        face=np.full_like(cell, -1),
         face_normal=np.zeros((len(cell), 3)),
         share=surfaces.share(i, band.cells.label[cell]),
         covered=np.zeros(len(cell)),
@@ -108,6 +110,7 @@ def _caps(subdomain: Subdomain, surfaces: Surfaces, i: int) -> Iterator[BodyPoly
             cell=owner(caps.face),
             row=np.full_like(caps.face, -1),
             patch=np.full_like(caps.face, number),
+            face=caps.face,
             face_normal=unit_rows(area[caps.face - patch.start]),
             share=surfaces.share(i, owner(caps.face)),
             covered=covered,

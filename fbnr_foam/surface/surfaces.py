@@ -52,6 +52,8 @@ class Surfaces:
     """For each cell of the band: the highest mean nearby of the phase that has less; under 0.5 on what is thin."""
     thin: Floats
     """For each cell of the band: from 0 where the mesh resolves the surface to 1 where it does not."""
+    cell_area: Floats
+    """For each cell of the band: its part of `area`."""
     area: Floats
     thin_area: Floats
     """Of each body."""
@@ -125,6 +127,7 @@ def find_surfaces(domain: Domain, mixture: Mixture, covers: "list[Cover] | None"
         missed,
         fullest,
         thin,
+        area,
         band.body_sums(area),
         band.body_sums(thin * area),
         covers,

@@ -20,6 +20,7 @@ from fbnr_foam.foam.read_field import SCALAR, VECTOR
 from fbnr_foam.mesh.extract import extract_cells
 from fbnr_foam.options.sections import ShapeSection
 from fbnr_foam.options.settings import PathLike, Settings, known_entries, settings_for
+from fbnr_foam.run.other_fields import cell_values
 from fbnr_foam.run.reader import Reader
 from fbnr_foam.run.survey import Selection, Survey
 from fbnr_foam.shapes.analytic import Shape, parts_of
@@ -149,7 +150,7 @@ def _stored(
     settings: Settings, reader: Reader, domain: Domain, layout: Layout, job: Job, alphas: list[Floats]
 ) -> list[_Planes]:
     def read(quantity: str) -> list[Floats]:
-        return reader.values(
+        return cell_values(
             domain, layout.sources(job.time, field_name(quantity, job.name)), VECTOR if quantity == "Normal" else SCALAR
         )
 

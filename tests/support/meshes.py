@@ -160,3 +160,14 @@ def without(mesh, solid):
 def with_types(mesh, **types):
     patches = [dataclasses.replace(patch, type=types.get(patch.name, patch.type)) for patch in mesh.patches]
     return Mesh(mesh.points, mesh.face_offsets, mesh.face_points, mesh.owner, mesh.neighbour, patches)
+
+
+def of_tetrahedra(points, corners):
+    """With one wall all around."""
+    found = {}
+    for cell, own in enumerate(corners):
+        own = own if np.linalg.det(points[own[1:]] - points[own[0]]) > 0 else own[[0, 2, 1, 3]]
+        for face in own[[[0, 2, 1], [0, 1, 3], [0, 3, 2], [1, 2, 3]]]:
+            found.setdefault(frozenset(face.tolist()), [face]).append(cell)
+    inner, outer = ([tuple(row) for row in found.values() if len(row) == size] for size in (3, 2))
+    return assemble(points, inner, [(Patch("walls", "wall", 0, 0), outer)])

@@ -123,6 +123,14 @@ RECIPES = {
         writeInterval=0.01,
         writeFormat="binary",
     ),
+    "weir": _example("interFoam/RAS/weirOverflow", _SOLVE, endTime=8, writeInterval=4, maxCo=0.9, maxAlphaCo=0.9),
+    "channel": _example(
+        "interFoam/RAS/waterChannel",
+        "blockMesh && for i in 1 2; do cp system/extrudeMeshDict.$i system/extrudeMeshDict && extrudeMesh; done"
+        " && setFields && interFoam",
+        endTime=20,
+        writeInterval=10,
+    ),
     "wedge_mesh": _example("interFoam/LES/nozzleFlow2D", "blockMesh"),
     "snappy_mesh": _example("interFoam/laminar/sloshingCylinder", "blockMesh && snappyHexMesh -overwrite"),
 }

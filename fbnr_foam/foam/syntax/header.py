@@ -10,14 +10,14 @@ from fbnr_foam.foam.syntax.tokens import Style, Text
 
 
 def open_text(source: Source, classes: tuple[str, ...], expected: int = 0) -> tuple[Text, str]:
-    """The text, positioned after its header and with its style set, and which of `classes` it holds."""
+    """The text, positioned after its header and with its style set, and which of `classes`, if any, it holds."""
     text = first = Text(source, load(source, expected))
     if source.block and text.peek().text != "FoamFile":  # only the first block of a collated file has one
         start = dataclasses.replace(source, block=0)
         first = Text.of(start, peek(start))
     kind = read_header(first)
     text.style = first.style
-    if kind not in classes:
+    if classes and kind not in classes:
         raise FbnrError(f"{source}: its class is {kind[:40]}, but should be {' or '.join(classes)}")
     return text, kind
 
