@@ -90,3 +90,11 @@ def decomposed(whole: Path, split: tuple[int, int, int]) -> Path:
 def _foam(case: Path, script: str) -> None:
     environment = {"WM_PROJECT_DIR": "/usr/share/openfoam", **os.environ}
     subprocess.run(script, shell=True, cwd=case, env=environment, stdout=subprocess.DEVNULL, check=True)
+
+
+def with_flux(case: Path) -> Path:
+    """Of a uniform value, but written out as a solver would."""
+    count = len(read_mesh(case).neighbour)
+    text = _FIELD.replace(b"volScalar", b"surfaceScalar").replace(b"zeroGradient", b"calculated; value uniform 0")
+    (case / "0/alphaPhi.water").write_bytes(text % (count, np.ones(count).tobytes()) + b"// " + b"*" * 73 + b" //\n")
+    return case

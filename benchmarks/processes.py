@@ -181,7 +181,9 @@ def sections(folder: Path, size: float) -> None:
     none, on_faces, askew, many = in_turns(case, plain, *([*plain, "-sections", line] for line in lines), runs=3)
     _growth("100 sections on faces, against none", none, on_faces)
     _growth("100 sections askew, against none", none, askew)
-    print(f"1000 sections add {(many.seconds - none.seconds) / (askew.seconds - none.seconds):.1f} times as much as 100")
+    print(
+        f"1000 sections add {(many.seconds - none.seconds) / (askew.seconds - none.seconds):.1f} times as much as 100"
+    )
 
 
 def over_mpi(folder: Path, size: float) -> None:

@@ -10,7 +10,7 @@ import sysconfig
 from pathlib import Path
 
 import pytest
-from support import openfoam
+from support import made_up, openfoam
 
 import fbnr_foam
 from fbnr_foam.options.declarations import OPTIONS, camel_case
@@ -62,6 +62,13 @@ def test_a_shell_example(block, solver_output):
     if "init" in script:
         (case / "system/fbnrDict").write_text("shape { type cylinder; centre (0.3 0.3 0); radius 0.15; }")
         openfoam.foam(case, "rm -r 0.[1-9]*")
+    makers = {
+        "pipe": made_up.pipe,
+        "meltPool": made_up.melt_pool,
+        "weirOverflow": lambda to: solver_output("weir").rename(to),
+    }
+    for name in makers.keys() & set(re.findall(r"-case (\w+)", script)):
+        makers[name](case / name)
     if "mpirun" in script:
         openfoam.mpirun(4)
         openfoam.foam(case, "decomposePar")

@@ -21,7 +21,7 @@ from fbnr_foam.geometry.loops import area_vectors, following, lengths
 from fbnr_foam.geometry.matrix import times
 from fbnr_foam.geometry.polygon import outlines
 from fbnr_foam.geometry.slabs import Slabs, boxes_around, reaching
-from fbnr_foam.geometry.vector import Vector, along, dot, norm, row, sub
+from fbnr_foam.geometry.vector import ZERO, Vector, add, along, dot, norm, row, sub
 from fbnr_foam.measures.weights import Rows, Weights
 from fbnr_foam.mesh.addressing import Addressing
 from fbnr_foam.mesh.extract import extract_cells
@@ -129,12 +129,14 @@ def _limit_to_discs(cells: Cells, rows: Labels, planes: Planes, pairs: _Pairs) -
 
 
 def _weigh(subdomain: Subdomain, planes: Planes, pairs: _Pairs) -> tuple[Weights, Weights, Labels]:
-    slabs = planes.slabs
+    addressing, slabs = subdomain.addressing, planes.slabs
 
     def work(start: int, stop: int) -> tuple[Weights, Weights, Labels]:
-        room = int(subdomain.addressing.cell_faces.sizes(pairs.cell[start:stop]).sum())
+        sizes = addressing.cell_faces.sizes(pairs.cell[start:stop])
+        room = int(sizes.sum())
         cells, faces, behind = _room_for(stop - start), _room_for(room), np.empty(room, np.int32)
-        n_cells, n_faces = _cross(subdomain.addressing, planes, slabs, pairs, start, stop, cells, faces, behind)
+        heights = np.empty(int(sizes.max(initial=0)))
+        n_cells, n_faces = _cross(addressing, planes, slabs, pairs, start, stop, heights, cells, faces, behind)
         return _first(cells, n_cells), _first(faces, n_faces), behind[:n_faces].copy()
 
     cells, faces, behind = zip(*threads.in_chunks(work, len(pairs.cell), 1 << 15) or [work(0, 0)], strict=True)
@@ -165,6 +167,15 @@ def _before(planes: Planes, j: int, height: float) -> float:
     return planes.sides[j, 0] * (height > -planes.hair[j]) + planes.sides[j, 1] * (height > planes.hair[j])
 
 
+@inline
+def _heights_of_faces(addressing: Addressing, c: int, normal: Vector, heights: Floats) -> None:
+    for i, k in enumerate(entries(addressing.cell_faces, c)):
+        f, total = face_and_sign(addressing.cell_faces, k)[0], ZERO
+        for m in entries(addressing.faces, f):
+            total = add(total, row(addressing.points, item(addressing.faces, m)))
+        heights[i] = dot(normal, total) / len(entries(addressing.faces, f))
+
+
 @kernel
 def _cross(
     addressing: Addressing,
@@ -173,6 +184,7 @@ def _cross(
     pairs: _Pairs,
     start: int,
     stop: int,
+    heights: Floats,
     cells: Weights,
     faces: Weights,
     behind: Labels,
@@ -182,6 +194,7 @@ def _cross(
     Over the two cells of a face, that leaves it counted just if they are on either side. It needs no ghosts.
     """
     n_cells = n_faces = 0
+    last_cell, last_normal = -1, ZERO
     for i in range(start, stop):
         c, j, share = label(pairs.cell, i), label(pairs.plane, i), pairs.share[i]
         area = share * (planes.sides[j, 0] * pairs.areas[i, 0] + planes.sides[j, 1] * pairs.areas[i, 1])
@@ -189,17 +202,16 @@ def _cross(
             continue
         cells.place[n_cells], cells.item[n_cells], cells.amount[n_cells] = planes.place[j], c, area
         n_cells += 1
+        if c != last_cell or row(slabs.normal, j) != last_normal:
+            last_cell, last_normal = c, row(slabs.normal, j)
+            _heights_of_faces(addressing, c, last_normal, heights)
+        first, centre = label(addressing.cell_faces.offsets, c), _before(planes, j, pairs.height[i])
         for k in entries(addressing.cell_faces, c):
             f, sign = face_and_sign(addressing.cell_faces, k)
-            height = 0.0
-            for m in entries(addressing.faces, f):
-                height += dot(row(slabs.normal, j), row(addressing.points, item(addressing.faces, m)))
-            height = height / len(entries(addressing.faces, f)) - slabs.s[j]
-            passes = _before(planes, j, height) - _before(planes, j, pairs.height[i])
-            if passes:
-                faces.place[n_faces], faces.item[n_faces], behind[n_faces] = planes.place[j], f, c
-                faces.amount[n_faces] = share * sign * passes
-                n_faces += 1
+            passes = _before(planes, j, heights[np.uint64(k - first)] - slabs.s[j]) - centre
+            at = np.uint64(n_faces)
+            faces.place[at], faces.item[at], faces.amount[at], behind[at] = planes.place[j], f, share * sign * passes, c
+            n_faces += int(passes != 0.0)
     return n_cells, n_faces
 
 

@@ -120,8 +120,8 @@ def _flow(domain: Domain, job: Job, on_patches: bool) -> Flow:
     def of_member(member: Member) -> Floats:
         assert job.flow is not None
         poly_faces = job.flow.poly_faces[member.processor] if job.flow.poly_faces else None
-        fluxes = (load_flux(own[member.processor], member.patches, poly_faces) for own in fields.values())
-        return np.sum([factor * flux for factor, flux in zip(job.flow.factors, fluxes, strict=True)], axis=0)
+        fluxes = [load_flux(own[member.processor], member.patches, poly_faces) for own in fields.values()]
+        return fluxes[0] if job.flow.factors == [1.0] else np.array(job.flow.factors) @ fluxes
 
     values = domain.each(lambda own: domain.keep(_on_merged_faces(own, list(map(of_member, own.members)))))
     moves = ", and is relative to the mesh" if job.meshes[0].has_moved else ""

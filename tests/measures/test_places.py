@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from scipy.spatial import Delaunay
-from support import files, meshes
+from support import files, made_up, meshes
 from support.meshes import block, cached
 
 from fbnr_foam import Box, Case, Cylinder, FbnrError, Plane, Sphere, Union, reconstruct, volume_fractions
@@ -19,9 +19,8 @@ def centres(mesh):
 def pipe(kind):
     """Along x, with the radius 1. The hexahedra are a cube's, pressed round; the tetrahedra are on rings of points."""
     if kind == "hexahedra":
-        mesh = block((20, 32, 32))
-        x, y, z = mesh.points.T
-        return meshes.with_points(mesh, np.column_stack([x, y * np.sqrt(1 - z**2 / 2), z * np.sqrt(1 - y**2 / 2)]))
+        mesh = made_up.round_pipe((20, 32, 32), 2, 1)
+        return meshes.with_points(mesh, mesh.points - np.array([1, 0, 0]))
     rings = [(k / 14, 2 * np.pi * np.arange(max(6 * k, 1)) / max(6 * k, 1)) for k in range(15)]
     radius, angle = np.hstack([(r + 0 * turns, turns) for r, turns in rings])
     random, points = np.random.default_rng(0), []

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from support import files, openfoam
 
-from fbnr_foam import Case, FbnrError, read_mesh, reconstruct_case
+from fbnr_foam import Case, FbnrError, read_field, read_mesh, reconstruct_case
 from fbnr_foam.cli.main import main
 
 LIBRARY = 'libs ("libfieldFunctionObjects.so"); writeFields false;'
@@ -61,12 +61,17 @@ def test_they_agree_with_openfoams_function_objects(solver_output, name, x, patc
         for column in theirs if found.sections["holdup"][row] > 1e-4 else flux:
             ours = found.sections[column][row]
             assert abs(ours) == pytest.approx(abs(theirs[column][0]), rel=1e-4, abs=1e-12), (column, row)
-    plane = f"type plane; planeType pointAndNormal; interpolate false;"
+    plane = "type plane; planeType pointAndNormal; interpolate false;"
     plane += f" pointAndNormalDict {{ point ({x + 1e-4} 0 0); normal (1 0 0); }}"
     region = f"regionType sampledSurface; name mid; sampledSurfaceDict {{ {plane} }}"
-    for column, values in by_openfoam(case, "surfaceFieldValue", region, ON_FACES).items():
-        ours = Case(case).reconstruct(section=f"({x + 1e-4} 0 0) (1 0 0)", average="U").sections[column][0]
-        assert ours == pytest.approx(values[0], rel=1e-3), column
+    time = f"{found.time:g}"
+    kind, text = files.field_text(found.alpha * read_field(case / time / "p", read_mesh(case)), files.ASCII)
+    (case / time / "wet").write_bytes(openfoam.HEADER.replace("class dictionary", f"class {kind}").encode() + text)
+    theirs = by_openfoam(
+        case, "surfaceFieldValue", region, {own: ("areaAverage", own) for own in ("alpha.water", "wet")}
+    )
+    ours = Case(case).reconstruct(section=f"({x + 1e-4} 0 0) (1 0 0)", average="p").sections
+    assert [*ours["holdup"], *ours["holdup"] * ours["pMean"]] == pytest.approx(np.ravel([*theirs.values()]), rel=1e-3)
     requests = {"volume": ("volIntegrate", "alpha.water"), "pMean": ("weightedVolAverage", "p")}
     for column, values in by_openfoam(case, "volFieldValue", "regionType cellZone; name upstream;", requests).items():
         assert found.zones[column] == pytest.approx(values, rel=1e-4)
