@@ -58,11 +58,11 @@ class Domain:
         self.flatness, self.symmetry_planes, mirrors, curved = find_symmetry(self._one_by_one(), self.comm)
         for number, found in mirrors.items():
             links[number] += found
-        pairs, slides = sliding_pairs(self.subdomains[0].patches), Slides({}, [], [], [])
+        pairs, slides = sliding_pairs(self.subdomains[0].patches), Slides({}, [], 0.0, [])
         if pairs:
             slides = join_sides(self._one_by_one(), pairs, self.comm, self.flatness)
         self.cyclics: list[Floats] = [*cyclics.values(), *slides.periods]
-        self.sliding_gap, self.sides_apart = max(slides.gaps, default=0.0), slides.apart
+        self.sliding_gap, self.sides_apart = slides.gap, slides.apart
         self._tolerance = 0.0
         self._box: Floats | None = None
         self.has_ghosts = any(self.comm.allgather(any(links.values()))) or len(slides.apart) < len(pairs)
@@ -143,7 +143,8 @@ class Domain:
         for patch in subdomain.patches:
             if patch.type not in SEAMLESS:
                 area = subdomain.boundary.measure(subdomain.addressing.points, patch)[0]
-                ends = (subdomain.exposed(patch) > 0.5 + SLIVER) & ~self.flatness.is_side(area)
+                is_exposed = subdomain.exposed(patch) > 0.5 + SLIVER  # so that round-off does not decide at a half
+                ends = is_exposed & ~self.flatness.is_side(area)
                 faces.append(labels(patch.start + np.flatnonzero(ends)))
         return labels(np.concatenate(faces))
 

@@ -37,7 +37,9 @@ NEIGHBOUR = 0.449
 """A face's neighbours overlap it by this share of the most that any does, so that a stencil reaches about as far on the
 other side as on its own. Neither number is a ratio that a mesh's spacings would give."""
 WHOLE = 0.25
-"""If every face of a side is covered by more than this, what they lack is only where the sides' facets differ."""
+"""If every face of a curved side is covered by more than this, what they lack is only where the facets differ."""
+FLAT = 1e-4
+"""Sides that lie within this share of a face's width of each other are not curved."""
 
 
 class Slides(NamedTuple):
@@ -46,10 +48,10 @@ class Slides(NamedTuple):
     of_subdomains: dict[int, list[Slide]]
     periods: list[Floats]
     """The transform of each periodic one, followed by its inverse."""
-    gaps: list[float]
-    """For each side, the greatest between a face and its neighbours."""
+    gap: float
+    """The greatest between a face and its neighbours."""
     apart: list[str]
-    """The patches whose sides do not meet."""
+    """The pairs of patches that do not meet, in words."""
 
 
 class _Side(NamedTuple):
@@ -93,62 +95,59 @@ def join_sides(
     own = [(subdomain, {name: _side_of(subdomain, name, flatness) for name in patches}) for subdomain in subdomains]
     everyone = comm.allgatherv([sides for _, sides in own])
     whole = {name: concatenated([sides[name] for sides in everyone]) for name in patches}
-    subdomains, found = [subdomain for subdomain, _ in own], Slides(defaultdict(list), [], [], [])
-    cover = {name: np.zeros(len(side.cell)) for name, side in whole.items()}
+    slides: dict[int, list[Slide]] = defaultdict(list)
+    cover, gaps = {name: np.zeros(len(side.cell)) for name, side in whole.items()}, dict.fromkeys(whole, 0.0)
+    periods, apart = [], []
     for one, other in pairs:
-        near, far = whole[one.side], whole[other.side]
-        there = _transform(one.period or other.period, near, far)
-        overlaps = _overlaps(concatenated([sides[one.side] for _, sides in own]), far, there, comm)
+        there = _transform(one.period or other.period, whole[one.side], whole[other.side])
+        overlaps = _overlaps(concatenated([sides[one.side] for _, sides in own]), whole[other.side], there, comm)
         back = overlaps._replace(ours=overlaps.theirs, theirs=overlaps.ours)
-        shares = (
-            _touch(subdomains, near, far, overlaps, there, found),
-            _touch(subdomains, far, near, back, inverse(there), found),
-        )
-        cover[one.side] += shares[0]
-        cover[other.side] += shares[1]
-        if shares[0].max(initial=0.0) <= SLIVER:
-            found.apart.append(f"{one.name} and {other.name}")
-        elif not np.array_equal(there, np.eye(4)):
-            found.periods.extend([there, inverse(there)])
-            for subdomain in subdomains:
-                subdomain.periodic |= {one.side, other.side}
+        is_periodic, have_met = not np.array_equal(there, np.eye(4)), False
+        for near, far, seen, transform in (
+            (one.side, other.side, overlaps, there),
+            (other.side, one.side, back, inverse(there)),
+        ):
+            shares, neighbours = _neighbours(whole[near], seen)
+            cover[near], gaps[near] = cover[near] + shares, neighbours.gap.max(initial=gaps[near])
+            have_met |= len(neighbours.gap) > 0
+            for subdomain, _ in own:
+                slides[subdomain.number].append(_slide(subdomain, whole[near], whole[far], neighbours, transform))
+                subdomain.periodic |= {near} if is_periodic else set()
+        periods += [there, inverse(there)] if have_met and is_periodic else []
+        apart += [] if have_met else [f"{one.name} and {other.name}"]
     for name, patch in patches.items():
-        covered = _rounded(cover[name], patch)
-        for subdomain in subdomains:
+        covered = _rounded(cover[name], patch, is_faceted=gaps[name] > FLAT * whole[name].width.max(initial=0.0))
+        for subdomain, _ in own:
             subdomain.covered[name] = covered[whole[name].subdomain == subdomain.number]
-    return found
+    return Slides(slides, periods, max(gaps.values()), apart)
 
 
 def _overlaps(ours: _Side, theirs: _Side, transform: Floats, comm: Communicator) -> Overlaps:
     """Each rank searches for its own faces, and all get the overlaps of the whole side."""
-    found, first = (
-        find_overlaps(ours.faces(np.eye(4)), theirs.faces(transform)),
-        offsets_of(comm.allgather(len(ours.cell))),
-    )
-    return concatenated(comm.allgather(found._replace(ours=found.ours + first[comm.rank])))
+    found = find_overlaps(ours.faces(np.eye(4)), theirs.faces(transform))
+    first = offsets_of(comm.allgather(len(ours.cell)))[comm.rank]
+    return concatenated(comm.allgather(found._replace(ours=found.ours + first)))
 
 
-def _touch(
-    subdomains: Sequence[Subdomain], side: _Side, beyond: _Side, overlaps: Overlaps, transform: Floats, found: Slides
-) -> Floats:
-    """Note which cells the points of one side touch. Returns the share of each of its faces that is covered."""
-    face, partner, area, gap = overlaps
+def _neighbours(side: _Side, overlaps: Overlaps) -> tuple[Floats, Overlaps]:
+    """The share of each face that is covered, and those overlaps that make two cells neighbours."""
+    face, area = overlaps.ours, overlaps.area
     covered, largest = sums_by(face, area, len(side.cell)) / side.area.clip(1e-300), np.zeros(len(side.cell))
     np.maximum.at(largest, face, area)
-    are_neighbours = (covered[face] > SLIVER) & (area > NEIGHBOUR * largest[face])
-    found.gaps.append(float(gap[are_neighbours].max(initial=0.0)))
-    for subdomain in subdomains:
-        chosen = are_neighbours & (side.subdomain[face] == subdomain.number)
-        corners = Ragged(offsets_of(side.sizes), side.points).take(face[chosen])
-        other = partner[chosen].repeat(corners.sizes())
-        slide = Slide(corners.items, beyond.subdomain[other], beyond.cell[other], transform)
-        found.of_subdomains[subdomain.number].append(slide)
-    return covered
+    kept = (covered[face] > SLIVER) & (area > NEIGHBOUR * largest[face])
+    return covered, Overlaps._make(column[kept] for column in overlaps)
 
 
-def _rounded(cover: Floats, patch: Patch) -> Floats:
+def _slide(subdomain: Subdomain, side: _Side, beyond: _Side, neighbours: Overlaps, transform: Floats) -> Slide:
+    here = side.subdomain[neighbours.ours] == subdomain.number
+    corners = Ragged(offsets_of(side.sizes), side.points).take(neighbours.ours[here])
+    other = neighbours.theirs[here].repeat(corners.sizes())
+    return Slide(corners.items, beyond.subdomain[other], beyond.cell[other], transform)
+
+
+def _rounded(cover: Floats, patch: Patch, is_faceted: bool) -> Floats:
     """An AMI scales its weights to one, so only the kinds that have a second patch leave a part of a face to it."""
-    if patch.original_patch and cover.min(initial=1.0) <= WHOLE:
+    if patch.original_patch and not (is_faceted and cover.min(initial=1.0) > WHOLE):
         return np.where(cover > 1.0 - SLIVER, 1.0, cover * (cover > SLIVER))
     return floats(cover > WHOLE)
 

@@ -13,7 +13,7 @@ from fbnr_foam.domain.domain import Domain
 from fbnr_foam.domain.subdomain import Subdomain
 from fbnr_foam.domain.symmetry import SymmetryPlane
 from fbnr_foam.geometry.loops import unit_rows
-from fbnr_foam.geometry.piercing import pierce
+from fbnr_foam.geometry.piercing import Piercings, pierce
 from fbnr_foam.geometry.transform import moved, turned
 from fbnr_foam.geometry.vector import tangents
 from fbnr_foam.measures.mirror import MOST_IMAGES, UPRIGHT
@@ -64,6 +64,13 @@ class Lines(NamedTuple):
     """The height of the first two and a half cells above that."""
     from_aside: Mask
     """Whether each enters through an open side or a cyclic, as it may under tilted gravity."""
+    ends: np.ndarray
+    """Where they pass the mesh's boundary, in order: each is a line, plus i times a height."""
+
+    def passes_on(self, line: Labels, height: Floats, leeway: Floats) -> Mask:
+        """Whether lines that leave the mesh at some heights enter it there again."""
+        first, stop = (self.ends.searchsorted(line + 1j * (height + side * leeway)) for side in (-1.0, 1.0))
+        return stop - first > 1
 
 
 _known: "weakref.WeakKeyDictionary[Domain, tuple[bytes, Lines]]" = weakref.WeakKeyDictionary()
@@ -89,6 +96,8 @@ def _new_lines(domain: Domain, gauges: Gauges) -> Lines:
     aside = _ASIDE @ frame[:2]
     if domain.flatness.wedge:  # it has no width on its axis
         aside = 1e-3 * aside + aside @ domain.flatness.axes.T @ domain.flatness.axes
+    if domain.sliding_gap > NUDGE * np.linalg.norm(high - low):
+        places = _out_of_slivers(domain, frame, places)
     tried = (places + NUDGE * np.linalg.norm(high - low) * (aside @ frame[:2].T)[:, None]).reshape(-1, 2)
     lengths = domain.sum(domain.each(lambda subdomain: _lengths(subdomain, frame, tried))).reshape(-1, count)
     if lengths.max() <= 0.0 and not gauges.may_miss:
@@ -97,7 +106,29 @@ def _new_lines(domain: Domain, gauges: Gauges) -> Lines:
     chosen = count * np.argmax(lengths > 0.99 * lengths.max(axis=0), axis=0) + np.arange(count)
     chords = domain.each(lambda subdomain: _chords(subdomain, frame, tried[chosen]))
     from_aside = domain.max(domain.each(lambda subdomain: _enter_aside(subdomain, frame, tried[chosen])))
-    return Lines(frame, tried[chosen], chords, lengths.ravel()[chosen], *_floors(domain, chords, count), from_aside)
+    passed = concatenated(domain.comm.allgatherv(domain.each(lambda own: _at_boundary(own, frame, tried[chosen]))))
+    ends = np.sort((passed.line + 1j * passed.height)[passed.sign != 0.0])
+    return Lines(
+        frame, tried[chosen], chords, lengths.ravel()[chosen], *_floors(domain, chords, count), from_aside, ends
+    )
+
+
+def _out_of_slivers(domain: Domain, frame: Floats, places: Floats) -> Floats:
+    """The facets of a curved sliding interface leave slivers that belong to neither side, or to both.
+
+    A line that runs along one is shorter or longer than those all around it, and takes the place of one of them.
+    """
+    around = _ASIDE @ frame[:2] @ domain.flatness.axes.T @ domain.flatness.axes @ frame[:2].T
+    tried = (
+        places
+        + 2.0 * domain.sliding_gap * np.vstack([np.zeros(2), around])[:, None]
+        + NUDGE * domain.sliding_gap * around[0]
+    )
+    own, *others = domain.sum(domain.each(lambda one: _lengths(one, frame, tried.reshape(-1, 2)))).reshape(5, -1)
+    usual = np.argsort(others, axis=0)[1:3]
+    low, high = np.take_along_axis(np.array(others), usual, axis=0)
+    is_odd = (abs(own - own.clip(low, high)) > 4.0 * domain.sliding_gap) & (high > 0.0)
+    return np.where(is_odd[:, None], tried[1 + usual[1], np.arange(len(places))], places)
 
 
 def _floors(domain: Domain, chords: list[_Chords], count: int) -> tuple[Floats, Floats]:
@@ -132,11 +163,16 @@ def _in_plane(domain: Domain, points: Floats) -> Floats:
 
 def _lengths(subdomain: Subdomain, frame: Floats, places: Floats) -> Floats:
     """Of the lines within a subdomain. Its boundary is enough to tell."""
+    line, _, height, sign = _at_boundary(subdomain, frame, places)
+    return sums_by(line, sign * height, len(places))
+
+
+def _at_boundary(subdomain: Subdomain, frame: Floats, places: Floats) -> Piercings:
     mesh, inner = subdomain.whole_mesh(), subdomain.boundary.first
     loops = mesh.face_offsets[inner:]
     corners = mesh.points[mesh.face_points[loops[0] :]] @ frame.T
     line, face, height, sign = pierce(corners, Ragged(loops - loops[0], labels(np.arange(len(corners)))), None, places)
-    return sums_by(line, _unless_doubled(mesh, face + inner, sign) * height, len(places))
+    return Piercings(line, face, height, _unless_doubled(mesh, face + inner, sign))
 
 
 def _enter_aside(subdomain: Subdomain, frame: Floats, places: Floats) -> Mask:

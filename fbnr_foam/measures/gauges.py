@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fbnr_foam.base.arrays import Floats, Labels, Mask, Ragged, concatenated, floats, offsets_of, sums_by
+from fbnr_foam.base.arrays import Floats, Labels, Mask, Ragged, concatenated, floats, labels, offsets_of, sums_by
 from fbnr_foam.domain.domain import Domain
 from fbnr_foam.domain.narrow_band import ramp
 from fbnr_foam.geometry.piercing import pierce
@@ -48,7 +48,7 @@ def read_gauges(
     lines, count = lay_lines(domain, gauges), len(gauges.points)
     crossings = concatenated(domain.comm.allgatherv([_crossings(lines, own, ids) for own in polygons]))
     order = np.lexsort((crossings.sign, crossings.height, crossings.gauge))
-    crossings = _through_seams(domain, lines, Crossings._make(column[order] for column in crossings))
+    crossings = _without_inner_caps(domain, lines, Crossings._make(column[order] for column in crossings))
     plain, enclosed, held, unsure = [], [], [], []
     for i, (_, alpha, (line, cell, length, _)) in enumerate(domain.in_turn(alphas, lines.chords)):
         amount = alpha[cell] * length * surfaces.share(i, cell)
@@ -78,21 +78,20 @@ def read_gauges(
     return Readings(elevation, depth, under_hull, outside, is_cut_short | is_at_side)
 
 
-def _through_seams(domain: Domain, lines: Lines, crossings: Crossings) -> Crossings:
+def _without_inner_caps(domain: Domain, lines: Lines, crossings: Crossings) -> Crossings:
     """Leave out the caps that lie back to back, on a baffle or a sliding interface.
 
     Where only one side of a sliding interface is wet, the level lies on it.
     """
     gauge, _, height, sign, wall, kind, covered = crossings
-    caps = np.flatnonzero(np.isin(kind, (WALL, OPENING, SEAM)))
-    one, other = caps[:-1], caps[1:]
-    distance = (height[other] - height[one]) * np.minimum(*abs(wall[[one, other]] @ lines.frame[2]))
-    allowed = 2.0 * domain.sliding_gap * (covered[one] > 0.0) + NUDGE * lines.lengths[gauge[one]]
-    meet = (gauge[one] == gauge[other]) & (sign[one] != sign[other]) & (distance <= allowed)
+    gap = 2.0 * domain.sliding_gap * (covered > 0.0) + NUDGE * lines.lengths[gauge]
+    leeway, is_cap = gap / abs(wall @ lines.frame[2]).clip(1e-3), np.isin(kind, (WALL, OPENING, SEAM))
+    one, other = np.flatnonzero(is_cap)[:-1], np.flatnonzero(is_cap)[1:]
+    meet = (gauge[one] == gauge[other]) & (sign[one] != sign[other]) & (height[other] - height[one] <= leeway[one])
     for pair in np.flatnonzero(meet[:-1] & meet[1:]):  # each has one partner
         meet[pair + 1] &= not meet[pair]
-    is_level = caps[covered[caps] > 0.5]
-    wall[is_level], kind[is_level] = 0.0, INTERFACE
+    is_level = is_cap & (covered > 0.0) & lines.passes_on(gauge, height, leeway)
+    crossings = crossings._replace(wall=wall * ~is_level[:, None], kind=labels(np.where(is_level, INTERFACE, kind)))
     return Crossings._make(np.delete(column, [*one[meet], *other[meet]], axis=0) for column in crossings)
 
 

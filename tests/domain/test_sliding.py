@@ -99,11 +99,23 @@ def test_still_water_has_its_level_and_wets_only_the_walls(kind, level, caplog):
 
 
 @pytest.mark.parametrize("kind", ["cyclicACMI", "nonConformalCyclic"])
-def test_what_is_not_covered_is_a_wall(kind):
-    mesh = sliding.stacked(20, 26, kind, shift=(0.53, 0, 0), depth=0.05)
-    found = reconstruct(mesh, volume_fractions(mesh, Plane((0, 0, 0.5), UP)), contact="a,b", gauges="(0 0 0)", up=UP)
-    assert found.contact["wetArea"] == pytest.approx([0.053, 0.053])
-    assert found.gauges["elevation"] == pytest.approx([0.5], abs=1e-6)
+@pytest.mark.parametrize("shift", [0.04, 0.53, 0.58])
+def test_what_is_not_covered_is_a_wall(kind, shift):
+    mesh, gauges = sliding.stacked(20, 26, kind, (shift, 0, 0), 0.05), [(shift - 1 + x, 0, 0) for x in (-0.01, 0.01)]
+    found = reconstruct(mesh, volume_fractions(mesh, Plane((0, 0, 0.5), UP)), contact="a,b", gauges=gauges, up=UP)
+    assert found.contact["wetArea"] == pytest.approx([0.1 * shift] * 2)
+    assert found.gauges["elevation"] == pytest.approx([np.nan, 0.5], abs=1e-6, nan_ok=True)
+
+
+def test_gauges_that_run_along_a_cylindrical_interface_or_graze_it():
+    mesh, turn = sliding.rotor(8, 11), np.linspace(0, 1, 40)
+    places = [(r * np.cos(angle), r * np.sin(angle), 0) for r in (0.998, 0.999, 0.9999) for angle in turn]
+    found = reconstruct(mesh, volume_fractions(mesh, Plane((0, 0, 0.13), UP)), gauges=places, up=UP).gauges
+    assert (found["elevation"], found["depth"]) == (pytest.approx(0.13, abs=3e-3), pytest.approx(0.63, abs=3e-3))
+    for level in (-0.02, 0.02):
+        alpha, places = volume_fractions(mesh, Plane((0, level, 0), (0, 1, 0))), np.linspace(0.997, 1.001, 41)
+        found = reconstruct(mesh, alpha, gauges=np.outer(places, [1, 0, 0]), up=(0, 1, 0)).gauges
+        assert found["elevation"] == pytest.approx(level, abs=0.005)
 
 
 def test_a_gauge_passes_through_a_sunken_baffle():
