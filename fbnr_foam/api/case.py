@@ -1,8 +1,9 @@
 """A case on disk, as an object that gives arrays. It writes nothing but a report, on request."""
 
 import os
+import re
 from pathlib import Path
-from typing import Unpack, overload
+from typing import Any, Unpack, overload
 
 import numpy as np
 
@@ -61,7 +62,10 @@ class Case:
         return sorted({item.name.removeprefix("alpha.") for item in self._items()})
 
     @overload
-    def reconstruct(self, time: float | str | None = None, **options: Unpack[Keywords]) -> Reconstruction: ...
+    def reconstruct(self, time: float | None = None, **options: Unpack[Keywords]) -> Reconstruction: ...
+
+    @overload
+    def reconstruct(self, time: str, **options: Unpack[Keywords]) -> Any: ...
 
     @overload
     def reconstruct(
@@ -72,7 +76,7 @@ class Case:
     def reconstruct(
         self, time: Times | None = None, **options: Unpack[Keywords]
     ) -> Reconstruction | list[Reconstruction]:
-        """One time, by default the latest; or a list of results for a list of times.
+        """One time, by default the latest; or a list of results for a list or a range of times, such as "0.1:".
 
         `options` are the keys of fbnrDict, and win over it. With several phases, `alpha` must name one.
         """
@@ -80,31 +84,40 @@ class Case:
             raise FbnrError('tracks are made by reconstruct_case(track=True), and read by table("dropTracks")')
         settings = with_up(self._settings(options))
         survey = Survey(settings._replace(options=with_bodies(settings.options)))
-        if isinstance(time, np.ndarray):
-            time = time[()]
-        if time is None or isinstance(time, str) or not np.iterable(time):
-            return self._reconstruct(survey, time)
-        return [self._reconstruct(survey, one) for one in time]
+        if not _is_several(time):
+            return self._reconstruct(survey, _ranges(time))
+        asked = [time] if isinstance(time, str) else list(time)  # type: ignore[arg-type]
+        times = [
+            own
+            for one in asked
+            for own in (
+                dict.fromkeys(item.time for item in survey.newest(Selection(one))) if _is_several(one) else [one]
+            )
+        ]
+        return _Series(self._reconstruct(survey, one) for one in times)
 
-    def table(self, name: str, time: float | str | None = None, *, alpha: str | None = None) -> dict[str, np.ndarray]:
+    def table(self, name: str, time: Times | None = None, *, alpha: str | None = None) -> dict[str, np.ndarray]:
         """The columns of a table that an earlier run wrote, such as `interface`, `gauges`, `dropTracks` or `drops`.
 
-        Of those that each time has one of, it is the latest unless `time` is given.
+        Of those that each time has one of, it is the latest unless `time` is given. For a list or a range of times,
+        such as ":" for all, they come one after another, with the column Time in front.
         """
         one_of(name, (*HISTORIES, *TABLES, "waves"), "unknown table")
-        folder = PostProcessing(with_output(self._settings({}), self._output), "").folder
-        times = ["0"] if name not in TABLES else select(times_in(folder), as_ranges(time), False, False)
+        folder, ranges = PostProcessing(with_output(self._settings({}), self._output), "").folder, _ranges(time)
+        times = ["0"] if name not in TABLES else select(times_in(folder), ranges, False, False)
         suffixes = {suffix_of(own) for phase in words(alpha or (), "alpha") for own in (phase, f"alpha.{phase}")}
         tables = {at: sorted(file for file in names_in(folder / at) if _is_table(file, name, suffixes)) for at in times}
-        times = [at for at in times if tables[at]]
-        if not times:
-            which = (f" of {alpha}" if alpha else "") + ("" if time is None else f" at time {time}")
+        tables = {at: files for at, files in tables.items() if files}
+        if not tables:
+            which = (f" of {alpha}" if alpha else "") + ("" if time is None else f" at time {ranges}")
             raise FbnrError(f"{folder}: no {name} table{which}; `fbnr-foam reconstruct{_option_for(name)}` writes it")
-        if time is not None and len(times) > 1:
-            raise FbnrError(f"{folder}: {time} is several times, and each has its own {name} table; give one")
-        if len(found := tables[times[-1]]) > 1:
+        is_series = name in TABLES and _is_several(time)
+        times = list(tables) if is_series else list(tables)[-1:]
+        if len(found := sorted({file for at in times for file in tables[at]})) > 1:
             raise FbnrError(f"{folder / times[-1]}: has {' and '.join(found)}; choose one with alpha=")
-        return _at(read_columns(folder / times[-1] / found[0]), time if name in HISTORIES else None)
+        if is_series:
+            return _one_after_another({float(at): read_columns(folder / at / found[0]) for at in times})
+        return _at(read_columns(folder / times[-1] / found[0]), ranges if name in HISTORIES else None)
 
     @spelt_out
     def report(self, path: PathLike | None = None, *, time: Times | None = None, **options: Unpack[Keywords]) -> Path:
@@ -125,8 +138,6 @@ class Case:
     def _reconstruct(self, survey: Survey, time: Times | None) -> Reconstruction:
         items = survey.newest(Selection(time))
         items = [item for item in items if time is not None or item.time == items[-1].time]
-        if len({item.time for item in items}) > 1:
-            raise FbnrError(f"{self.path}: {time} is several times; give one, or a list")
         if len(items) > 1:
             names = ", ".join(item.name for item in items)
             raise FbnrError(f"{self.path}: time {items[0].time} has {names}; choose one with alpha=")
@@ -139,6 +150,34 @@ class Case:
             return assemble(domain, results, totals, options, float(job.time), may_wait=is_fixed)
 
 
+class _Series(list[Reconstruction]):
+    """A range that holds one time may also be used as that time's result, which is what it gave in earlier releases."""
+
+    def __getattr__(self, name: str) -> Any:
+        if len(self) != 1 or name.startswith("_"):
+            raise AttributeError(f"a list of {len(self)} reconstructions has no attribute {name!r}")
+        return getattr(self[0], name)
+
+
+def _is_several(time: Times | None) -> bool:
+    return bool(re.search(r"[:,\s]", time.strip())) if isinstance(time, str) else np.iterable(time)
+
+
+def _ranges(time: Times | None) -> str | None:
+    return as_ranges(time[()] if isinstance(time, np.ndarray) else time)
+
+
+def _one_after_another(tables: dict[float, dict[str, np.ndarray]]) -> dict[str, np.ndarray]:
+    """A column that a time lacks is nan there."""
+    sizes = [len(next(iter(own.values()))) for own in tables.values()]
+    found: dict[str, np.ndarray] = {"Time": np.repeat(list(tables), sizes)}
+    for name in dict.fromkeys(name for own in tables.values() for name in own):
+        found[name] = np.concatenate(
+            [own.get(name, np.full(size, np.nan)) for own, size in zip(tables.values(), sizes, strict=True)]
+        )
+    return found
+
+
 def _is_table(file: str, name: str, suffixes: set[str]) -> bool:
     if suffixes:
         return file in {f"{name}{suffix}.dat" for suffix in suffixes}
@@ -149,7 +188,7 @@ def _option_for(table: str) -> str:
     bodies = " -bubbles" if table.startswith("bubble") else ""
     options = {"drops": " -drops", "gauges": " -gauges POINTS", "contact": " -contact PATCHES", "Sizes": " -sizes N"}
     options |= {"Tracks": " -track", "Events": " -track", "waves": " -gauges POINTS", "Cut": " -waveCut LINE"}
-    options |= {"sections": " -section PLACE", "zones": " -zone PLACE"}
+    options |= {"sections": " -section PLACE", "zones": " -zone PLACE", "wetting": " -contact PATCHES"}
     return bodies + "".join(option for end, option in options.items() if table.endswith(end))
 
 

@@ -20,6 +20,7 @@ from fbnr_foam.measures.mirror import Mirrors
 from fbnr_foam.measures.smooth_surface import SmoothSurface
 from fbnr_foam.options.settings import PathLike, Settings, settings_for, with_up
 from fbnr_foam.output.page import Section, View, plotly_script, write_page
+from fbnr_foam.output.raster import Raster
 from fbnr_foam.output.scenery import Level, level_of, outline_of, still_level, walls_of
 from fbnr_foam.output.thinning import Picture, as_lines, as_triangles, filling
 from fbnr_foam.run.reader import Reader
@@ -99,6 +100,7 @@ class _Field:
         self._levels: list[Level] = []
         self._gauges = np.empty((0, 3))
         self._outlined: object = None
+        self._raster: Raster | None = None
         self._units: dict[str, str] = {}
         self._notes: list[str] = []
         self._cautions: dict[str, str] = {}
@@ -152,15 +154,19 @@ class _Field:
         if not is_known:
             self._tables.add(domain, plain, results, totals, self._survey.times)
         if totals.smooth_surface:
-            self._pictures[item.time] = self._picture(domain, job, totals.smooth_surface, totals.mirrors, most)
-            self._notes = [f"{note}." for note in notes_on(domain, totals)]
             self._describe(domain, job, totals.smooth_surface, totals.mirrors)
+            picture = self._picture(domain, job, totals.smooth_surface, totals.mirrors, most)
+            field = self._raster.image([result.given for result in results]) if self._raster else None
+            self._pictures[item.time] = picture._replace(field=field)
+            self._notes = [f"{note}." for note in notes_on(domain, totals)]
 
     def _picture(self, domain: Domain, job: Job, surface: SmoothSurface, mirrors: Mirrors, most: int) -> Picture:
         is_new, self._outlined = job.meshes != self._outlined, job.meshes
         if len(domain.flatness.axes) == 2:
             most = int(POINTS_FOR_TRIANGLE * most)
             outline = outline_of(domain, mirrors) if is_new else None
+            if is_new:
+                self._raster = Raster(domain, mirrors, list(self._views[-1].axes), self._views[-1].box)
             return as_lines(surface, most)._replace(outline=outline, fill=filling(surface, most))
         edges, hull = walls_of(domain, mirrors, most // 2) if is_new else (None, None)
         return as_triangles(surface, most)._replace(outline=edges, hull=hull)
@@ -172,7 +178,7 @@ class _Field:
             axes.remove(int(np.argmax(abs(domain.flatness.across))))
         if up:  # without gravity, the last one is up
             axes.sort(key=lambda axis: axis == np.argmax(np.abs(up)))
-            self._levels.append(level_of(surface, np.array(up)))
+            self._levels.append(level_of(domain, mirrors, surface, np.array(up)))
         with contextlib.suppress(FbnrError, ValueError):  # the table may be of another mesh
             self._gauges = in_space(domain, self._tables.fixed_gauges(), up)
         corners = mirrors.images(np.array(list(itertools.product(*domain.box().T))))

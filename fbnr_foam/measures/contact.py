@@ -1,17 +1,19 @@
 """Where the bodies meet patches: wetted areas, contact lines, apparent angles and heights."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from fbnr_foam.base.arrays import Floats, Labels, concatenated, labels, offsets_of, sums_by, unique_rows
 from fbnr_foam.domain.domain import Domain
+from fbnr_foam.domain.symmetry import SymmetryPlane
 from fbnr_foam.fields.nearest import FlatPolygons, nearest_distance
-from fbnr_foam.geometry.loops import area_vectors, following, unit_rows
+from fbnr_foam.geometry.loops import area_vectors, following, lengths, unit_rows
 from fbnr_foam.measures.contact_fit import Quadrics, Samples, fit_quadrics, wall_normals
 from fbnr_foam.measures.contact_samples import sample_contact
-from fbnr_foam.measures.mirror import Whole
+from fbnr_foam.measures.mirror import Whole, on_planes
+from fbnr_foam.measures.rim import Segments, rims_in_plane, rims_in_space
 from fbnr_foam.measures.stepped_wall import Steps, find_steps
 from fbnr_foam.surface.polygons import INTERFACE, MIRRORED, OPENING, WALL, BodyPolygons
 from fbnr_foam.surface.surfaces import Surfaces
@@ -41,6 +43,15 @@ class Contact(NamedTuple):
     """A row for each drop and patch."""
     line: ContactLine
 
+    def wetting(self, patches: Sequence[str]) -> dict[str, np.ndarray]:
+        """For each patch, the row of the body that wets most of it. A dry one has no area, and the id -1."""
+        columns, most = self.columns, np.full(len(patches), -1)
+        for row in np.argsort(columns["wetArea"], kind="stable").tolist():
+            most[patches.index(columns["patch"][row])] = row
+        dry: dict[str, Any] = {"id": -1, "patch": "", "wetArea": 0.0, "lineLength": 0.0, "spread": 0.0}
+        found = {name: np.append(values, dry.get(name, np.nan))[most] for name, values in columns.items()}
+        return found | {"patch": np.array(patches)}
+
     def renumbered(self, ids: Labels) -> "Contact":
         """`ids` has the new id of each drop."""
         return Contact(self.columns | {"id": ids[self.columns["id"]]}, self.line._replace(id=ids[self.line.id]))
@@ -55,6 +66,8 @@ class _Fitted(NamedTuple):
     length: Floats
     added_area: Floats
     """Between it and the surface's own line."""
+    shift: Floats
+    """Its mean distance from that line."""
 
 
 def measure_contact(
@@ -93,7 +106,7 @@ def measure_contact(
     length = np.linalg.norm(end - start, axis=1)
     sides = np.flatnonzero(caps.on_line & (length > 1e-6 * length.max(initial=0.0)))
     cap, start, end = cap[sides], start[sides], end[sides]
-    fitted = _Fitted(start, end, *np.empty((3, 0)))
+    fitted = _Fitted(start, end, np.empty(0), np.empty(0), np.empty(0), np.empty((0, 3)))
     if len(cap):
         middle, dimensions = 0.5 * (start + end), len(domain.flatness.axes)
         facets, faces = (_with_images(concatenated(samples), whole) for samples in (every_facet, every_face))
@@ -105,29 +118,75 @@ def measure_contact(
     first, row = unique_rows(np.stack([ids[caps.body], place[caps.patch]], axis=1))
     drop, patch, count = ids[caps.body[first]], place[caps.patch[first]], len(first)
     length = fitted.length * caps.share[cap]
-    weight, extremes = length * np.isfinite(fitted.angle), np.full((2, count), np.nan)
-    weights = sums_by(row[cap], weight, count)
+    extremes = np.full((2, count), np.nan)
     np.fmin.at(extremes[0], row[cap], fitted.angle)
     np.fmax.at(extremes[1], row[cap], fitted.angle)
-    wet_area = sums_by(row, caps.share * np.linalg.norm(vectors, axis=1), count) + sums_by(
-        row[cap], fitted.added_area, count
-    )
+    size = caps.share * np.linalg.norm(vectors, axis=1)
+    wet_area = sums_by(row, size, count) + sums_by(row[cap], fitted.added_area, count)
+    lines = Segments(row[cap], start, end, caps.face_normal[cap], fitted.shift)
+    if len(domain.flatness.axes) == 2:
+        planes = _planes_of(domain, polygons, ids, drop, whole)
+        rims = rims_in_plane(lines, caps.corners, row.repeat(caps.sizes), planes, domain.flatness)
+    else:
+        net = np.column_stack([sums_by(row, own * caps.share, count) for own in vectors.T])
+        rims = rims_in_space(lines, lengths(net) > 0.99 * sums_by(row, size, count), domain.symmetry_planes)
+
+    def mean_angle(weight: Floats) -> Floats:
+        weights = sums_by(row[cap], weight * np.isfinite(fitted.angle), count)
+        return sums_by(row[cap], weight * np.nan_to_num(fitted.angle), count) / np.where(weights > 0.0, weights, np.nan)
+
     columns = {
         "id": drop,
         "patch": np.array(names)[patch],
         "wetArea": domain.turn_factor * wet_area,
         "lineLength": domain.turn_factor * sums_by(row[cap], length, count),
-        "angle": sums_by(row[cap], weight * np.nan_to_num(fitted.angle), count)
-        / np.where(weights > 0.0, weights, np.nan),
+        "angle": mean_angle(length),
         "angleMin": extremes[0],
         "angleMax": extremes[1],
         "height": _heights(polygons, ids, caps, row, drop),
+        **dict.fromkeys(("lowest", "highest"), np.full(count, np.nan)),
+        "spread": domain.turn_factor * (wet_area + rims.dry_area) if rims.width is None else rims.width,
+        "rimAngle": mean_angle(length * rims.is_rim),
     }
     line = ContactLine(fitted.start, fitted.end, drop[row[cap]], labels(patch[row[cap]]), fitted.angle, None)
+    is_inner = ~(caps.on_line | np.isin(np.arange(len(caps.corners)), following(offsets)[caps.on_line]))
+    points = np.vstack([caps.corners[is_inner], fitted.start, fitted.end])
+    point_row = np.concatenate([row.repeat(caps.sizes)[is_inner], row[cap], row[cap]])
     contact, row = Contact(columns, line), row[cap]
     if whole:
-        contact, row = _of_whole(contact, patch, row, whole)
+        summed = ("wetArea", "lineLength", *(["spread"] if rims.width is None else []))
+        contact, joined = _of_whole(contact, patch, row, whole, summed)
+        row, point_row, points = joined[:, row].ravel(), joined[:, point_row].ravel(), whole.mirrors.images(points)
+    if rims.width is None:  # so far it is the area within the rim
+        contact.columns["spread"] = np.sqrt(4.0 * contact.columns["spread"].clip(0.0) / np.pi)
+    contact.columns.update(_bounds(points, point_row, len(contact.columns["id"])))
     return _with_elevations(contact, row, up)
+
+
+def _planes_of(
+    domain: Domain, polygons: BodyPolygons, ids: Labels, drop: Labels, whole: Whole | None
+) -> list[list[tuple[SymmetryPlane, bool]]]:
+    """For each row: the symmetry planes that its body touches, and whether each is mirrored."""
+    planes, mirrored = domain.symmetry_planes, whole.mirrors.planes if whole else []
+    polygons = polygons.take(np.flatnonzero(np.isin(polygons.kind, (OPENING, MIRRORED))))
+    touching = [set(ids[polygons.body[own]].tolist()) for own in on_planes(domain, planes, polygons, 0)]
+    return [
+        [
+            (plane, any(plane is own for own in mirrored))
+            for plane, own in zip(planes, touching, strict=True)
+            if body in own
+        ]
+        for body in drop.tolist()
+    ]
+
+
+def _bounds(points: Floats, row: np.ndarray, count: int) -> dict[str, np.ndarray]:
+    found = {}
+    for axis, values in zip("xyz", points.T, strict=True):
+        for ending, extreme in (("Min", np.fmin), ("Max", np.fmax)):
+            found[axis + ending] = np.full(count, np.nan)
+            extreme.at(found[axis + ending], row, values)
+    return found
 
 
 def _with_elevations(contact: Contact, row: np.ndarray, up: Sequence[float] | None) -> Contact:
@@ -150,19 +209,22 @@ def _with_images(samples: Samples, whole: Whole | None) -> Samples:
     return Samples(group, area, mirrors.images(samples.centroid), normal, spread)
 
 
-def _of_whole(contact: Contact, patch: Labels, row: np.ndarray, whole: Whole) -> tuple[Contact, np.ndarray]:
-    """The images of a row add up if they are of one drop. Also returns the new row of each segment."""
+def _of_whole(
+    contact: Contact, patch: Labels, row: np.ndarray, whole: Whole, summed: Sequence[str]
+) -> tuple[Contact, np.ndarray]:
+    """The images of a row add up if they are of one drop. Also returns the new row of each image of each."""
     (columns, line), mirrors = contact, whole.mirrors
     ids = whole.drop[:, columns["id"]].ravel()
     first, joined = unique_rows(np.stack([ids, mirrors.values(patch)], axis=1))
     table = {name: mirrors.values(values)[first] for name, values in columns.items()} | {"id": ids[first]}
-    table |= {name: sums_by(joined, mirrors.values(columns[name]), len(first)) for name in ("wetArea", "lineLength")}
+    table |= {name: sums_by(joined, mirrors.values(columns[name]), len(first)) for name in summed}
     ends = mirrors.loops(labels(np.full(len(row), 2)), np.hstack([line.start, line.end]).reshape(-1, 3))
-    row = joined.reshape(len(mirrors.transforms), len(patch))[:, row].ravel()
+    joined = joined.reshape(len(mirrors.transforms), len(patch))
+    row = joined[:, row].ravel()
     line = ContactLine(
         ends[::2], ends[1::2], ids[first][row], mirrors.values(line.patch), mirrors.values(line.angle), None
     )
-    return Contact(table, line), row
+    return Contact(table, line), joined
 
 
 def _fit_segments(
@@ -196,7 +258,7 @@ def _fit_segments(
     length = np.linalg.norm(middle - a, axis=1) + np.linalg.norm(b - middle, axis=1)
     if wedge := domain.flatness.wedge:  # the line is as long as it is far from the axis
         length *= (middle - wedge.origin) @ wedge.radial / ((points[1] - wedge.origin) @ wedge.radial)
-    return _Fitted(a, b, angle, length, added)
+    return _Fitted(a, b, angle, length, added, mean_shift)
 
 
 def _to_line(quadrics: Quadrics, points: Floats, wall: Floats, limit: Floats) -> Floats:

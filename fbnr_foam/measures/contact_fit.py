@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fbnr_foam.base.arrays import Floats, Labels, concatenated, floats, labels
+from fbnr_foam.domain.narrow_band import ratio
 from fbnr_foam.geometry.loops import unit_rows
 
 FACETS = {2: (7, 14), 3: (40, 120)}
@@ -23,6 +24,8 @@ AT_ONCE = 1 << 19
 """Pairs of a point and a facet."""
 NOISY = (0.002, 0.005)
 """A ramp: of the misfit."""
+SHAPELY = 0.07
+"""In cells. A greater misfit to a smeared field's surface, which is smooth, comes from its shape and not from noise."""
 FACING = 0.3
 FACES = {2: 4, 3: 12}
 SMOOTH_WALL = 0.85
@@ -96,7 +99,10 @@ def _least_squares(terms: Floats, weight: Floats, values: Floats) -> Floats:
 
 
 def fit_quadrics(facets: Samples, points: Floats, body: Labels, smear: Floats, width: Floats, axes: Floats) -> Quadrics:
-    """The fit is wider where the field is smeared, and where a narrow one shows that it is noisy."""
+    """The fit is wider where the field is smeared, and where a narrow one shows that it is noisy.
+
+    It draws back where the wide one takes in a shape that no quadric has, such as the neck behind a lamella's rim.
+    """
     if not len(facets.area):  # one of no body, so that there is something to weigh by zero
         facets = Samples(labels([-1]), np.zeros(1), points[:1], np.zeros((1, 3)), np.zeros((1, 3, 3)))
     search, reach = Search(facets, points), width * np.interp(smear, (0.0, 1.0), REACH)
@@ -112,7 +118,13 @@ def fit_quadrics(facets: Samples, points: Floats, body: Labels, smear: Floats, w
 
     narrow = fit(smear)
     noise = np.maximum(smear, np.interp(narrow.misfit, NOISY, (0.0, 1.0)))
-    return fit(noise) if (noise > smear).any() else narrow
+    wide = fit(noise) if (noise > smear).any() else narrow
+    in_cells = ratio(wide.misfit, width * np.linalg.norm(wide.frame[:, 2], axis=1))
+    too_wide = (2.0 * smear).clip(max=1.0) * (1.0 - (SHAPELY / in_cells.clip(SHAPELY)) ** 2)
+    if not too_wide.any():
+        return wide
+    reach = width * np.interp(smear * (1.0 - too_wide), (0.0, 1.0), REACH)
+    return fit(noise * (1.0 - too_wide))
 
 
 def _fit(

@@ -186,6 +186,12 @@ class Keywords(ArrayKeywords, total=False):
             (),
         ),
     ]
+    wave_times: Annotated[
+        str | float | Sequence[str | float] | None,
+        Option(
+            LEVELS, "the times that count for the table of waves, such as '12:' (default: all)", "TIMES", values.times
+        ),
+    ]
     no_fields: Annotated[bool | None, Option(OUTPUT, "write only tables and surfaces, and nothing in the time folders")]
 
 

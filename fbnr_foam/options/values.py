@@ -87,6 +87,19 @@ def switch_or_names(value: Any, what: str) -> bool | tuple[str, ...]:
     return switch(value, what) if str(value) in SWITCHES else words(value, what)
 
 
+def times(value: Any, what: str) -> str | None:
+    """Times and ranges, in the words of -time. None stands for all."""
+    from fbnr_foam.foam.times import as_ranges, parse_ranges
+
+    ranges = ",".join(re.findall(r'[^\s,()"]+', as_ranges(value) or ""))
+    try:
+        return ranges if ranges and parse_ranges(ranges) else None
+    except FbnrError:
+        raise FbnrError(
+            f"{what} must be times and ranges, such as '12:' or '10:20,30:', not '{shown(value)}'"
+        ) from None
+
+
 def direction(value: Any, what: str) -> tuple[float, ...]:
     directions = points(value, what, "a direction, such as '(0 0 1)'")
     if len(directions) != 1 or not (size := math.hypot(*directions[0])):

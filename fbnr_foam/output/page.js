@@ -4,6 +4,7 @@
 const CONFIG = { responsive: true, displaylogo: false, showSendToCloud: false };
 const BODIES = ["#1f77b4", "#ff7f0e", "#2ca02c", "#d62728", "#9467bd", "#8c564b", "#e377c2", "#7f7f7f", "#bcbd22", "#17becf"];
 const SIGNED = [[0, "#08306b"], [0.25, "#3a86c0"], [0.5, "#b7dbe8"], [0.75, "#f2a45c"], [1, "#a50f15"]];
+const [SURFACE, THIN] = ["#08306b", "#e6550d"];
 const MILLISECONDS_A_FRAME = 250;
 
 function scaleOf(colour) {
@@ -14,14 +15,29 @@ function scaleOf(colour) {
   return { colorscale: colour.isSigned ? SIGNED : "Viridis", cmin: colour.range[0], cmax: colour.range[1], showscale: true, colorbar };
 }
 
-function traceOf(section, frame, colour) {
-  const values = frame.values[colour.name];
-  if (section.axes.length === 2) {
-    const marker = values ? { size: 5, color: values, ...scaleOf(colour) } : { size: 4, color: "#999" };
-    return { type: "scatter", mode: "lines+markers", line: { color: "#777", width: 1 }, marker, ...frame.shape };
+// In 2D the surface is a plain line, with its thin parts marked. A colour adds dots to it.
+function tracesOf(section, frame, colour) {
+  const values = frame.values[colour?.name];
+  if (section.axes.length === 3) {
+    const paint = values ? { intensity: values, ...scaleOf(colour) } : { color: "#999" };
+    return [{ type: "mesh3d", lighting: { ambient: 0.55, diffuse: 0.6, specular: 0.15 }, ...paint, ...frame.shape }];
   }
-  const paint = values ? { intensity: values, ...scaleOf(colour) } : { color: "#999" };
-  return { type: "mesh3d", lighting: { ambient: 0.55, diffuse: 0.6, specular: 0.15 }, ...paint, ...frame.shape };
+  const line = { type: "scatter", mode: "lines", line: { color: SURFACE, width: 1.5 }, ...frame.shape };
+  if (values) return [{ ...line, mode: "lines+markers", marker: { size: 5, color: values, ...scaleOf(colour) } }];
+  const thin = unpacked(frame.values.thin);
+  const [x, y] = ["x", "y"].map((axis) => Array.from(unpacked(frame.shape[axis]), (own, i) => (thin[i] > 0.5 ? own : NaN)));
+  const marked = { name: "thinner than the mesh", showlegend: true, line: { color: THIN, width: 2.5 } };
+  return [line, { ...line, ...marked, x, y, visible: section.hasThin }];
+}
+
+function unpacked({ dtype, bdata }) {
+  const { buffer } = Uint8Array.from(atob(bdata), (own) => own.charCodeAt(0));
+  return dtype === "f8" ? new Float64Array(buffer) : new Float32Array(buffer);
+}
+
+function imageOf({ source, box: [low, high] }) {
+  const place = { x: low[0], y: high[1], sizex: high[0] - low[0], sizey: high[1] - low[1] };
+  return { source, xref: "x", yref: "y", sizing: "stretch", layer: "below", ...place };
 }
 
 // A stretched picture shows only a band about the still level, or it would be far taller than it is wide.
@@ -39,9 +55,9 @@ function lengthOf(axis) {
 
 function layoutOf(axes, stretch) {
   const axis = (own) => ({ title: { text: own.title }, range: [...own.range], exponentformat: "e" });
-  const layout = { uirevision: stretch, showlegend: false, margin: { t: 20, b: 50, l: 70, r: 20 } };
+  const layout = { uirevision: stretch, showlegend: true, legend: { x: 0, y: 1, yanchor: "bottom" }, margin: { t: 30, b: 50, l: 70, r: 20 } };
   if (axes.length === 2) {
-    const [across, up] = axes.map((own) => ({ ...axis(own), constrain: "domain", zeroline: false }));
+    const [across, up] = axes.map((own) => ({ ...axis(own), constrain: "domain", zeroline: false, showgrid: false }));
     return { ...layout, xaxis: across, yaxis: { ...up, scaleanchor: "x", scaleratio: stretch } };
   }
   const lengths = axes.map((own, place) => lengthOf(own) * (place === 2 ? stretch : 1));
@@ -58,14 +74,14 @@ function layoutOf(axes, stretch) {
 }
 
 // The outline and the hull are those of the last frame that has a mesh of its own.
-function sceneryOf(section, axes, place) {
+function sceneryOf(section, axes, place, isFilled) {
   const type = axes.length === 2 ? "scatter" : "scatter3d";
   const { outline, hull } = section.frames.slice(0, place + 1).findLast((own) => own.outline) ?? {};
   const { fill } = section.frames[place];
   const plain = { type, mode: "lines", hoverinfo: "skip" };
   const traces = outline ? [{ ...plain, line: { color: "black", width: 1.5 }, ...outline }] : [];
   if (hull) traces.push({ type: "mesh3d", color: "#8a8a8a", hoverinfo: "skip", ...hull });
-  if (fill) traces.push({ ...plain, mode: "none", fill: "toself", fillcolor: "#cfe5f5", zorder: -1, ...fill });
+  if (fill && isFilled) traces.push({ ...plain, mode: "none", fill: "toself", fillcolor: "#cfe5f5", zorder: -1, ...fill });
   for (const gauge of section.gauges) {
     const ends = axes.map((own, i) => (i < gauge.place.length ? [gauge.place[i], gauge.place[i]] : own.range));
     const line = Object.fromEntries(axes.map((own, i) => [axes.length === 2 ? "xy"[i] : own.name, ends[i]]));
@@ -87,33 +103,76 @@ function figureAt(chart, time) {
   return { data: [chart.data[nearest]], layout: structuredClone({ ...chart.layout, title }), config: CONFIG };
 }
 
+// A row for each value along the chart's x, and a column for each curve or each time.
+function csvOf(chart) {
+  const plain = (text) => new DOMParser().parseFromString(text, "text/html").body.textContent;
+  const [across, upwards] = ["xaxis", "yaxis"].map((axis) => plain(chart.layout[axis].title.text));
+  const names = chart.data.map((own, i) => (chart.times ? `at ${chart.times[i]} s` : plain(own.name)));
+  const rows = new Map();
+  chart.data.forEach((curve, column) => {
+    const y = unpacked(curve.y);
+    unpacked(curve.x).forEach((x, i) => {
+      if (!rows.has(x)) rows.set(x, [x, ...names.map(() => "")]);
+      rows.get(x)[column + 1] = Number.isNaN(y[i]) ? "" : Number(y[i].toPrecision(12));
+    });
+  });
+  const head = [across, ...names.map((name) => `${upwards} ${name}`.trim())].map((own) => `"${own.replaceAll('"', '""')}"`);
+  return [head, ...[...rows.values()].sort((a, b) => a[0] - b[0])].map((row) => `${row.join(",")}\n`).join("");
+}
+
+function add(parent, tag, properties = {}) {
+  return parent.appendChild(Object.assign(document.createElement(tag), properties));
+}
+
+function addChart(parent, chart) {
+  const figure = add(parent, "figure");
+  const place = add(figure, "div", { className: "chart" });
+  add(figure, "button", { className: "save", textContent: "Save as CSV" }).onclick = () => {
+    const href = URL.createObjectURL(new Blob([csvOf(chart)], { type: "text/csv" }));
+    const download = `${chart.layout.title.text.replace(/\W+/g, " ").trim()}.csv`;
+    Object.assign(document.createElement("a"), { href, download }).click();
+    setTimeout(() => URL.revokeObjectURL(href), 60000);
+  };
+  return place;
+}
+
 function addStretchChoice(controls, waves) {
-  const label = controls.appendChild(document.createElement("label"));
-  label.textContent = "Vertical stretch ";
-  const choice = label.appendChild(document.createElement("select"));
+  const choice = add(add(controls, "label", { textContent: "Vertical stretch " }), "select");
   waves.stretches.forEach((own) => choice.add(new Option(`× ${own}`, own, false, own === waves.stretch)));
   return choice;
 }
 
+function addFieldSwitch(controls) {
+  const label = add(controls, "label");
+  const box = add(label, "input", { type: "checkbox" });
+  label.append(" Show the field");
+  return box;
+}
+
 function show(section) {
   const root = document.body.appendChild(document.querySelector("template").content.firstElementChild.cloneNode(true));
-  const [slider, choice, button] = ["input", "select", "button"].map((tag) => root.querySelector(tag));
+  const [slider, choice, button, controls] = ["input", "select", "button", ".controls"].map((own) => root.querySelector(own));
+  const isFlat = section.axes.length === 2;
   root.querySelector("h2").textContent = section.name;
+  section.summary.forEach((line) => add(root.querySelector(".summary"), "li", { textContent: line }));
   root.querySelector(".notes").textContent = section.notes.join("\n");
-  section.colours.forEach((colour) => choice.add(new Option(colour.name)));
+  const colours = isFlat ? [null, ...section.colours] : section.colours;
+  colours.forEach((colour) => choice.add(new Option(colour?.name ?? "nothing")));
+  section.hasThin = isFlat && section.frames.some((frame) => unpacked(frame.values.thin).some((own) => own > 0.5));
   slider.value = slider.max = section.frames.length - 1;
-  const places = section.charts.map(() => root.querySelector(".charts").appendChild(document.createElement("div")));
-  const stretches = section.waves && addStretchChoice(root.querySelector(".controls"), section.waves);
-  if (stretches) stretches.onchange = draw;
+  const places = section.charts.map((chart) => addChart(root.querySelector(".charts"), chart));
+  const stretches = section.waves && addStretchChoice(controls, section.waves);
+  const field = isFlat && addFieldSwitch(controls);
 
   function draw() {
     const frame = section.frames[slider.value];
     root.querySelector("output").textContent = `t = ${frame.time} s`;
     const stretch = Number(stretches?.value ?? 1);
     const axes = axesOf(section, stretch);
-    const surface = traceOf(section, frame, section.colours[choice.selectedIndex]);
-    const traces = [surface, ...sceneryOf(section, axes, Number(slider.value))];
-    Plotly.react(root.querySelector(".interface"), traces, layoutOf(axes, stretch), CONFIG);
+    const scenery = sceneryOf(section, axes, Number(slider.value), !field.checked);
+    const traces = [...tracesOf(section, frame, colours[choice.selectedIndex]), ...scenery];
+    const layout = { ...layoutOf(axes, stretch), images: field.checked ? [imageOf(frame.field)] : [] };
+    Plotly.react(root.querySelector(".interface"), traces.map((own) => ({ showlegend: false, ...own })), layout, CONFIG);
     section.charts.forEach((chart, i) => Plotly.react(places[i], figureAt(chart, Number(frame.time))));
   }
 
@@ -127,7 +186,7 @@ function show(section) {
     timer = timer ? clearInterval(timer) : setInterval(advance, MILLISECONDS_A_FRAME);
     button.textContent = timer ? "Pause" : "Play";
   };
-  slider.oninput = choice.onchange = draw;
+  controls.oninput = draw;
   draw();
 }
 

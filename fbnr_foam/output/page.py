@@ -12,8 +12,11 @@ from fbnr_foam.base import atomic
 from fbnr_foam.base.arrays import Floats
 from fbnr_foam.base.errors import FbnrError
 from fbnr_foam.measures.polydata import with_samples
-from fbnr_foam.output.charts import MOST_CURVES, Tables, as_text, charts, packed
+from fbnr_foam.output.charts import MOST_CURVES, charts
+from fbnr_foam.output.histories import Tables
+from fbnr_foam.output.plotly import as_text, packed
 from fbnr_foam.output.thinning import Picture
+from fbnr_foam.output.units import Length
 
 STRETCHES = (1, 2, 5, 10, 20, 50, 100)
 
@@ -62,24 +65,46 @@ def write_page(path: Path, title: str, sections: Sequence[Section], plotly: str)
 
 
 def _section(section: Section) -> dict[str, Any]:
-    view = section.view
-    axes, box = view.axes, view.box
+    length = Length.for_size(np.ptp(section.view.box[:, section.view.axes], axis=0).max())
+    section = _scaled(section, length.in_a_metre)
+    view, unit = section.view, length.name
     if view.up is not None:
         section = section._replace(
             pictures={time: _with_elevation(own, view) for time, own in section.pictures.items()}
         )
     names = dict.fromkeys(name for picture in section.pictures.values() for name in picture.values)
-    colours = [_colour(section, name) for name in names]
+    colours = [_colour(section, name, unit) for name in names]
+    figures, summary = charts(section.tables, "xyz"[view.axes[-1]], length)
+    axes = [("xyz"[axis], view.box[:, axis].tolist()) for axis in view.axes]
     return {
         "name": section.name,
+        "summary": summary,
         "notes": list(section.notes),
-        "axes": [{"title": f"{'xyz'[axis]} [m]", "name": "xyz"[axis], "range": box[:, axis].tolist()} for axis in axes],
+        "axes": [{"title": f"{name} [{unit}]", "name": name, "range": ends} for name, ends in axes],
         "colours": colours,
         "waves": None if view.up is None else _waves(section, colours[0]["range"][1]),
         "gauges": _gauges(view, section.tables.gauge_names),
-        "frames": [_frame(time, picture, axes) for time, picture in section.pictures.items()],
-        "charts": charts(section.tables, "xyz"[axes[-1]]),
+        "frames": [_frame(time, picture, view.axes) for time, picture in section.pictures.items()],
+        "charts": figures,
     }
+
+
+def _scaled(section: Section, factor: float) -> Section:
+    """With its view and its pictures in another unit of length."""
+
+    def of_picture(own: Picture) -> Picture:
+        lines: dict[str, Any] = {name: getattr(own, name) for name in ("points", "outline", "fill")}
+        return own._replace(
+            **{name: factor * points for name, points in lines.items() if points is not None},
+            values={name: values / factor if name == "curvature" else values for name, values in own.values.items()},
+            hull=own.hull and of_picture(own.hull),
+            field=own.field and own.field._replace(box=factor * own.field.box),
+        )
+
+    view = section.view
+    gauges = None if view.gauges is None else factor * view.gauges
+    view = view._replace(box=factor * view.box, gauges=gauges, still=factor * view.still)
+    return section._replace(view=view, pictures={time: of_picture(own) for time, own in section.pictures.items()})
 
 
 def _with_elevation(picture: Picture, view: View) -> Picture:
@@ -103,16 +128,16 @@ def _gauges(view: View, names: Sequence[str]) -> list[dict[str, Any]]:
     return [{"name": as_text(name), "place": place} for name, place in zip(names[:MOST_CURVES], places, strict=False)]
 
 
-def _colour(section: Section, name: str) -> dict[str, Any]:
+def _colour(section: Section, name: str, length: str) -> dict[str, Any]:
     """One scale serves all times. It leaves out the rarest values, such as the curvature of specks."""
     values = np.concatenate([picture.values.get(name, []) for picture in section.pictures.values()])
     values = values[np.isfinite(values)]
-    unit = "1/m" if name == "curvature" else section.units.get(name)
+    unit = f"1/{length}" if name == "curvature" else section.units.get(name)
     if name == "elevation" and section.view.up is not None:
         reach = max(float(np.percentile(abs(values), 99.5)), 1e-4 * float(np.ptp(section.view.box, axis=0).max()))
-        title = f"elevation above<br>{section.view.still:.4g} [m]"
+        title = f"elevation above<br>{section.view.still:.4g} [{length}]"
         return {"name": name, "title": title, "range": [-reach, reach], "isSigned": True}
-    low, high = np.percentile(values, [2, 98]).tolist() if len(values) else (0.0, 1.0)
+    low, high = np.percentile(values, [2, 98]).tolist() if len(values) and name != "thin" else (0.0, 1.0)
     return {"name": name, "title": as_text(f"{name} [{unit}]" if unit else name), "range": [low, high]}
 
 
@@ -134,4 +159,6 @@ def _frame(time: str, picture: Picture, axes: tuple[int, ...]) -> dict[str, Any]
     frame |= {
         name: lines(own) for name, own in (("outline", picture.outline), ("fill", picture.fill)) if own is not None
     }
+    if picture.field:
+        frame["field"] = {"source": picture.field.source, "box": picture.field.box.tolist()}
     return frame if picture.hull is None else frame | {"hull": shape(picture.hull)}

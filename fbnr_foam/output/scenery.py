@@ -17,18 +17,18 @@ from fbnr_foam.output.thinning import Picture, thinned
 SHARP = 0.85
 """The cosine between two faces below which their edge is drawn."""
 MOST_EDGES = 4000
-FACING_UP = 0.4
-"""A free surface has at least this share of its area facing upwards, net. A drop or a bubble has none."""
+FACING_UP, SPANS, LEVEL = 0.4, 0.6, 0.05
+"""A free surface has the first share of its area facing upwards, net, and covers the second of the tank's plan. It is
+about level if its spread in height is under the third share of the tank's length."""
 
 
 class Level(NamedTuple):
     """Of the interface at one time."""
 
-    plan: float
-    """Its net area as seen from above."""
-    area: float
     mean: float
-    """The level of a flat surface over that plan with the same volume under it."""
+    """The level of a flat surface over its plan with the same volume under it."""
+    is_still: bool
+    """Whether it spans the tank, and is about level."""
 
 
 class _Faces(NamedTuple):
@@ -36,16 +36,25 @@ class _Faces(NamedTuple):
     corners: Floats
 
 
-def level_of(surface: SmoothSurface, up: Floats) -> Level:
+def level_of(domain: Domain, mirrors: Mirrors, surface: SmoothSurface, up: Floats) -> Level:
     area = surface.area * ~surface.cap
     plan, height = area * (surface.normal @ up), surface.points[surface.triangles].mean(axis=1) @ up
-    return Level(abs(plan.sum()), area.sum(), plan @ height / plan.sum() if plan.sum() else 0.0)
+    if not plan.sum():
+        return Level(0.0, False)
+    mean, tank = plan @ height / plan.sum(), 0.0
+    for (subdomain,) in domain.in_turn():
+        patches = (patch for patch in subdomain.patches if not patch.type.startswith("processor"))
+        tank += sum((subdomain.exposed_areas(patch) @ up).clip(0.0).sum() for patch in patches)
+    length = np.ptp(surface.points - np.outer(surface.points @ up, up), axis=0).max()
+    spans = abs(plan.sum()) > max(SPANS * tank * len(mirrors.transforms), FACING_UP * area.sum())
+    is_level = area @ (height - mean) ** 2 < (LEVEL * length) ** 2 * area.sum()
+    return Level(mean, bool(spans and is_level))
 
 
 def still_level(levels: Sequence[Level]) -> float | None:
-    """That of the first time at which the surface spans the tank. There is none unless it is a free surface."""
-    spanning = (level for level in levels if level.plan >= 0.9 * max(levels).plan)
-    return next((float(level.mean) for level in spanning if level.plan > FACING_UP * level.area), None)
+    """That of the first time at which there is one. A flow that has none at most of its times has none at all."""
+    still = [level for level in levels if level.is_still]
+    return float(still[0].mean) if 2 * len(still) > len(levels) else None
 
 
 def outline_of(domain: Domain, mirrors: Mirrors) -> Floats:

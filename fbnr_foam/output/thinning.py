@@ -7,6 +7,7 @@ import numpy as np
 from fbnr_foam.base.arrays import Floats, Labels, labels, sums_by, unique_rows
 from fbnr_foam.measures.polydata import with_samples
 from fbnr_foam.measures.smooth_surface import SmoothSurface, front_lines
+from fbnr_foam.output.raster import Image
 
 MOST_POINTS = 1 << 16
 """So that a corner takes two bytes."""
@@ -23,6 +24,7 @@ class Picture(NamedTuple):
     hull: "Picture | None" = None
     """These two are of the mesh, and are left out if that is the one of the picture before."""
     fill: Floats | None = None
+    field: Image | None = None
 
 
 def _whole(surface: SmoothSurface) -> Picture:
@@ -34,6 +36,7 @@ def _whole(surface: SmoothSurface) -> Picture:
         return sums_by(corners, weight * np.repeat(scalars, 3), count) / sums_by(corners, weight, count)
 
     values = {"body": np.rint(at_points(surface.body)), "curvature": at_points(surface.curvature)}
+    values["thin"] = at_points(surface.thin)
     return Picture(
         surface.points,
         surface.triangles,

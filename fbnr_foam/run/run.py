@@ -151,7 +151,7 @@ class _Pass:
             atomic.sweep(folder)
         for stored in self._schedule.in_use():
             try:
-                if (caution := stored.close(self._schedule.times)) and self._planned:
+                for caution in filter(self._schedule.first_time, stored.close(self._schedule.times)):
                     log.info("%s: %s", stored.place.history("waves"), caution)
             except FbnrError as error:
                 if self._planned or self._schedule.first_time(str(error)):  # a watch looks again and again

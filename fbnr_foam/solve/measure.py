@@ -128,7 +128,9 @@ def contact(work: Work) -> None:
     if found:
         row = found.columns["id"] * len(patches) + labels([patches.index(name) for name in found.columns["patch"]])
         found = found._replace(columns=found.columns | {name: values[row] for name, values in means.items()})
-    work.need(interface.totals).contact = found and found.renumbered(shown)
+    totals = work.need(interface.totals)
+    totals.contact = found and found.renumbered(shown)
+    totals.wetting = totals.contact.wetting(patches) if totals.contact else None
 
 
 def _over_wetted(work: Work, bodies: PhaseBodies, names: list[str]) -> Columns:

@@ -122,6 +122,7 @@ class Totals:
     gauges: dict[str, np.ndarray] | None = None
     wave_cut: dict[str, np.ndarray] | None = None
     contact: "Contact | None" = None
+    wetting: dict[str, np.ndarray] | None = None
     sections: dict[str, np.ndarray] | None = None
     discharge: str = ""
     """What that of the sections is taken from."""

@@ -16,7 +16,7 @@ from fbnr_foam.base.messages import overheard
 from fbnr_foam.domain.communicator import Communicator
 from fbnr_foam.domain.domain import Domain
 from fbnr_foam.foam.times import is_time, names_in, times_in
-from fbnr_foam.output.charts import Columns, Tables
+from fbnr_foam.output.histories import Columns, Tables
 from fbnr_foam.output.table import Row, column_names, read_columns, read_comments, read_time_table, write_lines
 from fbnr_foam.solve.results import ALWAYS, AVERAGES, COLUMNS, SubdomainResult, Totals
 from fbnr_foam.store.checksums import checksums_of
@@ -24,9 +24,12 @@ from fbnr_foam.store.job import Job
 from fbnr_foam.store.post_processing import HISTORIES, TABLES, PostProcessing, mirrored_in, notes_on
 from fbnr_foam.store.record import Origin, Record, options_digest
 from fbnr_foam.store.stored import Stored, Written
+from fbnr_foam.store.wave_table import stated_times, write_waves
 
 _OF_THE_FIELD = (*ALWAYS, "polygonArea", "unresolvedVolume", "thinArea")
-_SOURCES = {"dropTracks": "drops", "bubbleTracks": "bubbles"} | {own: own for own in ("gauges", "sections", "zones")}
+_SOURCES = {"dropTracks": "drops", "bubbleTracks": "bubbles"} | {
+    own: own for own in ("gauges", "sections", "zones", "wetting")
+}
 """The tables over time that are shown, with the results that each is made of."""
 _OF_BODIES = tuple(kind for kind in TABLES if kind != "waveCut")
 
@@ -35,6 +38,7 @@ class BorrowedTables:
     def __init__(self, original: PostProcessing, folder: Path) -> None:
         self._place, self._options = original.in_folder(folder), original.options
         self.notes: list[str] = []
+        self._wave_times = stated_times(original)
         self._wanted = {
             name: kind for name, kind in self._place.wanted().items() if kind != "interface" or self._options.average
         }
@@ -116,7 +120,16 @@ class BorrowedTables:
             )
         if any(unfit[time] - stale[time] for time in rows):
             self.notes.append("Purged times lack the measurements that earlier runs made with other options.")
-        return Tables(over_time, tables, self._gauge_names())
+        return Tables(over_time, tables, self._gauge_names(), self._waves(over_time.get("gauges")))
+
+    def _waves(self, gauges: Columns | None) -> Columns | None:
+        """Of the times that are shown."""
+        if not gauges or not len(gauges["Time"]):
+            return None
+        readings = (values for name, values in gauges.items() if name.removeprefix("elevation").isdigit())
+        cautions = write_waves(self._place, self._options.wave_times or self._wave_times, (gauges["Time"], readings))
+        self.notes += [f"{caution}." for caution in cautions]
+        return read_columns(self._place.history("waves"))
 
     def _gauge_lines(self) -> list[re.Match[str]]:
         comments = read_comments(self._place.history("gauges"))

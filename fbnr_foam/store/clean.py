@@ -23,7 +23,7 @@ from fbnr_foam.store.job import suffix_of
 from fbnr_foam.store.post_processing import HISTORIES, REPORT, PostProcessing, is_our_page
 from fbnr_foam.store.record import Record
 from fbnr_foam.store.time_table import remove_times, timed_lines
-from fbnr_foam.store.wave_table import write_waves
+from fbnr_foam.store.wave_table import stated_times, write_waves
 
 log = logging.getLogger("fbnr_foam")
 
@@ -72,7 +72,7 @@ def clean_case(
             _remove(path)
         for place in (place for place in places if place.history("waves").exists()):
             if _stated(place.history("waves"), rb"# The waves of (\S+)") == place.name:
-                write_waves(place)
+                write_waves(place, stated_times(place))
         ours = [*(root.folder / at for at in times_in(root.folder)), *(own.records for own in places)]
         ours.append(root.records)
         if alone:

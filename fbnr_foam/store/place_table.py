@@ -1,4 +1,4 @@
-"""The tables of sections and zones, which have a row for each time and place."""
+"""The tables of sections, zones and wetting, which have a row for each time and place."""
 
 import logging
 import os
@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from fbnr_foam.foam.times import is_time
-from fbnr_foam.output.table import append, as_bytes, cell_text, is_as_written, line_of, read_comments, write_lines
+from fbnr_foam.output.table import append, as_bytes, is_as_written, line_of, read_comments, write_lines
 from fbnr_foam.store.time_table import mended, set_aside
 
 log = logging.getLogger("fbnr_foam")
@@ -22,9 +22,9 @@ _SOURCE = re.compile(r"From time (\S+) on, the discharge is (.*)")
 class PlaceTable:
     """A time's rows are appended in one write, and `tidy` puts them in order. Until then, the later rows count."""
 
-    def __init__(self, path: Path, places: Sequence[str]) -> None:
-        """`places` are the lines of its head that say where they are."""
-        self.path, self._places = path, list(places)
+    def __init__(self, path: Path, key: str, places: Sequence[str]) -> None:
+        """The column `key` names the places, and `places` are the lines of its head that say where they are."""
+        self.path, self._key, self._places = path, key, list(places)
         self._notes: list[str] = []
         self._columns: list[str] = []
         self._sources: dict[str, str] = {}
@@ -41,9 +41,10 @@ class PlaceTable:
         comments, columns, lines, _ = mended(self.path)
         self._notes = list(filter(_NOTE.match, comments))
         rows: dict[str, dict[str, str]] = {}
+        column = columns.index(self._key) if self._key in columns else 0
         for line in lines:
-            time, place = line.split(None, 2)[:2]
-            rows.setdefault(time, {})[place] = line
+            cells = line.split(None, column + 1)
+            rows.setdefault(cells[0], {})[cells[column]] = line
         changes = {float(match[1]): match[2] for match in map(_SOURCE.match, comments) if match and is_time(match[1])}
         for time in rows if changes else ():
             self._sources[time] = changes[max((own for own in changes if own <= float(time)), default=min(changes))]
@@ -58,17 +59,14 @@ class PlaceTable:
         return os.path.lexists(self.path) and stated != self._places
 
     def add(self, time: str, columns: Mapping[str, np.ndarray], notes: list[str], source: str = "") -> None:
-        """The first column names the places."""
         if not self.rows and self.is_of_others():
             log.info("%s was of other places, and is now %s", self.path, set_aside(self.path))
         if new := [name for name in ("Time", *columns) if name not in self._columns]:
             self._columns, self._head, gaps = self._columns + new, None, "\tnan" * len(new)
             self.rows = {at: {place: line + gaps for place, line in own.items()} for at, own in self.rows.items()}
         values = zip(*(own.tolist() for own in columns.values()), strict=True)
-        lines = {
-            cell_text(row[0]): line_of(self._columns, {"Time": time, **dict(zip(columns, row, strict=True))})
-            for row in values
-        }
+        rows = (dict(zip(columns, own, strict=True)) | {"Time": time} for own in values)
+        lines = {str(row[self._key]): line_of(self._columns, row) for row in rows}
         self._untidy |= float(time) <= max(self.rows, default=-np.inf)
         self.rows[float(time)], self._notes = lines, notes
         self._sources |= {time: source} if source else {}

@@ -25,7 +25,17 @@ if TYPE_CHECKING:
 TABLES = ("drops", "bubbles", "dropSizes", "bubbleSizes", "contact", "waveCut")
 SURFACES = ("surface", "smoothSurface", "contactLine")
 """The kinds of file that a time may have."""
-HISTORIES = ("interface", "gauges", "dropTracks", "bubbleTracks", "dropEvents", "bubbleEvents", "sections", "zones")
+HISTORIES = (
+    "interface",
+    "gauges",
+    "dropTracks",
+    "bubbleTracks",
+    "dropEvents",
+    "bubbleEvents",
+    "sections",
+    "zones",
+    "wetting",
+)
 """The tables over time."""
 REPORT = "report.html"
 _MIRRORED = "Totals are for the whole"
@@ -62,6 +72,7 @@ class PostProcessing:
         """The rows and files that the options ask for at each time, as the record has them."""
         options = self.options
         asked = {"interface": True, "gauges": options.gauges, "sections": options.has_sections, "zones": options.zone}
+        asked["wetting"] = options.contact
         rows = {kind: kind for kind in asked if asked[kind]}
         return rows | {path.name: path.name.partition(".")[0] for path in self.files("").values()}
 

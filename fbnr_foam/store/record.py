@@ -26,17 +26,17 @@ Wanted = Mapping[str, str]
 _BODY_TABLES = ("drops", "bubbles", "dropSizes", "bubbleSizes")
 _SAMPLED = ("surface", "smoothSurface")
 _OF_PLANES = ("fields", "interface", "surface")
-_OF_BODIES = ("fields", "interface", "smoothSurface", "contact", "contactLine", *_BODY_TABLES)
-_AVERAGED = ("interface", "drops", "bubbles", "gauges", "waveCut", "contact", "sections", "zones")
+_OF_BODIES = ("fields", "interface", "smoothSurface", "contact", "contactLine", "wetting", *_BODY_TABLES)
+_AVERAGED = ("interface", "drops", "bubbles", "gauges", "waveCut", "contact", "wetting", "sections", "zones")
 _AFFECTED: dict[str, tuple[str, ...]] = {
     **dict.fromkeys(("alpha", "threads", "fields", "surface", "smooth_surface", "drops", "bubbles", "track"), ()),
-    "no_fields": (),
+    **dict.fromkeys(("no_fields", "wave_times"), ()),
     **dict.fromkeys(("scheme", "stencil", "start", "bulk_weight", "tolerance", "sharpen"), _OF_PLANES),
     **dict.fromkeys(("min_diameter", "max_diameter"), _OF_BODIES),
     "gauges": ("gauges",),
     "wave_cut": ("waveCut",),
     "moving_gauges": ("gauges", "waveCut"),
-    "up": ("gauges", "waveCut", "contact", "contactLine", "smoothSurface", "zones"),
+    "up": ("gauges", "waveCut", "contact", "contactLine", "wetting", "smoothSurface", "zones"),
     **dict.fromkeys(("section", "sections"), ("sections",)),
     "zone": ("zones",),
     "average": _AVERAGED,
@@ -44,7 +44,7 @@ _AFFECTED: dict[str, tuple[str, ...]] = {
     "cap": ("smoothSurface",),
     "sample": _SAMPLED,
     "sizes": ("dropSizes", "bubbleSizes"),
-    "contact": ("contact", "contactLine"),
+    "contact": ("contact", "contactLine", "wetting"),
 }
 """The kinds of result whose values depend on each option. An option that is not listed affects them all."""
 

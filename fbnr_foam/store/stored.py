@@ -70,19 +70,16 @@ class Stored:
 
     @cached_property
     def places(self) -> dict[str, PlaceTable]:
-        """The tables of the sections and the zones, if they are asked for."""
-        if not (self._options.has_sections or self._options.zone):
-            return {}
-        from fbnr_foam.solve.places import described, sections_of, zones_of
+        """Those of the tables with a row for each time and place that are asked for."""
+        options, asked = self._options, {"wetting": ("patch", list[str]())} if self._options.contact else {}
+        if options.has_sections or options.zone:
+            from fbnr_foam.solve.places import described, sections_of, zones_of
 
-        asked = {
-            "sections": [*map(described, sections_of(self._options))],
-            "zones": [*map(described, zones_of(self._options))],
-        }
+            places = {"section": [*map(described, sections_of(options))], "zone": [*map(described, zones_of(options))]}
+            asked |= {f"{key}s": (key, lines) for key, lines in places.items() if lines}
         return {
-            kind: PlaceTable(self.place.history(kind), [f"The {kind} of {self.place.name}", *lines])
-            for kind, lines in asked.items()
-            if lines
+            kind: PlaceTable(self.place.history(kind), key, [f"The {kind} of {self.place.name}", *lines])
+            for kind, (key, lines) in asked.items()
         }
 
     def has_tables(self, time: str) -> bool:
@@ -120,10 +117,9 @@ class Stored:
             self.interface.add({"Time": job.time} | totals.row(), [title, *written.notes])
         if "gauges" in written.results and totals.gauges:
             self._add_readings(job.time, totals.gauges)
-        if "sections" in written.results and totals.sections:
-            self.places["sections"].add(job.time, totals.sections, written.notes, totals.discharge)
-        if "zones" in written.results and totals.zones:
-            self.places["zones"].add(job.time, totals.zones, written.notes)
+        for kind, columns in {"sections": totals.sections, "zones": totals.zones, "wetting": totals.wetting}.items():
+            if kind in written.results and columns:
+                self.places[kind].add(job.time, columns, written.notes, totals.discharge * (kind == "sections"))
         record.periods = written.periods
         record.finish(job, written.checksums, written.results, has_row and agrees(before, totals))
         return record
@@ -152,7 +148,7 @@ class Stored:
         if ahead := {time for time in self.interface.rows if time > now}:
             ahead -= set(map(float, times))
         if ahead:
-            measured = map(self.place.history, ("interface", "gauges", "sections", "zones"))
+            measured = map(self.place.history, ("interface", "gauges", "sections", "zones", "wetting"))
             spares = [set_aside(path) for path in measured if path.exists()]
             log.info(
                 "%d time(s) after %g have no folder, as after a restart. Their rows are now only in %s",
@@ -167,10 +163,10 @@ class Stored:
                     remove_times(self.place.history(kind), ahead)
             self.interface.tidy(ahead)
 
-    def close(self, times: Sequence[str]) -> str | None:
-        """Put the tables in order, and bring what follows from them up to date. Returns any caution about the waves."""
+    def close(self, times: Sequence[str]) -> list[str]:
+        """Put the tables in order, and bring what follows from them up to date. Returns cautions about the waves."""
         if not self.interface.rows or not times:
-            return None
+            return []
         self._supersede(times, float(times[-1]))
         self.interface.tidy()
         if self._options.gauges:
@@ -188,12 +184,20 @@ class Stored:
             periods = next(filter(None, (Record(self.place, time).periods for time in reversed(listed))), None)
             for kind in self._options.listed if periods else ():
                 Tracking(self.place, kind).catch_up(listed, np.array(periods))
-        waves = self.place.history("waves")
-        if (self._options.gauges or waves.exists()) and stamp(waves).changed <= stamp(self.gauges.path).changed:
-            from fbnr_foam.store.wave_table import write_waves
+        return self._update_waves()
 
-            return write_waves(self.place, self.gauges.elevations() if self._options.gauges else None)
-        return None
+    def _update_waves(self) -> list[str]:
+        """A run without gauges keeps the table's choice of times, unless it has one of its own."""
+        options, waves = self._options, self.place.history("waves")
+        if not (options.gauges or waves.exists()):
+            return ["There are no gauges, so -waveTimes does nothing"] if options.wave_times else []
+        from fbnr_foam.store.wave_table import stated_times, write_waves
+
+        stated = stated_times(self.place)
+        ranges = options.wave_times or (None if options.gauges else stated)
+        if ranges == stated and stamp(waves).changed > stamp(self.gauges.path).changed:
+            return []
+        return write_waves(self.place, ranges, self.gauges.elevations() if options.gauges else None)
 
     def sweep(self) -> None:
         """Remove the drafts that a killed run left."""

@@ -53,7 +53,7 @@ def test_times_phases_and_tables(tmp_path):
     assert case.table("interface", 2)["Time"].tolist() == [2]
     assert (case.table("drops", 0)["id"].tolist(), len(case.table("drops")["id"])) == ([0, 1], 0)
     files.write_field(tmp_path, 2, ALPHA, name="alpha.oil")
-    for time, message in ((2, "choose one with alpha"), (7, "its times are 0 1 2"), ("0:1", "several times")):
+    for time, message in ((2, "choose one with alpha"), (7, "its times are 0 1 2")):
         with pytest.raises(FbnrError, match=message):
             case.reconstruct(time)
     assert len(case.reconstruct(alpha="oil").cells) > 0
@@ -69,7 +69,7 @@ def test_likely_slips(tmp_path):
     assert found not in case.reconstruct([1])
     assert "nope" in repr(Case(tmp_path, dictionary="nope"))
     reconstruct_case(tmp_path, drops=True)
-    for arguments, message in ((("drops", "0:"), "several times"), (("bubbleTracks",), "-bubbles -track")):
+    for arguments, message in ((("drops", "9:"), "no drops table at time 9:"), (("bubbleTracks",), "-bubbles -track")):
         with pytest.raises(FbnrError, match=message):
             case.table(*arguments)
 

@@ -10,7 +10,7 @@ from support.reference import point_means
 from fbnr_foam import Case, Cylinder, FbnrError, Plane, reconstruct, reconstruct_case, volume_fractions
 from fbnr_foam.cli.arguments import parse
 from fbnr_foam.cli.main import main
-from fbnr_foam.measures.waves import wave_statistics
+from fbnr_foam.measures.waves import find_waves
 from fbnr_foam.options.settings import settings_for
 
 TANK = block((40, 40, 1), (0, 0, 0), (40, 40, 1), z="empty")
@@ -102,11 +102,15 @@ def test_a_linear_waves_height_and_period(tmp_path, writes):
 def test_a_sea_of_two_components_against_a_plain_count():
     t = np.arange(0, 200, 0.05)
     level = 3 + 0.5 * np.sin(2.1 * t + 1) + 0.3 * np.sin(3.3 * t)
-    ups = [i for i in range(1, len(t)) if level[i - 1] < level.mean() <= level[i]]
+    ups, has_been_under, last, rise = [], False, 0, (level - level.mean()) / level.std()
+    for i in range(1, len(t)):
+        last, has_been_under = i if rise[i - 1] < 0 <= rise[i] else last, has_been_under or rise[i] < -0.2
+        if has_been_under and rise[i] > 0.2:
+            ups, has_been_under = [*ups, last], False
     heights = sorted(np.ptp(level[a:b]) for a, b in zip(ups, ups[1:], strict=False))  # noqa: RUF007
     count, period = len(heights), (t[ups[-1]] - t[ups[0]]) / len(heights)
     expected = (level.mean(), count, np.mean(heights), heights[-1], np.mean(heights[-(count // 3) :]), period)
-    assert wave_statistics(t, level) == pytest.approx(expected, rel=1e-3)
+    assert find_waves(t, level).row() == pytest.approx(expected, rel=1e-3)
 
 
 def test_run_up_and_the_elevation_on_lines_and_surfaces(tmp_path):
@@ -200,3 +204,53 @@ def test_every_repeated_list_adds(tmp_path):
     assert [len(getattr(options, name)) for name in names] == [2, 3, 2, 2, 2, 2]
     assert given["time"] == "1,2:"
     assert parse(["study", "-shapes", "sphere", "-shapes", "oblate"])["shapes"] == "sphere,oblate"
+
+
+def wave(t):
+    return 0.4 + 0.05 * np.cos(np.pi * t)
+
+
+@pytest.mark.parametrize(
+    ("time", "counted"),
+    [
+        (np.r_[0, np.arange(50, 60.01, 0.1)], 100),
+        (np.r_[np.arange(1.5, 30, 1.5), np.arange(30, 40.01, 0.1)], 100),
+        (np.r_[np.arange(0, 600, 0.7), np.arange(600, 610.01, 0.1)], 101),
+        (np.r_[np.arange(0, 10, 0.1), np.arange(10, 14.001, 0.005)], 900),
+        (np.r_[np.arange(0, 10, 0.1), 10, 10 + 1e-6, np.arange(10.1, 20.01, 0.1)], 201),
+        (np.cumsum(np.random.default_rng(0).uniform(0.03, 0.15, 400)), 399),
+    ],
+)
+def test_only_stretches_with_enough_writes_count(time, counted):
+    found = find_waves(time, wave(time))
+    assert found.counted.sum() == counted and not found.drifts
+    assert found.mean == pytest.approx(0.4, abs=1e-3)
+    assert (found.heights, found.periods) == (pytest.approx(0.1, rel=0.02), pytest.approx(2, rel=0.005))
+
+
+def test_ripples_are_no_waves_and_a_drift_is_noticed():
+    t = np.arange(0, 30.01, 0.1)
+    found = find_waves(t, 0.4 + 0.05 * np.sin(np.pi * t) * (t > 10) + 2e-3 * np.sin(9.1 * t))
+    assert len(found.heights) in (8, 9) and found.periods == pytest.approx(2, rel=0.03)
+    assert [find_waves(t, wave(t) + rise * t / 30).drifts for rise in (0.07, 0.13, 3)] == [False, True, True]
+
+
+def test_times_are_left_out_of_the_waves_without_measuring_again(tmp_path, caplog):
+    caplog.set_level("INFO")
+    mesh = block((2, 20, 1), (0, 0, 0), (1, 1, 1), z="empty")
+    files.write_mesh(tmp_path, mesh)
+    for t in (0, *np.arange(200, 281) / 10):
+        level = wave(t) + 0.03 * (t < 22) * np.cos(np.pi * t)
+        files.write_field(tmp_path, f"{t:g}", (20 * (level - point_means(mesh)[:, 1]) + 0.5).clip(0, 1))
+    options = {"gauges": "(0.3 0 0)", "up": UP, "no_fields": True, "new_times": True}
+    reconstruct_case(tmp_path, **options)
+    assert "too far apart from 0 to 20 s" in caplog.text and Case(tmp_path).table("waves")["maxHeight"] > 0.11
+    (tmp_path / "system").mkdir()
+    (tmp_path / "system/fbnrDict").write_text('waveTimes "22:";')
+    assert reconstruct_case(tmp_path, **options) == []
+    assert Case(tmp_path).table("waves")["maxHeight"] == pytest.approx([0.1], rel=0.01)
+    assert "Waves at gauge 0: 2 with a mean period of 2 s" in files.reported(tmp_path)[0]
+    assert main(["clean", "-case", str(tmp_path), "-time", "0"]) == 0
+    assert "Only these times count: 22:" in (tmp_path / "postProcessing/fbnr/0/waves.water.dat").read_text()
+    assert main(["reconstruct", "-case", str(tmp_path), "-newTimes", "-noFields", "-noZero", "-waveTimes", "20:"]) == 0
+    assert Case(tmp_path).table("waves")["maxHeight"] > 0.11

@@ -186,11 +186,11 @@ def run(*arguments, before=(), **settings):
 
 
 def reported(case, *options):
-    """The notes, and the first curve of each chart by its title."""
+    """The summary and the notes, and the first curve of each chart by its title."""
     assert main(["report", "-case", str(case), *options]) == 0
     (section,) = json.loads(
         re.search('application/json">(.*?)</script>', (case / "postProcessing/fbnr/report.html").read_text())[1]
     )
     packed = {own["layout"]["title"]["text"]: own["data"][0]["y"] for own in section["charts"] if own["data"]}
     curves = {title: np.frombuffer(base64.b64decode(y["bdata"]), y["dtype"]).tolist() for title, y in packed.items()}
-    return " ".join(section["notes"]), curves
+    return " ".join(section["summary"] + section["notes"]), curves

@@ -1,0 +1,162 @@
+"""A body's rim on a patch: its outer contact line, without the lines around the gas that it has trapped there."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from fbnr_foam.base.arrays import Floats, Labels, Mask, labels, offsets_of, sums_by
+from fbnr_foam.base.components import components
+from fbnr_foam.domain.symmetry import Flatness, SymmetryPlane
+from fbnr_foam.geometry.loops import lengths
+from fbnr_foam.geometry.transform import mirror, moved
+from fbnr_foam.geometry.weld import same_places
+
+FACING = 0.5
+"""A loop lies in the wall if the wall sees this share of its area. It sees none of a waterline around a tank."""
+NEAR = 1e-4
+"""Of a wetted part's size: how near to a symmetry plane a line's end is on it."""
+
+
+class Segments(NamedTuple):
+    """Of the contact lines, with the wetted side on their left as seen from outside."""
+
+    row: np.ndarray
+    """Of the contact table."""
+    start: Floats
+    end: Floats
+    wall: Floats
+    shift: Floats
+    """From the middle of each to where the fit has put it."""
+
+    @property
+    def middle(self) -> Floats:
+        return 0.5 * (self.start + self.end)
+
+    def swept(self, origin: Floats) -> Floats:
+        """The area of the wall between each and a point. It is negative if the point is on the dry side."""
+        plain, shifted = (np.cross(own, self.end - self.start) for own in (self.middle - origin, self.shift))
+        return ((0.5 * plain + shifted) * self.wall).sum(axis=1)
+
+
+class Rims(NamedTuple):
+    is_rim: Mask
+    """For each segment."""
+    dry_area: Floats
+    """For each row: within its rim."""
+    width: Floats | None = None
+    """In a 2D case: the distance between the ends of each row's wetted part."""
+
+
+def rims_in_space(lines: Segments, is_flat: Mask, planes: Sequence[SymmetryPlane]) -> Rims:
+    """A line that closes, by itself or in symmetry planes, with the dry side within it, is around a hole."""
+    count = len(lines.row)
+    point = same_places(np.vstack([lines.start, lines.end]), labels(np.tile(lines.row, 2)))
+    chain = np.unique(components(2 * count, point[:count], point[count:])[point[:count]], return_inverse=True)[1]
+    n_chains = int(chain.max(initial=-1)) + 1
+    row, length = np.zeros(n_chains, int), sums_by(chain, lengths(lines.end - lines.start), n_chains)
+    row[chain] = lines.row
+    origin, is_closed = _closures(lines, point, chain, length, planes)
+    area = sums_by(chain, lines.swept(origin[chain]), n_chains)
+    vectors = 0.5 * np.cross(lines.middle - origin[chain], lines.end - lines.start)
+    own_area = lengths(np.column_stack([sums_by(chain, own, n_chains) for own in vectors.T]))
+    is_hole = is_closed & (area < -FACING * own_area)
+    # A drop may reach more than half way around a particle. Then what is left dry is no hole.
+    for own in np.flatnonzero(~is_flat & (np.bincount(row[~is_hole], minlength=len(is_flat)) == 0)):
+        is_hole[np.flatnonzero(row == own)[np.argsort(length[row == own])[-1:]]] = False
+    is_inner = is_hole | (is_closed & _in_holes(lines, chain, is_hole, origin))
+    return Rims(~is_inner[chain], -sums_by(row, area * is_inner, len(is_flat)))
+
+
+def _closures(
+    lines: Segments, point: Labels, chain: np.ndarray, length: Floats, planes: Sequence[SymmetryPlane]
+) -> tuple[Floats, Mask]:
+    """For each chain: a point through which it closes, and whether it does."""
+    places, each = np.vstack([lines.start, lines.end]), np.tile(chain, 2)
+    origin = np.column_stack([sums_by(each, own, len(length)) for own in places.T]) / np.bincount(each)[:, None]
+    ends = np.flatnonzero(np.bincount(point)[point] == 1)
+    is_closed, is_held = np.ones(len(length), bool), np.zeros((len(planes), len(length)), bool)
+    on_plane = np.array(
+        [abs((places[ends] - own.centre) @ own.normal) < NEAR * length[each[ends]] for own in planes], bool
+    )
+    on_plane = on_plane.reshape(len(planes), len(ends))
+    is_closed[each[ends[~on_plane.any(axis=0)]]] = False
+    plane, end = np.nonzero(on_plane)
+    is_held[plane, each[ends[end]]] = True
+    for own in np.flatnonzero(is_closed & is_held.any(axis=0)):
+        held = [planes[i] for i in np.flatnonzero(is_held[:, own]).tolist()]
+        heights = [(one.centre - origin[own]) @ one.normal for one in held]
+        way = np.linalg.lstsq([one.normal for one in held], heights, rcond=1e-6)[0]
+        misfit = max(abs(way @ one.normal - height) for one, height in zip(held, heights, strict=True))
+        origin[own], is_closed[own] = origin[own] + way, misfit < NEAR * length[own]  # parallel planes close nothing
+    return origin, is_closed
+
+
+def _in_holes(lines: Segments, chain: np.ndarray, is_hole: Mask, origin: Floats) -> Mask:
+    """The chains around islands. A hole is the sum of the triangles from its origin to its segments."""
+    found, first = np.zeros(len(is_hole), bool), np.unique(chain, return_index=True)[1]
+    of_holes = np.flatnonzero(is_hole[chain])
+    for own in np.flatnonzero(~is_hole & np.isin(lines.row[first], lines.row[of_holes])):
+        near = of_holes[lines.row[of_holes] == lines.row[first[own]]]
+        a, b, c = (
+            corner - lines.middle[first[own]] for corner in (origin[chain[near]], lines.start[near], lines.end[near])
+        )
+        turns = np.sign([(np.cross(p, q) * lines.wall[near]).sum(axis=1) for p, q in ((a, b), (b, c), (c, a))]).sum(
+            axis=0
+        )
+        is_facing = lines.wall[near] @ lines.wall[first[own]] > FACING
+        found[own] = np.trunc(turns / 3.0)[is_facing].sum() < 0.0
+    return found
+
+
+def rims_in_plane(
+    lines: Segments,
+    corners: Floats,
+    corner_row: np.ndarray,
+    planes: Sequence[Sequence[tuple[SymmetryPlane, bool]]],
+    flatness: Flatness,
+) -> Rims:
+    """Of a 2D case or a wedge, where a rim is at the two ends of the wetted part, taken together with its images.
+
+    `corners` are those of the wetted parts. Each row has the planes that its body touches, and which are mirrored.
+    """
+    is_rim, width, within = np.zeros(len(lines.row), bool), np.zeros(len(planes)), flatness.axes.T @ flatness.axes
+    wedge = flatness.wedge
+    for row, (points, own) in enumerate(
+        zip(_by_row(corner_row, len(planes)), _by_row(lines.row, len(planes)), strict=True)
+    ):
+        wetted, middle = corners[points] @ within, lines.middle[own] @ within
+        shift, share = np.vstack([lines.shift[own] @ within, 0.0 * wetted]), 1.0
+        places, line = np.vstack([middle, wetted]), np.concatenate([own, np.full(len(wetted), -1)])
+        along = places[lengths(places - places[0]).argmax()] - places[0]
+        images = [(wedge.radial, wedge.origin, True)] if wedge else []
+        images += [
+            (one.normal, one.centre, whole)
+            for one, whole in planes[row]
+            if abs(one.normal @ along) > FACING * np.linalg.norm(along)
+        ]
+        for normal, centre, is_mirrored in images[:1]:
+            image = mirror(normal, centre)
+            places, shift = np.vstack([places, moved(image, places)]), np.vstack([shift, shift @ image[:3, :3]])
+            line, share = np.tile(line, 2), 1.0 if is_mirrored else 0.5
+        ends = [_furthest(places, places.mean(axis=0))]
+        ends.append(_furthest(places, places[ends[0]], line))
+        ends[0] = _furthest(places, places[ends[1]], line)
+        is_rim[[line[end] for end in ends if line[end] >= 0]] = True
+        width[row] = share * np.linalg.norm(np.subtract(*(places + shift)[ends]))
+    if not wedge:
+        return Rims(is_rim, np.zeros(len(planes)), width)
+    foot = lines.middle - np.outer((lines.middle - wedge.origin) @ wedge.radial, wedge.radial)
+    return Rims(is_rim, -sums_by(lines.row, lines.swept(foot) * ~is_rim, len(planes)))
+
+
+def _furthest(places: Floats, point: Floats, line: np.ndarray | None = None) -> int:
+    """A contact line wins over the corners that it lies on."""
+    distance = lengths(places - point)
+    return int((distance * (1.0 if line is None else 1.0 + NEAR * (line >= 0))).argmax())
+
+
+def _by_row(row: np.ndarray, count: int) -> list[np.ndarray]:
+    return (
+        np.split(np.argsort(row, kind="stable"), offsets_of(np.bincount(row, minlength=count))[1:-1]) if count else []
+    )
