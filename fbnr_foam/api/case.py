@@ -9,12 +9,14 @@ import numpy as np
 
 from fbnr_foam.api.reconstruction import Reconstruction, assemble, with_bodies
 from fbnr_foam.base import threads
-from fbnr_foam.base.checks import one_of, words
+from fbnr_foam.base.checks import one_of
 from fbnr_foam.base.errors import FbnrError
 from fbnr_foam.domain.communicator import Communicator
 from fbnr_foam.foam.times import Times, as_ranges, names_in, select, times_in
 from fbnr_foam.options.declarations import Keywords, spelt_out
+from fbnr_foam.options.formula import name_of
 from fbnr_foam.options.settings import PathLike, Settings, checked_place, settings_for, with_up
+from fbnr_foam.options.values import fractions
 from fbnr_foam.output.table import read_columns
 from fbnr_foam.run.reader import Reader
 from fbnr_foam.run.survey import Item, Selection, Survey
@@ -105,7 +107,8 @@ class Case:
         one_of(name, (*HISTORIES, *TABLES, "waves"), "unknown table")
         folder, ranges = PostProcessing(with_output(self._settings({}), self._output), "").folder, _ranges(time)
         times = ["0"] if name not in TABLES else select(times_in(folder), ranges, False, False)
-        suffixes = {suffix_of(own) for phase in words(alpha or (), "alpha") for own in (phase, f"alpha.{phase}")}
+        phases = fractions(alpha or (), "alpha")
+        suffixes = {suffix_of(own) for phase in phases for own in (phase, f"alpha.{phase}", name_of(phase))}
         tables = {at: sorted(file for file in names_in(folder / at) if _is_table(file, name, suffixes)) for at in times}
         tables = {at: files for at, files in tables.items() if files}
         if not tables:

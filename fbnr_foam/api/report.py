@@ -18,6 +18,7 @@ from fbnr_foam.domain.domain import Domain
 from fbnr_foam.foam.read_field import unit_of
 from fbnr_foam.measures.mirror import Mirrors
 from fbnr_foam.measures.smooth_surface import SmoothSurface
+from fbnr_foam.options.formula import parse_formula, spelt_as
 from fbnr_foam.options.settings import PathLike, Settings, settings_for, with_up
 from fbnr_foam.output.page import Section, View, plotly_script, write_page
 from fbnr_foam.output.raster import Raster
@@ -31,7 +32,7 @@ from fbnr_foam.solve.measure import RIM
 from fbnr_foam.store.borrowed import BorrowedTables
 from fbnr_foam.store.destination import with_output
 from fbnr_foam.store.job import Job
-from fbnr_foam.store.post_processing import REPORT, PostProcessing, is_our_page, mirrored_in, notes_on
+from fbnr_foam.store.post_processing import REPORT, PostProcessing, is_our_page, mirrored_in, notes_on, stored_formulas
 
 log = logging.getLogger("fbnr_foam")
 
@@ -61,7 +62,7 @@ def write_report(
     planes = next(filter(None, map(mirrored_in, sorted(stored))), ())
     if settings.options.mirror is None and planes:  # the pictures should match the tables
         settings = with_up(settings._replace(options=settings.options.replaced(mirror=planes)))
-    survey = _survey_for_pictures(settings)
+    survey = _survey_for_pictures(_with_stored_formulas(settings))
     items = survey.newest(selection)
     names, faults, sections = sorted({item.name for item in items}), [], []
     with tempfile.TemporaryDirectory() as folder, threads.using(settings.options.threads), helped_if_compiling():
@@ -78,6 +79,17 @@ def write_report(
     if faults:
         raise FbnrError("\n".join(dict.fromkeys(faults)))
     return path
+
+
+def _with_stored_formulas(settings: Settings) -> Settings:
+    """The tables of a fraction that is made of fields say how, so it need not be given again."""
+    formulas, asked = stored_formulas(PostProcessing(settings, "").folder / "0"), settings.options.alpha
+    if formulas and not asked:
+        times = [(layout, time) for layout in Survey(settings).layouts.values() for time in layout.times]
+        fields = {name for layout, time in times for name in layout.fields(time)}
+        usable = [own for own in formulas if fields.issuperset(parse_formula(own).fields)]
+        asked = (*sorted({name for layout, time in times for name in layout.phase_fractions(time)}), *usable)
+    return settings._replace(options=settings.options.replaced(alpha=spelt_as(asked, formulas)))
 
 
 def _survey_for_pictures(settings: Settings) -> Survey:
@@ -158,7 +170,7 @@ class _Field:
             picture = self._picture(domain, job, totals.smooth_surface, totals.mirrors, most)
             field = self._raster.image([result.given for result in results]) if self._raster else None
             self._pictures[item.time] = picture._replace(field=field)
-            self._notes = [f"{note}." for note in notes_on(domain, totals)]
+            self._notes = [f"{note}." for note in notes_on(domain, job, totals)]
 
     def _picture(self, domain: Domain, job: Job, surface: SmoothSurface, mirrors: Mirrors, most: int) -> Picture:
         is_new, self._outlined = job.meshes != self._outlined, job.meshes

@@ -16,7 +16,7 @@ _MAX_ITEMS = 100_000
 
 # The keys that take units. All others are plain numbers.
 _SHAPE_LENGTHS = ("point", "centre", "origin", "radius", "semiAxes", "semiAxis", "min", "max")
-_LENGTHS = (*_SHAPE_LENGTHS, "minDiameter", "maxDiameter", "gauges", "zone")
+_LENGTHS = (*_SHAPE_LENGTHS, "minDiameter", "maxDiameter", "gauges", "zone", "section", "sections")
 _AS_TEXT = ("gauges", "waveCut", "waveTimes", "section", "sections", "zone", "minDiameter", "maxDiameter")
 """These are read as their flags are. foamlib would take minutes over a long list of gauges."""
 _KINDS = dict.fromkeys(_LENGTHS, units.LENGTH) | dict.fromkeys(("meanAngle", "maxAngle"), units.ANGLE)

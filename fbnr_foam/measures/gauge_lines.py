@@ -118,14 +118,11 @@ def _out_of_slivers(domain: Domain, frame: Floats, places: Floats) -> Floats:
 
     A line that runs along one is shorter or longer than those all around it, and takes the place of one of them.
     """
-    around = _ASIDE @ frame[:2] @ domain.flatness.axes.T @ domain.flatness.axes @ frame[:2].T
-    tried = (
-        places
-        + 2.0 * domain.sliding_gap * np.vstack([np.zeros(2), around])[:, None]
-        + NUDGE * domain.sliding_gap * around[0]
-    )
-    own, *others = domain.sum(domain.each(lambda one: _lengths(one, frame, tried.reshape(-1, 2)))).reshape(5, -1)
-    usual = np.argsort(others, axis=0)[1:3]
+    ways = np.vstack([np.zeros(2), _ASIDE, (_ASIDE + np.roll(_ASIDE, 1, axis=0)) / np.sqrt(2.0)])
+    around = ways @ frame[:2] @ domain.flatness.axes.T @ domain.flatness.axes @ frame[:2].T
+    tried = places + domain.sliding_gap * (2.0 * around[:, None] + NUDGE * around[1])
+    own, *others = domain.sum(domain.each(lambda one: _lengths(one, frame, tried.reshape(-1, 2)))).reshape(9, -1)
+    usual = np.argsort(others, axis=0)[3:5]
     low, high = np.take_along_axis(np.array(others), usual, axis=0)
     is_odd = (abs(own - own.clip(low, high)) > 4.0 * domain.sliding_gap) & (high > 0.0)
     return np.where(is_odd[:, None], tried[1 + usual[1], np.arange(len(places))], places)

@@ -205,14 +205,16 @@ def _lines(domain: Domain, laid: Laid, polygons: Sequence[BodyPolygons]) -> tupl
         places = range(row, count, laid.rows.size)
         sides = [_sides(own, _is_among(subdomain, names)[own.patch]) for subdomain, own in domain.in_turn(polygons)]
         border = np.concatenate(domain.comm.allgatherv([own.middle[~own.on_line] for own in sides]))
-        for i, (subdomain, own) in enumerate(domain.in_turn(polygons)):
-            line = sides[i].on_line
-            facets = _facets_in(own, own.cell[sides[i].polygon[line]], own.body[sides[i].polygon[line]])
-            interface[i] = concatenated(
-                [interface[i], *(weights_of(at, facets, sides[i].length[line]) for at in places)]
-            )
+        on_walls = []
+        for subdomain, own in domain.in_turn(polygons):
             is_wall = (own.kind == WALL) & ~domain.flatness.is_side(own.face_normal)
-            walls[i][places] += _length_along(border, _sides(own, is_wall & ~_is_among(subdomain, names)[own.patch]))
+            middles = _sides(own, is_wall & ~_is_among(subdomain, names)[own.patch]).middle
+            on_walls.append(middles[_is_one_of(middles, border)])
+        wetted = np.concatenate(domain.comm.allgatherv(on_walls))
+        for i, (own, (polygon, middle, length, line)) in enumerate(zip(polygons, sides, strict=True)):
+            facets = _facets_in(own, own.cell[polygon[line]], own.body[polygon[line]])
+            interface[i] = concatenated([interface[i], *(weights_of(at, facets, length[line]) for at in places)])
+            walls[i][places] += length[~line & _is_one_of(middle, wetted)].sum()
     return interface, walls
 
 
@@ -237,8 +239,7 @@ def _facets_in(polygons: BodyPolygons, cell: Labels, body: Labels) -> Labels:
     return np.append(polygons.row[free], 0)[keys.searchsorted(cell + 1j * body)]
 
 
-def _length_along(middles: Floats, sides: _Sides) -> float:
-    """Of those sides that have one of the middles."""
-    points = np.vstack([middles, sides.middle])
-    same = same_places(points, np.zeros(len(points), np.int32))
-    return float(sides.length[np.isin(same[len(middles) :], same[: len(middles)])].sum())
+def _is_one_of(points: Floats, others: Floats) -> Mask:
+    both = np.vstack([points, others])
+    same = same_places(both, np.zeros(len(both), np.int32))
+    return np.isin(same[: len(points)], same[len(points) :])

@@ -1,7 +1,7 @@
 """A fraction that is made of fields, such as melt=alpha.metal*epsilon1. Nothing in it is ever run as Python.
 
 formula    = [name "="] comparison
-comparison = sum [("<" | ">") sum]
+comparison = sum [("<" | ">" | "<=" | ">=") sum]
 sum        = product {("+" | "-") product}
 product    = factor {"*" factor}
 factor     = number | field | "-" factor | "(" comparison ")"
@@ -9,7 +9,7 @@ factor     = number | field | "-" factor | "(" comparison ")"
 
 import operator
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any, NamedTuple
 
 from fbnr_foam.base.errors import FbnrError
@@ -18,12 +18,14 @@ UNNAMED = "fraction"
 LONGEST = 200
 """In tokens, which also bounds how deep brackets may go."""
 
+_FIELD = r"[^\W\d][\w.:]*"
 _TOKEN = re.compile(
     r"""\s*(?:(?P<number>(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)(?![\w.])|"(?P<quoted>[^"/]+)"|'(?P<single>[^'/]+)'"""
-    r"""|(?P<field>[^\W\d][\w.:]*)|(?P<sign>[-+*<>()=]))"""
+    rf"""|(?P<field>{_FIELD})|(?P<sign>[<>]=|[-+*<>()=]))"""
 )
 _OPERATIONS: dict[str, Callable[[Any, Any], Any]] = {"+": operator.add, "-": operator.sub, "*": operator.mul}
 _OPERATIONS |= {"<": lambda a, b: 1.0 * (a < b), ">": lambda a, b: 1.0 * (a > b)}
+_OPERATIONS |= {"<=": lambda a, b: 1.0 * (a <= b), ">=": lambda a, b: 1.0 * (a >= b)}
 
 Term = float | str | tuple[str, "Term", "Term"]
 """A number, a field's name, or an operation on two terms."""
@@ -33,6 +35,8 @@ class Formula(NamedTuple):
     name: str
     """That of the field which it stands for, such as alpha.melt."""
     term: Term
+    text: str = ""
+    """The term as it was given, without spaces. It is empty unless the user made the formula."""
 
     @property
     def fields(self) -> list[str]:
@@ -47,13 +51,24 @@ class Formula(NamedTuple):
 
 
 def is_formula(text: str) -> bool:
-    return any(sign in text for sign in "=<>+*")
+    return any(sign in text for sign in "=<>+*") or re.match(r"\s*[\d.]+\s*-", text) is not None
+
+
+def name_of(text: str) -> str:
+    """That of a field or a formula."""
+    return parse_formula(text).name if is_formula(text) else text
+
+
+def spelt_as(asked: Iterable[str], known: Iterable[str]) -> tuple[str, ...]:
+    """What -alpha asks for, with each name of a known formula replaced by that formula."""
+    formulas = {own.partition("=")[0].strip().removeprefix("alpha."): own for own in known if "=" in own}
+    return tuple(dict.fromkeys(formulas.get(own.removeprefix("alpha."), own) for own in asked))
 
 
 def parse_formula(text: str) -> Formula:
     parser = _Parser(text)
     name = parser.name()
-    formula = Formula(f"alpha.{name.removeprefix('alpha.')}", parser.whole())
+    formula = Formula(f"alpha.{name.removeprefix('alpha.')}", text=parser.rest(), term=parser.whole())
     if not formula.fields:
         raise parser.error("it has no field")
     return formula
@@ -82,6 +97,11 @@ class _Parser:
             raise self.error(f"'{name}' cannot be a part of a file's name")
         return name
 
+    def rest(self) -> str:
+        return "".join(
+            f'"{text}"' if kind == "field" and not re.fullmatch(_FIELD, text) else text for kind, text in self._tokens
+        )
+
     def whole(self) -> Term:
         term = self._comparison()
         if self._tokens:
@@ -94,7 +114,7 @@ class _Parser:
 
     def _comparison(self) -> Term:
         term = self._sum()
-        return (sign, term, self._sum()) if (sign := self._takes("<", ">")) else term
+        return (sign, term, self._sum()) if (sign := self._takes("<", ">", "<=", ">=")) else term
 
     def _sum(self) -> Term:
         term = self._product()
@@ -140,7 +160,7 @@ def _as_sum(term: Term) -> dict[str, float] | None:
     if not isinstance(term, tuple):
         return {term: 1.0} if isinstance(term, str) else {"": term}
     sign, left, right = term[0], _as_sum(term[1]), _as_sum(term[2])
-    if left is None or right is None or sign in "<>":
+    if left is None or right is None or sign[0] in "<>":
         return None
     if sign != "*":
         return {name: _OPERATIONS[sign](left.get(name, 0.0), right.get(name, 0.0)) for name in left | right}

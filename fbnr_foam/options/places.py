@@ -16,7 +16,9 @@ Point = tuple[float, ...]
 Place = tuple[Any, ...]
 """A name; or a name, two points and any numbers that follow."""
 
-_PIECE = re.compile(r'\(([-+.\deE\s,]*)\)|"([^"]*)"|([^\s(),;"]+)')
+_POINT, _LETTER = r"\(([-+.\deE\s,]*)\)", r'[^\s(),;"]'
+_PIECE = re.compile(rf'{_POINT}|"([^"]*)"|((?:\({_LETTER}*\|{_LETTER}*\)|{_LETTER})+)')
+"""A point, something in quotes, or a word, which may be a pattern with alternatives in brackets."""
 
 
 def sections(value: Any, what: str) -> tuple[Place, ...]:
@@ -63,9 +65,9 @@ def _places(value: Any, what: str, wanted: str, counts: Sequence[int]) -> Iterat
         pieces = list(_pieces(value, what))
     except ValueError:
         raise fault from None
-    kinds = "".join({str: "w", tuple: "p", float: "n"}[type(piece)] for piece in pieces)
+    kinds = "".join({str: "w", tuple: "p", float: "n"}.get(type(piece), "|") for piece in pieces)
     matches = list(re.finditer(r"(w?)(ppn*)|w", kinds))
-    if "".join(match[0] for match in matches) != kinds or len(matches) > MOST_PLACES:
+    if "".join(match[0] for match in matches) != kinds.replace("|", "") or len(matches) > MOST_PLACES:
         raise fault
     for match in matches:
         own = pieces[match.start() : match.end()]
@@ -76,29 +78,40 @@ def _places(value: Any, what: str, wanted: str, counts: Sequence[int]) -> Iterat
         yield tuple(own) if isinstance(own[0], str) else ("", *own)
 
 
-def _pieces(value: Any, what: str) -> Iterator[str | float | Point]:
+def _pieces(value: Any, what: str) -> Iterator[str | float | Point | None]:
+    """None comes before whatever holds whole places, so that a patch before it is not taken for a name."""
     value = value.tolist() if hasattr(value, "tolist") else value
     if isinstance(value, str):
-        if value.count("(") != value.count(")"):
-            raise ValueError
-        for point, quoted, word in _PIECE.findall(in_metres(value, what) if re.search(r"\s\[", value) else value):
-            if point.strip():
-                yield _point(point.replace(",", " ").split())
-            elif re.fullmatch(r"[-+]?[.\d]+([eE][-+]?\d+)?", word):
-                yield float(word)
-            elif quoted or word:
-                yield quoted or word
+        yield from _pieces_of_text(in_metres(value, what) if re.search(r"\s\[", value) else value, what)
     elif isinstance(value, numbers.Real) and not isinstance(value, bool):
         yield float(value)
     elif isinstance(value, Mapping):
-        yield from _pieces(list(value.items()), what)
+        for name, place in value.items():
+            yield from (None, *_pieces(name, what), *(own for own in _pieces(place, what) if own is not None))
     elif not isinstance(value, list | tuple):
         raise ValueError
     elif value and all(isinstance(item, numbers.Real) for item in value):
         yield _point(value)
     else:
+        yield None
         for item in value:
             yield from _pieces(item, what)
+
+
+def _pieces_of_text(text: str, what: str) -> Iterator[str | float | Point | None]:
+    if text.count("(") != text.count(")"):
+        raise ValueError
+    if len(re.findall(_POINT, text)) > 1:
+        yield None
+    for point, quoted, word in _PIECE.findall(text):
+        if point.strip():
+            yield _point(point.replace(",", " ").split())
+        elif len(re.findall(_POINT, quoted)) > 1:
+            yield from _pieces(quoted, what)
+        elif re.fullmatch(r"[-+]?[.\d]+([eE][-+]?\d+)?", word):
+            yield float(word)
+        elif quoted or word:
+            yield quoted or word
 
 
 def _point(coordinates: Sequence[Any]) -> Point:

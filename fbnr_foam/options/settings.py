@@ -10,6 +10,7 @@ from fbnr_foam.base.errors import FbnrError
 from fbnr_foam.foam.constants import read_gravity
 from fbnr_foam.foam.fbnr_dict import Macro, find_dictionary, read_dictionary
 from fbnr_foam.options.declarations import OPTIONS, camel_case
+from fbnr_foam.options.formula import spelt_as
 from fbnr_foam.options.options import Options
 from fbnr_foam.options.points import with_files_found
 
@@ -55,7 +56,9 @@ def settings_for(case: PathLike, region: str | None, dictionary: PathLike | None
     given = {**given, "gauges": with_files_found(given.get("gauges"), (Path(), case))}
     options = Options().updated({keys[key]: value for key, value in entries.items() if key in keys}, f"{path}: ")
     sections = {key: entries[key] for key in _SECTIONS if key in entries}
-    return Settings(case, region, options.updated(given), path or case / "system" / "fbnrDict", sections)
+    chosen = options.updated(given)
+    chosen = chosen.replaced(alpha=spelt_as(chosen.alpha, options.alpha))
+    return Settings(case, region, chosen, path or case / "system" / "fbnrDict", sections)
 
 
 def with_up(settings: Settings) -> Settings:

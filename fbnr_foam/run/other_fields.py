@@ -43,7 +43,7 @@ def read_others(domain: Domain, job: Job, options: Options, patient: bool) -> Ot
         _fraction_with_patches(domain, job) if has_patch else None,
         _flow(domain, job, has_patch) if job.flow else None,
         cell_zones(domain, job.cell_zones, job.meshes, options.cell_zones),
-        job.meshes[0].has_moved,
+        job.has_moved,
     )
 
 
@@ -114,7 +114,7 @@ def _flow(domain: Domain, job: Job, on_patches: bool) -> Flow:
     fields, words = job.flow.fields, job.flow.words
     if job.flow.kind == "velocity":
         (sources,) = fields.values()
-        moves = ", and not relative to the mesh" if job.meshes[0].has_moved else ""
+        moves = ", and not relative to the mesh" if job.has_moved else ""
         return Flow(words + moves, _components(domain, sources, on_patches))
 
     def of_member(member: Member) -> Floats:
@@ -124,7 +124,7 @@ def _flow(domain: Domain, job: Job, on_patches: bool) -> Flow:
         return fluxes[0] if job.flow.factors == [1.0] else np.array(job.flow.factors) @ fluxes
 
     values = domain.each(lambda own: domain.keep(_on_merged_faces(own, list(map(of_member, own.members)))))
-    moves = ", and is relative to the mesh" if job.meshes[0].has_moved else ""
+    moves = ", and is relative to the mesh" if job.has_moved else ""
     return Flow(words + moves, values, job.flow.kind == "phase")
 
 

@@ -106,7 +106,7 @@ def _gauges(domain: Domain, job: Job, options: Options) -> "Gauges":
 
     if options.moving_gauges:
         return place_gauges(options, domain, tank_motion(domain, job.meshes))
-    return place_gauges(options, domain, may_miss=job.meshes[0].has_moved)
+    return place_gauges(options, domain, may_miss=job.has_moved)
 
 
 def _rough_cell_count(meshes: list[MeshFiles], stamps: Stamps) -> float:

@@ -100,7 +100,7 @@ class _Pass:
             log.debug("", extra={"progress": (len(self._settled), len(self._planned))})
             if not item.name:
                 if not self._settle(item):
-                    log.info("%s: no phase fraction; skipped", item.title)
+                    log.info("%s: no %s; skipped", item.title, self._schedule.lacking(item))
             elif isinstance(task := self._schedule.task(item), Task):
                 yield task
             else:

@@ -53,6 +53,9 @@ class Schedule:
         """Those that the case has folders for."""
         return self._survey.times
 
+    def lacking(self, item: Item) -> str:
+        return self._survey.lacking(item)
+
     def stored(self, name: str) -> Stored:
         if name not in self._stored:
             self._stored[name] = Stored(PostProcessing(self._settings, name))

@@ -85,6 +85,12 @@ class Survey:
         elsewhere = {name for other in self._all.values() for name in other.files(time)} - layout.files(time)
         return [name for name in names if name not in elsewhere]
 
+    def lacking(self, item: Item) -> str:
+        """What a time lacks that has nothing to work on."""
+        there = self._all[item.layout].fields(item.time)
+        needed = (name for formula in self._made.values() for name in formula.fields)
+        return next((name for name in needed if name not in there), "phase fraction")
+
     def _formula(self, name: str) -> Formula:
         return self._made.get(name) or Formula(name, ("-", 1.0, self._rests[name]) if name in self._rests else name)
 
@@ -105,7 +111,7 @@ class Survey:
     def _made(self) -> dict[str, Formula]:
         """The formulas of -alpha, by their names."""
         formulas = [parse_formula(own) for own in self.settings.options.alpha if own not in self._plain]
-        for i, (name, _) in enumerate(formulas):
+        for i, (name, *_) in enumerate(formulas):
             if self._fields.has(name) or name in (*map(_of_phase, self._plain), *(own.name for own in formulas[:i])):
                 raise FbnrError(f"-alpha: there is an {name} already; give the formula another name, as in mine=...")
         return {own.name: own for own in formulas}

@@ -90,7 +90,7 @@ class Worker:
                 self._reader.forget()  # some ranks may have the new mesh and some not
             return Failure(item, error, task.patient, in_writing)
         totals = dataclasses.replace(totals, smooth_surface=None, contact=None)
-        written = Written(job, checksums, wanted, totals, notes_on(domain, totals), domain.periods().tolist())
+        written = Written(job, checksums, wanted, totals, notes_on(domain, job, totals), domain.periods().tolist())
         others = {path.name for path in place.files_there(job.time) if with_tables} - wanted.keys()
         if task.with_fields or (options.no_fields and not self._settings.output):
             there = {name.removesuffix(".gz") for name in names_in(job.alpha[0].path.parent)}

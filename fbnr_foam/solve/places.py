@@ -17,6 +17,9 @@ from fbnr_foam.solve import interface
 from fbnr_foam.solve.bodies import drops
 from fbnr_foam.solve.work import Work
 
+DRY = 1e-9
+"""A place with a smaller share of the phase has only round-off to weigh with, and gets no means."""
+
 Place = TypeVar("Place", sections.Section, zones.Zone)
 
 
@@ -82,10 +85,15 @@ def _averages(work: Work) -> Averages:
 
 def _table(work: Work, kind: str, places: Sequence[Place], measured: sections.Measured, rows: Rows) -> Columns:
     columns, in_phase, on_interface = measured
-    if not columns["area" if kind == "section" else "zoneVolume"].all():
-        work.need(interface.totals).cautions[f"lost {kind}"] = f"The mesh has moved away from a {kind}, which reads nan"
-    names: Columns = {kind: np.array([own.name for own in places])}
-    return names | columns | work.need(_averages).columns(in_phase, on_interface, rows)
+    names = np.array([own.name for own in places])
+    is_lost = columns["area" if kind == "section" else "zoneVolume"] == 0.0
+    if is_lost.any():
+        caution = f"The mesh moves, and {kind} {names[is_lost][0]} reads nan at the times when it misses the mesh"
+        work.need(interface.totals).cautions[f"lost {kind}"] = caution
+    columns = {name: own if name in "xyz" else np.where(is_lost, np.nan, own) for name, own in columns.items()}
+    is_wet = columns["holdup" if kind == "section" else "fraction"] > DRY
+    means = work.need(_averages).columns(in_phase, on_interface, rows)
+    return {kind: names} | columns | {name: np.where(is_wet, own, np.nan) for name, own in means.items()}
 
 
 def section_table(work: Work) -> None:

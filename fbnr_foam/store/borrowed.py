@@ -93,7 +93,7 @@ class BorrowedTables:
         record.begin(job, checksums, self._wanted | {"row": "row"})
         self._place.write(domain, job, results, totals)
         periods = domain.periods().tolist()
-        written = Written(job, checksums, self._place.wanted(), totals, notes_on(domain, totals), periods)
+        written = Written(job, checksums, self._place.wanted(), totals, notes_on(domain, job, totals), periods)
         overheard(self._stored.add, written, times)
 
     def finished(self, times: Sequence[str], selected: list[float] | None) -> Tables:

@@ -12,7 +12,7 @@ from fbnr_foam.base.errors import FbnrError
 from fbnr_foam.foam.layout import phase_fractions_among
 from fbnr_foam.foam.source import Source, peek
 from fbnr_foam.foam.times import in_order, is_time, names_in, select, times_in
-from fbnr_foam.options.formula import is_formula, parse_formula
+from fbnr_foam.options.formula import name_of
 from fbnr_foam.options.options import Options
 from fbnr_foam.options.settings import PathLike, Settings, checked_place
 from fbnr_foam.options.values import FIELDS
@@ -48,7 +48,7 @@ def clean_case(
         folders = dict(_time_folders(case, region))
         with_fields = {} if settings.output else folders
         known, asked = _known_fields(root, list(folders)), settings.options.alpha
-        asked = [parse_formula(name).name if is_formula(name) and name not in known else name for name in asked]
+        asked = [name if name in known else name_of(name) for name in asked]
         names = {f"alpha.{name}" if f"alpha.{name}" in known and name not in known else name for name in asked}
         places = [PostProcessing(settings, name) for name in sorted(names or known)]
         files = {path: at for place in places for path, at in _files_of(place, with_fields)}

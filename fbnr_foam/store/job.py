@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
 from fbnr_foam.foam.layout import Layout, phase_fractions_among
+from fbnr_foam.foam.motion import declared_changes
 from fbnr_foam.foam.read_field import unit_of
 from fbnr_foam.foam.read_mesh import MeshFiles
 from fbnr_foam.foam.source import Source
@@ -64,6 +65,8 @@ class Job(NamedTuple):
     """What an overset solver says of its cells."""
     flow: FlowFiles | None
     cell_zones: list[Source] | None
+    has_moved: bool
+    """Whether the mesh has."""
     stamps: Stamps
 
     @classmethod
@@ -79,7 +82,7 @@ class Job(NamedTuple):
             layout.name,
             time,
             formula,
-            layout.mesh_files(time),
+            meshes := layout.mesh_files(time),
             terms,
             {kind: (names[kind], layout.sources(time, names[kind])) for kind in options.listed if kind in names},
             those_there(options.sample),
@@ -88,6 +91,7 @@ class Job(NamedTuple):
             those_there(["cellTypes"]).get("cellTypes"),
             _flow_files(layout, time, formula) if options.has_sections else None,
             layout.latest(time, "polyMesh/cellZones") if options.cell_zones else None,
+            meshes[0].has_moved or (layout.has_own_faces(time) and _moves(layout, fields)),
             {},
         )
         return job._replace(stamps=stamps_of(itertools.chain(*job.inputs().values())))
@@ -111,6 +115,11 @@ class Job(NamedTuple):
         own = [*itertools.chain(*self.terms.values()), *(self.cell_types or ()), *mesh_sources(self.meshes)]
         found = {FIELD: own} | dict(self.velocities.values()) | self.samples | self.averaged
         return found | (self.flow.fields if self.flow else {}) | ({ZONES: self.cell_zones} if self.cell_zones else {})
+
+
+def _moves(layout: Layout, fields: set[str]) -> bool:
+    """For a mesh whose topology changes, so that its points tell nothing."""
+    return "meshPhi" in fields or declared_changes(layout.case, layout.region)[0]
 
 
 def _flow_files(layout: Layout, time: str, formula: Formula) -> FlowFiles | None:

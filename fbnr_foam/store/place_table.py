@@ -15,7 +15,7 @@ from fbnr_foam.store.time_table import mended, set_aside
 
 log = logging.getLogger("fbnr_foam")
 
-_NOTE = re.compile("Totals are ")
+_NOTE = re.compile("Totals are |The fraction is ")
 _SOURCE = re.compile(r"From time (\S+) on, the discharge is (.*)")
 
 

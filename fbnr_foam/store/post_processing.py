@@ -38,7 +38,7 @@ HISTORIES = (
 )
 """The tables over time."""
 REPORT = "report.html"
-_MIRRORED = "Totals are for the whole"
+_MIRRORED, _FORMULA = "Totals are for the whole", "The fraction is "
 
 
 class PostProcessing:
@@ -113,7 +113,7 @@ class PostProcessing:
 
         def table(kind: str, title: str, columns: Mapping[str, np.ndarray]) -> None:
             write_columns(
-                files[kind], [f"{title} of {self.name} at time {job.time}", *notes_on(domain, totals)], columns
+                files[kind], [f"{title} of {self.name} at time {job.time}", *notes_on(domain, job, totals)], columns
             )
 
         for kind, drops in totals.listed().items():
@@ -141,9 +141,9 @@ def write_contact_line(path: Path, time: str, line: "ContactLine") -> None:
     vtp.write_polydata(path, float(time), points, nothing, values, segments)
 
 
-def notes_on(domain: Domain, totals: Totals) -> list[str]:
+def notes_on(domain: Domain, job: Job, totals: Totals) -> list[str]:
     """For the head of a table."""
-    notes = []
+    notes = [f"{_FORMULA}{job.formula.text}"] if job.formula.text else []
     if wedge := domain.flatness.wedge:
         angle = np.degrees(wedge.angle)
         notes.append(f"Totals are for the full turn: {domain.turn_factor:.9g} times the {angle:.6g} degree wedge")
@@ -155,6 +155,18 @@ def notes_on(domain: Domain, totals: Totals) -> list[str]:
 
 def mirroring(comments: Sequence[str]) -> list[str]:
     return [line for line in comments if line.startswith(_MIRRORED)]
+
+
+def formula_among(comments: Sequence[str]) -> str:
+    return next((line.removeprefix(_FORMULA) for line in comments if line.startswith(_FORMULA)), "")
+
+
+def stored_formulas(folder: Path) -> list[str]:
+    """Those that the interface tables in a folder were made with, as -alpha takes them."""
+    tables = {
+        path.name.removeprefix("interface.").removesuffix(".dat"): path for path in folder.glob("interface.*.dat")
+    }
+    return [f"{name}={text}" for name, path in sorted(tables.items()) if (text := formula_among(read_comments(path)))]
 
 
 def mirrored_in(table: Path) -> tuple[str, ...]:

@@ -19,7 +19,7 @@ from fbnr_foam.store.checksums import Checksums
 from fbnr_foam.store.gauge_table import GaugeTable
 from fbnr_foam.store.job import FIELD, Job, stamp
 from fbnr_foam.store.place_table import PlaceTable
-from fbnr_foam.store.post_processing import HISTORIES, PostProcessing, mirroring
+from fbnr_foam.store.post_processing import HISTORIES, PostProcessing, formula_among, mirroring
 from fbnr_foam.store.record import Origin, Record, Wanted
 from fbnr_foam.store.time_table import TimeTable, remove_times, set_aside
 
@@ -103,8 +103,10 @@ class Stored:
         """`times` are those that the case has folders for. The record is written last: then the time is complete."""
         job, totals = written.job, written.totals
         record, has_row = Record(self.place, job.time), "interface" in written.results
+        if has_row and self.interface.rows and formula_among(written.notes) != formula_among(self.interface.comments):
+            self._begin_anew("formula", HISTORIES)
         if has_row and self.interface.rows and mirroring(written.notes) != mirroring(self.interface.comments):
-            self._begin_anew()
+            self._begin_anew("-mirror", [kind for kind in HISTORIES if kind != "gauges"])
         before = self.interface.rows.get(float(job.time), {})
         if has_row:
             rewritten = float(job.time) > float(times[0]) and job.written > self.interface.date
@@ -124,13 +126,14 @@ class Stored:
         record.finish(job, written.checksums, written.results, has_row and agrees(before, totals))
         return record
 
-    def _begin_anew(self) -> None:
-        """The totals of a part and those of the whole must not share a table."""
-        for path in filter(os.path.exists, (self.place.history(kind) for kind in HISTORIES if kind != "gauges")):
-            log.info("%s was made with another -mirror, and is now %s", path, set_aside(path))
+    def _begin_anew(self, changed: str, kinds: Sequence[str]) -> None:
+        """Two different quantities, such as the totals of a part and those of the whole, must not share a table."""
+        for path in filter(os.path.exists, map(self.place.history, kinds)):
+            log.info("%s was made with another %s, and is now %s", path, changed, set_aside(path))
             path.unlink()
         self.interface.rows = {}
-        vars(self).pop("places", None)
+        for tables in {"places", *kinds} & {"places", "gauges"}:
+            vars(self).pop(tables, None)
 
     def _add_readings(self, time: str, readings: dict[str, np.ndarray]) -> None:
         table = self.gauges

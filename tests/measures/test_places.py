@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from scipy.spatial import Delaunay
-from support import files, made_up, meshes
+from support import files, made_up, meshes, sliding
 from support.meshes import block, cached
 
 from fbnr_foam import Box, Case, Cylinder, FbnrError, Plane, Sphere, Union, reconstruct, volume_fractions
@@ -100,6 +100,41 @@ def test_a_box_is_cut_exactly(kind):
     assert found["volume"] == pytest.approx(plan * (0.11 - low[:, 2]), rel=1e-3)
     assert found["area"] == pytest.approx(plan, rel=2e-3)
     assert np.array([found["lowest"], found["highest"]]) == pytest.approx(0.11, abs=6e-3)
+
+
+PLANE = ((0.5, 0, 0), (1, 0, 0))
+
+
+@pytest.mark.parametrize(
+    ("section", "names"),
+    [
+        (["xMin", "(0.5 0 0) (1 0 0)"], ["xMin", "0"]),
+        (["xMin", PLANE], ["xMin", "0"]),
+        (["x(Min|None)", ("mid", *PLANE)], ["x(Min|None)", "mid"]),
+        ('( xMin "mid (0.5 0 0) (1 0 0)" )', ["xMin", "mid"]),
+        ("xMin mid (500 0 0) [mm] (1 0 0)", ["xMin", "mid"]),
+        (["xMin", {"mid": PLANE}], ["xMin", "mid"]),
+        (["xMin", "mid", *PLANE], ["xMin", "mid"]),
+    ],
+)
+def test_a_patch_before_a_plane_is_not_taken_for_its_name(section, names):
+    mesh = block((4, 4, 4), x="patch")
+    found = reconstruct(mesh, volume_fractions(mesh, Plane((0, 0, 0.13), UP)), section=section).sections
+    assert (found["section"].tolist(), found["x"]) == (names, pytest.approx([-1, 0.5]))
+
+
+def test_a_sliding_interface_has_the_perimeter_of_a_plane_in_its_place():
+    mesh = sliding.stacked(8, 10)
+    alpha = volume_fractions(mesh, Plane((0.13, 0, 0), (1, 0, 0)))
+    found = reconstruct(mesh, alpha, section=["a", "b", "(0 0 0.01) (0 0 1)"]).sections
+    assert found["wetPerimeter"] == pytest.approx([4.26] * 3, rel=2e-4)
+
+
+def test_a_place_with_only_round_off_in_it_has_no_means():
+    mesh = block((4, 4, 4))
+    alpha, average = volume_fractions(mesh, Plane((0, 0, -0.13), UP)).clip(1e-30), {"T": np.ones(mesh.n_cells)}
+    found = reconstruct(mesh, alpha, sections="(0 0 -0.7) (0 0 0.7) 2", average=average).sections
+    assert found["TMean"] == pytest.approx([1, np.nan], nan_ok=True)
 
 
 def test_the_depth_of_a_keyhole():

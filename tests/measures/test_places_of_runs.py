@@ -237,8 +237,37 @@ def test_a_fraction_made_of_fields(solver_output):
     assert not list(case.rglob("plic*"))
 
 
-def test_on_a_moving_mesh_the_discharge_is_relative_to_it(solver_output):
+def test_tables_say_their_formula_and_never_mix_two(solver_output, caplog):
+    case, folder = solver_output("dam_binary"), "postProcessing/fbnr"
+    first, *_, last = Case(case).times[1:]
+    with caplog.at_level(logging.INFO):
+        reconstruct_case(case, alpha="m = alpha.water * (p >= 500)", gauges="(0.1 0 0)", no_fields=True)
+    assert "Time 0: no p; skipped" in caplog.text
+    table = case / folder / "0/interface.m.dat"
+    assert "# The fraction is alpha.water*(p>=500)\n" in (before := table.read_text())
+    assert Case(case).table("interface", alpha="m=alpha.water*(p>=500)")["Time"][0] == first
+    assert "alpha.m" in Case(case).report(time=last).read_text()
+    assert "alpha.m" in Case(case).report(time=last, alpha="m").read_text()
+
+    reconstruct_case(case, time=last, alpha="m=1-alpha.water", gauges="(0.1 0 0)", no_fields=True)
+    assert [Case(case).table(name)["Time"].tolist() for name in ("interface", "gauges")] == [[last], [last]]
+    assert table.with_name("interface.m.dat.1").read_text() == before
+    (case / "system/fbnrDict").write_text('alpha "deep=p>500"; section (a (100 0 0) [mm] (1 0 0));')
+    assert Case(case).reconstruct(alpha="alpha.deep").sections["x"] == pytest.approx([0.1])
+    assert Case(case).reconstruct(alpha="1-alpha.water").volume == pytest.approx(
+        Case(case).table("interface")["volume"]
+    )
+
+
+@pytest.mark.parametrize("has_own_faces", [False, True])
+def test_on_a_moving_mesh_the_discharge_is_relative_to_it(solver_output, has_own_faces, caplog):
     case = solver_output("moving_tank")
+    for folder in case.glob("[0-9]*/polyMesh") if has_own_faces else ():
+        for name in ("faces", "owner", "neighbour", "boundary"):
+            shutil.copy(next(case.glob(f"constant/polyMesh/{name}*")), folder)
+    far = Case(case).reconstruct(section="far (0 100 0) (0 1 0)").sections
+    assert np.isnan([far[name] for name in ("area", "discharge", "wetPerimeter")]).all()
+    assert "section far reads nan" in caplog.text
     reconstruct_case(case, section="(0 0 0) (0 1 0)", zone="(-1 0 -20) (1 30 30)", no_fields=True)
     assert "is relative to the mesh" in (case / "postProcessing/fbnr/0/sections.water.dat").read_text()
     assert np.isfinite(Case(case).table("sections")["discharge"]).all()
