@@ -8,8 +8,8 @@ import tempfile
 from pathlib import Path
 
 from fbnr_foam.api.hook_checks import doubts
-from fbnr_foam.api.warm_up import warm_up
 from fbnr_foam.base.errors import FbnrError
+from fbnr_foam.compiling.warm_up import warm_up
 from fbnr_foam.foam import hook
 from fbnr_foam.foam.times import names_in, times_in
 from fbnr_foam.options.settings import PathLike, checked_place, settings_for

@@ -5,10 +5,10 @@ import logging
 import time as clock
 from typing import Unpack
 
-from fbnr_foam.api.warm_up import helped_if_compiling
 from fbnr_foam.base import threads
 from fbnr_foam.base.checks import number
 from fbnr_foam.base.errors import FbnrError
+from fbnr_foam.compiling.background import helped_if_compiling
 from fbnr_foam.domain.communicator import Communicator
 from fbnr_foam.foam.times import Times, as_ranges
 from fbnr_foam.options.declarations import Keywords, spelt_out
@@ -66,7 +66,7 @@ def reconstruct_case(
     selection = Selection(as_ranges(time), latest_time, no_zero)
     schedule = Schedule(settings, selection, parallel, following, waits, initial_fields)
     run = Run(settings, comm, schedule, parallel)
-    with threads.using(settings.options.threads or int(parallel)), helped_if_compiling():
+    with threads.using(settings.options.threads or int(parallel)), helped_if_compiling(threads.count()):
         if not watch:
             if faults := run.once():
                 raise FbnrError("\n".join(faults))

@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from fbnr_foam.api.warm_up import helped_if_compiling
 from fbnr_foam.base import threads
 from fbnr_foam.base.errors import FbnrError, RequestError
+from fbnr_foam.compiling.background import helped_if_compiling
 from fbnr_foam.domain.communicator import Communicator
 from fbnr_foam.domain.domain import Domain
 from fbnr_foam.foam.read_field import unit_of
@@ -65,7 +65,11 @@ def write_report(
     survey = _survey_for_pictures(_with_stored_formulas(settings))
     items = survey.newest(selection)
     names, faults, sections = sorted({item.name for item in items}), [], []
-    with tempfile.TemporaryDirectory() as folder, threads.using(settings.options.threads), helped_if_compiling():
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        threads.using(settings.options.threads),
+        helped_if_compiling(threads.count()),
+    ):
         reader = Reader(Communicator(), merging=True)
         for name in names:
             field = _Field(settings, survey, reader, name, Path(folder))

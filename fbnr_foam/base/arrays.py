@@ -119,10 +119,11 @@ def _packed(table: np.ndarray) -> list[Counts]:
     for column in np.asarray(table.T, np.int64, order="C"):
         low = int(column.min(initial=0))
         span = int(column.max(initial=0)) - low + 1
-        if span > room:
-            keys.append(np.zeros(len(column), np.int64))
-            room = 1 << 62
-        keys[-1], room = keys[-1] * span + (column - low), room // span
+        if span <= room:
+            keys[-1], room = keys[-1] * span + (column - low), room // span
+        else:
+            room = (1 << 62) // span
+            keys.append(column - low if room else column)
     return keys
 
 

@@ -12,14 +12,12 @@ import importlib
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
-from fbnr_foam.base.cache_folder import digest_of_sources
+from fbnr_foam.compiling.cache_folder import digest_of_sources
 
 F = TypeVar("F", bound=Callable[..., Any])
 
 helpers: list[tuple[Callable[..., Any], dict[str, Any]]] = []
 """Those that Numba does not know yet, with their options."""
-on_first_compilation: list[Callable[[], None]] = []
-"""What to call when this process finds that it has to compile."""
 
 
 def kernel(function: F) -> F:
@@ -31,9 +29,9 @@ def kernel(function: F) -> F:
     def launch(*arguments: Any) -> Any:
         nonlocal compiled
         if compiled is None:
-            from fbnr_foam.base.compiler import compiled_lazily
+            from fbnr_foam.compiling.compiler import compiled_lazily
 
-            compiled = compiled_lazily(function)
+            compiled = compiled_lazily(function, helpers)
         return compiled(*arguments)
 
     return cast(F, launch)
@@ -41,7 +39,7 @@ def kernel(function: F) -> F:
 
 def import_numba() -> None:
     """Ahead of the first kernel, which would do it otherwise."""
-    importlib.import_module("fbnr_foam.base.compiler")
+    importlib.import_module("fbnr_foam.compiling.compiler")
 
 
 def inline(function: F) -> F:

@@ -102,11 +102,10 @@ def hook(action: str, case: str, region: str | None) -> None:
 
 
 def compile(**arguments: Any) -> None:
-    from fbnr_foam.api.warm_up import compile_everything
-    from fbnr_foam.verification.miniature import comparisons
+    from fbnr_foam.compiling.warm_up import compile_everything
 
     with threads.using(Options().updated(arguments).threads):
-        compile_everything(comparisons)
+        compile_everything()
 
 
 def tutorial(name: str | None, folder: str | None) -> None:

@@ -10,7 +10,7 @@ import numpy as np
 from fbnr_foam.base.arrays import Floats, Labels, Mask, Ragged, distinct, floats, labels
 from fbnr_foam.base.indexing import entries, item
 from fbnr_foam.base.jit import kernel
-from fbnr_foam.base.packs import LANES, load, pack, packs_for, same, store
+from fbnr_foam.compiling.packs import LANES, load, pack, packs_for, same, store
 from fbnr_foam.domain.narrow_band import Move, NarrowBand
 from fbnr_foam.domain.rows import renumbered, row_sums
 from fbnr_foam.geometry.transform import turned

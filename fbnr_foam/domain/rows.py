@@ -9,7 +9,7 @@ from fbnr_foam.base import threads
 from fbnr_foam.base.arrays import Floats, Labels, Ragged, offsets_of
 from fbnr_foam.base.indexing import entries, item, label
 from fbnr_foam.base.jit import kernel
-from fbnr_foam.base.packs import load, same, store
+from fbnr_foam.compiling.packs import load, same, store
 from fbnr_foam.geometry.vector import ZERO, add, put, row
 
 CHUNK = 1 << 15

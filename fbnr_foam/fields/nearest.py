@@ -14,7 +14,7 @@ from fbnr_foam.base import threads
 from fbnr_foam.base.arrays import Floats, Labels
 from fbnr_foam.base.indexing import label
 from fbnr_foam.base.jit import inline, kernel
-from fbnr_foam.base.packs import WIDE, Pack, anywhere, greater, lesser, roots, same_wide, store, where
+from fbnr_foam.compiling.packs import WIDE, Pack, anywhere, greater, lesser, roots, same_wide, store, where
 from fbnr_foam.geometry.vector import (
     ZERO,
     Vector,

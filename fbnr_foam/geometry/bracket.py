@@ -9,7 +9,7 @@ import math
 from typing import NamedTuple
 
 from fbnr_foam.base.jit import inline
-from fbnr_foam.base.packs import Pack, greater, greatest, same, total, where
+from fbnr_foam.compiling.packs import Pack, greater, greatest, same, total, where
 from fbnr_foam.geometry.view import Corners, View, is_wet
 
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from fbnr_foam.base.arrays import Floats
 from fbnr_foam.base.jit import inline
-from fbnr_foam.base.packs import anywhere, following, same, total
+from fbnr_foam.compiling.packs import anywhere, following, same, total
 from fbnr_foam.geometry.bracket import Bracket, no_bracket, with_corners, with_tips
 from fbnr_foam.geometry.section import Section, backwards, edges, next_edges, no_section, with_triangles
 from fbnr_foam.geometry.view import Corners, View, corners_at, is_wet

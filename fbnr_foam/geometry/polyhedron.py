@@ -9,7 +9,7 @@ from typing import Any
 from fbnr_foam.base.arrays import Floats, Labels
 from fbnr_foam.base.indexing import label
 from fbnr_foam.base.jit import inline, routine
-from fbnr_foam.base.packs import LANES
+from fbnr_foam.compiling.packs import LANES
 from fbnr_foam.geometry.bracket import Bracket, cubic_of, no_bracket, with_corners, with_tips
 from fbnr_foam.geometry.cubic import cubic_root
 from fbnr_foam.geometry.hexahedron import bracket_in_hexahedron, rings_of, section_of_hexahedron

@@ -12,7 +12,7 @@ import numpy as np
 from fbnr_foam.base.arrays import Floats, Labels, offsets_of
 from fbnr_foam.base.indexing import label
 from fbnr_foam.base.jit import inline, kernel
-from fbnr_foam.base.packs import LANES, anywhere, load, store
+from fbnr_foam.compiling.packs import LANES, anywhere, load, store
 from fbnr_foam.geometry.cells import FIRST_TRIANGLE, FIRST_VERTEX, POLYHEDRON, STOP_TRIANGLE, Cells
 from fbnr_foam.geometry.polyhedron import corner_rows
 from fbnr_foam.geometry.section import edges, measures, no_section, with_triangles

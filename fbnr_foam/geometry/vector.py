@@ -7,7 +7,7 @@ import numpy as np
 
 from fbnr_foam.base.arrays import Floats
 from fbnr_foam.base.jit import inline
-from fbnr_foam.base.packs import WIDE, load_wide
+from fbnr_foam.compiling.packs import WIDE, load_wide
 
 Vector = tuple[float, float, float]
 

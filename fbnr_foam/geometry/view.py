@@ -10,7 +10,7 @@ import numpy as np
 
 from fbnr_foam.base.arrays import Floats, Mask
 from fbnr_foam.base.jit import inline
-from fbnr_foam.base.packs import Pack, pack, same
+from fbnr_foam.compiling.packs import Pack, pack, same
 from fbnr_foam.geometry.vector import Vector
 
 Rows = tuple[int, int, int, int]

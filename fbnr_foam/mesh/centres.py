@@ -9,7 +9,7 @@ from fbnr_foam.base import threads
 from fbnr_foam.base.arrays import Floats, Labels
 from fbnr_foam.base.indexing import entries, item, label
 from fbnr_foam.base.jit import inline, kernel
-from fbnr_foam.base.packs import WIDE, greater, roots, same_wide, store, where
+from fbnr_foam.compiling.packs import WIDE, greater, roots, same_wide, store, where
 from fbnr_foam.geometry.cells import BOX, HEXAHEDRON, TETRAHEDRON
 from fbnr_foam.geometry.hexahedron import FACES
 from fbnr_foam.geometry.matrix import Matrix, times

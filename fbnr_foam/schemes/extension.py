@@ -11,7 +11,7 @@ import numpy as np
 from fbnr_foam.base.arrays import Floats
 from fbnr_foam.base.indexing import label
 from fbnr_foam.base.jit import inline
-from fbnr_foam.base.packs import LANES, anywhere, load, store
+from fbnr_foam.compiling.packs import LANES, anywhere, load, store
 from fbnr_foam.geometry.cells import FIRST_VERTEX, HEXAHEDRON, POLYHEDRON, Cells
 from fbnr_foam.geometry.cut import cut_simple
 from fbnr_foam.geometry.hexahedron import is_crossed, rings_of, section_of_hexahedron

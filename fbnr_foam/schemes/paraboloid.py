@@ -19,7 +19,7 @@ from fbnr_foam.base import threads
 from fbnr_foam.base.arrays import Floats, Mask
 from fbnr_foam.base.indexing import label
 from fbnr_foam.base.jit import inline, kernel
-from fbnr_foam.base.packs import LANES, Pack, load, only, pack, same, store, where
+from fbnr_foam.compiling.packs import LANES, Pack, load, only, pack, same, store, where
 from fbnr_foam.domain.band import Band
 from fbnr_foam.geometry.matrix import Matrix, combination, times
 from fbnr_foam.geometry.vector import ZERO, Vector, along, cross, dot, put, row, scale, tangents, unit

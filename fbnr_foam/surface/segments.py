@@ -14,7 +14,7 @@ import numpy as np
 from fbnr_foam.base.arrays import Floats, Labels
 from fbnr_foam.base.indexing import entries, item, label
 from fbnr_foam.base.jit import inline
-from fbnr_foam.base.packs import following, store, total
+from fbnr_foam.compiling.packs import following, store, total
 from fbnr_foam.domain.narrow_band import BandCells, NarrowBand
 from fbnr_foam.geometry.hexahedron_cases import CASES, EDGES, N_SEGMENTS
 from fbnr_foam.geometry.vector import ZERO, Vector, add, along, cross, dot, norm, put, row, scale, sub

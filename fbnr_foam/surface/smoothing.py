@@ -14,7 +14,7 @@ from fbnr_foam.base import threads
 from fbnr_foam.base.arrays import Floats, Mask, Ragged
 from fbnr_foam.base.indexing import entries, item
 from fbnr_foam.base.jit import inline, kernel
-from fbnr_foam.base.packs import WIDE, Pack, load_wide, packs_for, same_wide, store
+from fbnr_foam.compiling.packs import WIDE, Pack, load_wide, packs_for, same_wide, store
 from fbnr_foam.domain.narrow_band import NarrowBand, ratio
 from fbnr_foam.domain.rows import CHUNK
 from fbnr_foam.geometry.tensor import contracted, outer_squares

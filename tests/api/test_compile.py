@@ -1,25 +1,30 @@
 """Kernels are compiled ahead, kept, and not touched when there is nothing to do."""
 
+import ast
+import graphlib
 import os
 import subprocess
 import sys
+from pathlib import Path
 
+import numpy as np
 import pytest
 from support import files, meshes
 
-from fbnr_foam import Sphere, reconstruct_case, volume_fractions
+import fbnr_foam
+from fbnr_foam import Sphere, reconstruct, reconstruct_case, volume_fractions
 
 LIST_KERNELS = """
 import importlib, pkgutil
 import fbnr_foam
-from fbnr_foam.base import compiler
+from fbnr_foam.compiling import compiler
 from fbnr_foam.cli.main import main
 assert main(["compile"]) == 0
 for found in pkgutil.walk_packages(fbnr_foam.__path__, "fbnr_foam."):
     if not found.name.endswith("__main__"):
         for name, kernel in vars(importlib.import_module(found.name)).items():
             if getattr(getattr(kernel, "__code__", None), "co_name", "") == "launch":
-                print("kernel", found.name, name, len(compiler.compiled_lazily(kernel.__wrapped__).signatures))
+                print("kernel", found.name, name, len(compiler.compiled_lazily(kernel.__wrapped__, []).signatures))
 """
 
 
@@ -37,21 +42,39 @@ def _python(script, folder):
     return subprocess.run([sys.executable, "-c", script], env=environment, capture_output=True, text=True, check=True)
 
 
-def test_a_numba_whose_private_classes_have_changed_still_compiles_and_caches(tmp_path):
-    script = """
+WITH_ANOTHER_NUMBA = """
 import logging, sys, numba, numpy as np
 logging.basicConfig(level="INFO"); logging.getLogger("numba").setLevel("ERROR")
 numba.version_info = numba.version_info._replace(short=(9, 9))
-sys.modules["fbnr_foam.base.kernel_cache"] = sys.modules["fbnr_foam.base.pipeline"] = None
-from fbnr_foam.fields.nearest import FlatPolygons, nearest_distance
-triangle = FlatPolygons(np.array([0, 3], np.int32), np.eye(3), np.full((1, 3), 3**-0.5))
-print(nearest_distance(triangle, np.zeros((1, 3)))[0])
+sys.modules["fbnr_foam.compiling.kernel_cache"] = sys.modules["fbnr_foam.compiling.pipeline"] = None
+from fbnr_foam import make_mesh, reconstruct
+found = reconstruct(make_mesh("distorted", 8), np.load({!r}))
+print(found.area, *found.normal.ravel())
 """
+
+
+def test_any_other_numba_gives_the_same_planes_through_its_public_interface_and_keeps_its_kernels(tmp_path):
+    mesh = fbnr_foam.make_mesh("distorted", 8)
+    np.save(tmp_path / "alpha.npy", alpha := volume_fractions(mesh, Sphere((0, 0, 0), 0.6)))
+    script, usual = WITH_ANOTHER_NUMBA.format(str(tmp_path / "alpha.npy")), reconstruct(mesh, alpha)
     first, kept, second = _python(script, tmp_path), files.snapshot(tmp_path), _python(script, tmp_path)
-    assert float(first.stdout) == float(second.stdout) == pytest.approx(3**-0.5)
-    assert "is untested" in first.stderr
-    assert kept
-    assert files.snapshot(tmp_path) == kept
+    assert first.stdout == second.stdout
+    assert np.array(first.stdout.split(), float) == pytest.approx([usual.area, *usual.normal.ravel()], abs=1e-6)
+    assert "Compiling" in first.stderr and "take longer" in first.stderr and not second.stderr
+    assert len(kept) > 20 and files.snapshot(tmp_path) == kept
+
+
+def test_no_modules_import_each_other_in_a_circle():
+    root = Path(fbnr_foam.__file__).parent
+    graph = {}
+    for path in root.glob("*/**/*.py"):
+        imports = [node for node in ast.walk(ast.parse(path.read_text())) if isinstance(node, ast.ImportFrom)]
+        name = ".".join(path.relative_to(root.parent).with_suffix("").parts)
+        graph[name] = {
+            own for node in imports for own in (node.module, *(f"{node.module}.{a.name}" for a in node.names))
+        }
+    order = list(graphlib.TopologicalSorter(graph).static_order())  # which raises an error at a circle
+    assert order.index("fbnr_foam.compiling.compiler") < order.index("fbnr_foam.api.on_disk")
 
 
 def test_a_call_with_nothing_to_do_does_not_import_numba(tmp_path):

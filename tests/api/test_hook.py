@@ -137,7 +137,7 @@ def test_a_later_rank_works_only_if_its_solver_is_serial(tmp_path, arguments, wo
 
 AFTER_INSTALL = """
 import sys
-from fbnr_foam.base import kernel_cache
+from fbnr_foam.compiling import kernel_cache
 from fbnr_foam.cli.main import main
 assert main(["hook", "install"]) == 0
 kernel_cache._Cache.load_overload = lambda self, *_: sys.exit(f"not compiled ahead: {self}")

@@ -30,9 +30,9 @@ from fbnr_foam import (
     verify_case,
     write_mesh,
 )
-from fbnr_foam.base.cache_folder import cache_root
 from fbnr_foam.base.resources import shipped
 from fbnr_foam.cli.main import main
+from fbnr_foam.compiling.cache_folder import cache_root
 
 PUBLIC = Path(__file__).parents[3] / "shared" / "public-cases"
 

@@ -184,7 +184,7 @@ def test_columns_may_be_added_and_places_changed_with_nothing_lost(solver_output
     before = (case / "postProcessing/fbnr/0/sections.water.dat").read_bytes()
     reconstruct_case(case, section="b (0.2 0 0) (1 0 0)", no_fields=True)
     assert (case / "postProcessing/fbnr/0/sections.water.dat.1").read_bytes() == before
-    assert "Sections: discharge" in Case(case).report().read_text()
+    assert "Discharge" in Case(case).report().read_text()
     assert main(["clean", "-case", str(case), "-latestTime"]) == 0
     assert Case(case).table("sections")["Time"].tolist() == [0]
 

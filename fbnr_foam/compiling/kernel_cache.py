@@ -13,12 +13,7 @@ from numba.core.caching import FunctionCache
 
 
 def attach(compiled: Any, folders: Sequence[Path], on_miss: Callable[[], None]) -> None:
-    """Give a kernel this cache, which reads all the folders and writes the last.
-
-    It raises AttributeError if Numba's classes are not as expected.
-    """
-    if not hasattr(compiled, "_cache") or not hasattr(FunctionCache, "_load_overload"):
-        raise AttributeError("Numba's cache has changed")
+    """Give a kernel this cache, which reads all the folders and writes the last."""
     cache = compiled._cache = _Cache(compiled.py_func)
     cache.others = [_Cache.reading(folder, cache) for folder in folders[:-1]]
     cache.on_miss, cache.claim, plain = on_miss, contextlib.ExitStack(), compiled.compile

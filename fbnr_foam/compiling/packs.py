@@ -10,9 +10,10 @@ the compiler a pack is an array. Loops that the compiler can turn into vector co
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from fbnr_foam.base.arrays import Floats, Mask
-
+Floats = NDArray[np.float64]
+Mask = NDArray[np.bool_]
 Pack = Any
 """It is no type of Python's, and mixes with plain numbers."""
 LANES, WIDE = 4, 8

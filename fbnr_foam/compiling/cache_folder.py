@@ -16,7 +16,7 @@ from pathlib import Path
 
 _ROOT = Path(__file__).parents[1]
 _IMPORT = re.compile(rb"\nfrom fbnr_foam\.([\w.]+) import")
-_OF_ALL_KERNELS = ("base.compiler", "base.pipeline", "base.pack_instructions")
+_OF_ALL_KERNELS = ("compiling.compiler", "compiling.pipeline", "compiling.pack_instructions")
 
 
 def _chosen() -> Path | None:

@@ -32,8 +32,9 @@ from fbnr_foam.mesh.generate import make_mesh
 from fbnr_foam.mesh.polymesh import Mesh, Patch, Period
 from fbnr_foam.mesh.sparse import Sparse
 from fbnr_foam.options.options import Options
-from fbnr_foam.options.settings import Settings
+from fbnr_foam.options.settings import Settings, settings_for
 from fbnr_foam.options.values import FIELDS, SURFACE_FORMATS
+from fbnr_foam.run.survey import Selection
 from fbnr_foam.schemes.normals import fit_normals
 from fbnr_foam.schemes.stencil import make_rules
 
@@ -137,9 +138,24 @@ def sliding() -> None:
     domain_of(Mesh(cubes.points, cubes.face_offsets, cubes.face_points, cubes.owner, cubes.neighbour, patches))
 
 
-SLOWEST = (fit, planes)
-"""Their kernels take longest, and every run needs them."""
-OTHERS = (paraboloids, shapes, solids, overset, sliding, measurements, places, schemes, plain)
+def comparisons() -> None:
+    from fbnr_foam.api.initialise import init_case
+    from fbnr_foam.api.load import read_field
+    from fbnr_foam.shapes.analytic import Sphere
+    from fbnr_foam.verification.inspection import inspect_cell
+    from fbnr_foam.verification.verify import verify_case
+
+    mesh, shape = make_mesh("polyhedra", 5), Sphere((0.0, 0.0, 0.0), 0.6)
+    with tempfile.TemporaryDirectory() as folder, _quietly():
+        write_mesh(mesh, folder)
+        init_case(folder, shape=shape)
+        verify_case(folder, shape=shape)
+        cell = int(abs(read_field(Path(folder, "0", "alpha.water"), mesh) - 0.5).argmin())
+        inspect_cell(settings_for(folder, None, None, {}), Selection(), cell, None, None)
+
+
+OTHERS = (comparisons, paraboloids, shapes, solids, overset, sliding, measurements, places, schemes, plain)
+"""All but the slowest, which `background` names."""
 
 
 def like(settings: Settings) -> None:

@@ -5,10 +5,10 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from llvmlite import ir
-from numba.core import cgutils, types
+from numba import types
 from numba.extending import lower_builtin, models, register_model, type_callable
 
-from fbnr_foam.base import packs
+from fbnr_foam.compiling import packs
 
 _INDEX, _DOUBLE = ir.IntType(32), ir.DoubleType()
 _NUMBER, _PLACE, _ARRAYS = types.float64, types.int64, (types.float64[::1], types.float64[:, ::1])
@@ -104,7 +104,7 @@ def _extreme(order: str) -> Callable[..., Any]:
 
 def _roots(builder: Any, lanes: Any) -> Any:
     name, kind = f"llvm.sqrt.v{lanes.type.count}f64", ir.FunctionType(lanes.type, [lanes.type])
-    return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), [lanes])
+    return builder.call(builder.module.globals.get(name) or ir.Function(builder.module, kind, name), [lanes])
 
 
 def _any(builder: Any, flags: Any) -> Any:
