@@ -10,12 +10,14 @@ from fbnr_foam.domain.domain import Domain
 from fbnr_foam.domain.symmetry import SymmetryPlane
 from fbnr_foam.fields.nearest import FlatPolygons, nearest_distance
 from fbnr_foam.geometry.loops import area_vectors, following, lengths, unit_rows
+from fbnr_foam.geometry.transform import moved
 from fbnr_foam.measures.contact_fit import Quadrics, Samples, fit_quadrics, wall_normals
 from fbnr_foam.measures.contact_samples import sample_contact
+from fbnr_foam.measures.drops import Masses
 from fbnr_foam.measures.mirror import Whole, on_planes
 from fbnr_foam.measures.rim import Segments, rims_in_plane, rims_in_space
 from fbnr_foam.measures.stepped_wall import Steps, find_steps
-from fbnr_foam.surface.polygons import INTERFACE, MIRRORED, OPENING, WALL, BodyPolygons
+from fbnr_foam.surface.polygons import CYCLIC, INTERFACE, MIRRORED, OPENING, WALL, BodyPolygons, nearest_copies
 from fbnr_foam.surface.surfaces import Surfaces
 
 CLOSE_FIT = (0.003, 0.01)
@@ -44,9 +46,10 @@ class Contact(NamedTuple):
     line: ContactLine
 
     def wetting(self, patches: Sequence[str]) -> dict[str, np.ndarray]:
-        """For each patch, the row of the body that wets most of it. A dry one has no area, and the id -1."""
+        """For each patch, the row of the listed body that wets most of it. A dry one has no area, and the id -1."""
         columns, most = self.columns, np.full(len(patches), -1)
-        for row in np.argsort(columns["wetArea"], kind="stable").tolist():
+        order = np.argsort(columns["wetArea"], kind="stable")
+        for row in order[columns["id"][order] >= 0].tolist():
             most[patches.index(columns["patch"][row])] = row
         dry: dict[str, Any] = {"id": -1, "patch": "", "wetArea": 0.0, "lineLength": 0.0, "spread": 0.0}
         found = {name: np.append(values, dry.get(name, np.nan))[most] for name, values in columns.items()}
@@ -75,11 +78,12 @@ def measure_contact(
     names: Sequence[str],
     surfaces: Surfaces,
     own: Sequence[BodyPolygons],
-    ids: Labels,
+    masses: Masses,
     up: Sequence[float] | None,
     whole: Whole | None = None,
 ) -> Contact | None:
-    """`own` holds each subdomain's polygons, and `ids` each body's drop. Only the master gets a result."""
+    """`own` holds each subdomain's polygons. Only the master gets a result."""
+    ids = masses.id
     place = np.array(
         [*(names.index(patch.name) if patch.name in names else -1 for patch in domain.subdomains[0].patches), -1]
     )
@@ -124,9 +128,15 @@ def measure_contact(
     size = caps.share * np.linalg.norm(vectors, axis=1)
     wet_area = sums_by(row, size, count) + sums_by(row[cap], fitted.added_area, count)
     lines = Segments(row[cap], start, end, caps.face_normal[cap], fitted.shift)
+    corners, ends = caps.corners, [fitted.start, fitted.end]
+    if (polygons.kind == CYCLIC).any():  # a rim and the bounds are those of the body in one piece
+        copies = nearest_copies(polygons, domain.periods(), masses.body_centroids)[np.concatenate(is_cap)]
+        there = domain.periods()[copies]
+        corners, ends = moved(there.repeat(caps.sizes, axis=0), corners), [moved(there[cap], own) for own in ends]
+        lines = lines.moved(there[cap])
     if len(domain.flatness.axes) == 2:
         planes = _planes_of(domain, polygons, ids, drop, whole)
-        rims = rims_in_plane(lines, caps.corners, row.repeat(caps.sizes), planes, domain.flatness)
+        rims = rims_in_plane(lines, corners, row.repeat(caps.sizes), planes, domain.flatness)
     else:
         net = np.column_stack([sums_by(row, own * caps.share, count) for own in vectors.T])
         rims = rims_in_space(lines, lengths(net) > 0.99 * sums_by(row, size, count), domain.symmetry_planes)
@@ -150,7 +160,7 @@ def measure_contact(
     }
     line = ContactLine(fitted.start, fitted.end, drop[row[cap]], labels(patch[row[cap]]), fitted.angle, None)
     is_inner = ~(caps.on_line | np.isin(np.arange(len(caps.corners)), following(offsets)[caps.on_line]))
-    points = np.vstack([caps.corners[is_inner], fitted.start, fitted.end])
+    points = np.vstack([corners[is_inner], *ends])
     point_row = np.concatenate([row.repeat(caps.sizes)[is_inner], row[cap], row[cap]])
     contact, row = Contact(columns, line), row[cap]
     if whole:

@@ -8,8 +8,8 @@ import numpy as np
 from fbnr_foam.base.arrays import Floats, Labels, Mask, labels, offsets_of, sums_by
 from fbnr_foam.base.components import components
 from fbnr_foam.domain.symmetry import Flatness, SymmetryPlane
-from fbnr_foam.geometry.loops import lengths
-from fbnr_foam.geometry.transform import mirror, moved
+from fbnr_foam.geometry.loops import lengths, unit_rows
+from fbnr_foam.geometry.transform import mirror, moved, turned
 from fbnr_foam.geometry.weld import same_places
 
 FACING = 0.5
@@ -32,6 +32,10 @@ class Segments(NamedTuple):
     @property
     def middle(self) -> Floats:
         return 0.5 * (self.start + self.end)
+
+    def moved(self, transforms: Floats) -> "Segments":
+        ends, ways = (self.start, self.end), (self.wall, self.shift)
+        return Segments(self.row, *(moved(transforms, own) for own in ends), *(turned(transforms, own) for own in ways))
 
     def swept(self, origin: Floats) -> Floats:
         """The area of the wall between each and a point. It is negative if the point is on the dry side."""
@@ -116,7 +120,7 @@ def rims_in_plane(
     planes: Sequence[Sequence[tuple[SymmetryPlane, bool]]],
     flatness: Flatness,
 ) -> Rims:
-    """Of a 2D case or a wedge, where a rim is at the two ends of the wetted part, taken together with its images.
+    """Of a 2D case or a wedge. Its width is between the rim's lines, or else between the ends of the wetted part.
 
     `corners` are those of the wetted parts. Each row has the planes that its body touches, and which are mirrored.
     """
@@ -125,35 +129,48 @@ def rims_in_plane(
     for row, (points, own) in enumerate(
         zip(_by_row(corner_row, len(planes)), _by_row(lines.row, len(planes)), strict=True)
     ):
-        wetted, middle = corners[points] @ within, lines.middle[own] @ within
-        shift, share = np.vstack([lines.shift[own] @ within, 0.0 * wetted]), 1.0
-        places, line = np.vstack([middle, wetted]), np.concatenate([own, np.full(len(wetted), -1)])
-        along = places[lengths(places - places[0]).argmax()] - places[0]
+        wetted, part = corners[points] @ within, Segments._make(column[own] for column in lines)
+        along = wetted[lengths(wetted - wetted[0]).argmax()] - wetted[0]
         images = [(wedge.radial, wedge.origin, True)] if wedge else []
         images += [
             (one.normal, one.centre, whole)
             for one, whole in planes[row]
             if abs(one.normal @ along) > FACING * np.linalg.norm(along)
         ]
+        ways = np.array([unit_rows(np.cross(part.end - part.start, part.wall)), part.wall, part.shift]) @ within
+        middle, share = part.middle @ within, 1.0
         for normal, centre, is_mirrored in images[:1]:
-            image = mirror(normal, centre)
-            places, shift = np.vstack([places, moved(image, places)]), np.vstack([shift, shift @ image[:3, :3]])
-            line, share = np.tile(line, 2), 1.0 if is_mirrored else 0.5
-        ends = [_furthest(places, places.mean(axis=0))]
-        ends.append(_furthest(places, places[ends[0]], line))
-        ends[0] = _furthest(places, places[ends[1]], line)
-        is_rim[[line[end] for end in ends if line[end] >= 0]] = True
-        width[row] = share * np.linalg.norm(np.subtract(*(places + shift)[ends]))
+            image, share = mirror(normal, centre), 1.0 if is_mirrored else 0.5
+            middle, wetted = (np.vstack([places, moved(image, places)]) for places in (middle, wetted))
+            ways = np.concatenate([ways, turned(image, ways)], axis=1)
+        is_outer = _are_outer(middle, *ways[:2])
+        is_rim[own] = is_outer[: len(own)]
+        ends = (middle + ways[2])[is_outer]
+        if len(ends) < 2 or np.ptp(middle[is_outer], axis=0).max() < NEAR * np.linalg.norm(along):
+            is_line = np.linalg.norm(wetted[:, None] - middle[is_outer], axis=2) < NEAR * np.linalg.norm(along)
+            ends = np.vstack([ends, wetted[~is_line.any(axis=1)]])
+        width[row] = share * np.linalg.norm(np.subtract(*ends[_furthest_apart(ends)]))
     if not wedge:
         return Rims(is_rim, np.zeros(len(planes)), width)
     foot = lines.middle - np.outer((lines.middle - wedge.origin) @ wedge.radial, wedge.radial)
     return Rims(is_rim, -sums_by(lines.row, lines.swept(foot) * ~is_rim, len(planes)))
 
 
-def _furthest(places: Floats, point: Floats, line: np.ndarray | None = None) -> int:
-    """A contact line wins over the corners that it lies on."""
-    distance = lengths(places - point)
-    return int((distance * (1.0 if line is None else 1.0 + NEAR * (line >= 0))).argmax())
+def _are_outer(middle: Floats, to_dry: Floats, wall: Floats) -> Mask:
+    """Two lines that face each other have trapped gas between them, unless they are on opposite walls."""
+    arms = middle - middle[:, None]
+    faces = (arms * to_dry[:, None]).sum(axis=2) > 0.1 * np.linalg.norm(arms, axis=2)
+    is_outer = ~(faces & faces.T & (wall @ wall.T > -FACING)).any(axis=1)
+    if not is_outer.any() and (wall @ wall.T).min(initial=1.0) < 0.99:  # as when a drop reaches far around a particle
+        is_outer[_furthest_apart(middle)] = True
+    return is_outer
+
+
+def _furthest_apart(places: Floats) -> list[int]:
+    pair = [0, int(lengths(places - places.mean(axis=0)).argmax())]
+    for _ in range(2):
+        pair = [pair[1], int(lengths(places - places[pair[1]]).argmax())]
+    return pair
 
 
 def _by_row(row: np.ndarray, count: int) -> list[np.ndarray]:

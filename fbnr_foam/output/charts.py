@@ -32,7 +32,8 @@ def charts(tables: Tables, up: str, length: Length) -> Charts:
     if cuts := tables.at_times.get("waveCut"):
         found.figures.extend(_wave_cuts(cuts, length))
     for kind in ("drop", "bubble"):
-        if sizes := tables.at_times.get(f"{kind}Sizes"):
+        sizes = tables.at_times.get(f"{kind}Sizes", {})
+        if any(own["count"].any() for own in sizes.values()):
             found.figures.append(_sizes(kind, sizes, length))
     return found
 

@@ -16,7 +16,7 @@ MAIN = 0.01
 SLIGHT = 0.1
 """A component that has under this share of the greatest one's range is left out."""
 _SIZE = 0.05
-"""A diameter that varies by less than this share would be a flat line."""
+"""A size that varies by less than this share would be a flat line."""
 
 
 class Tables(NamedTuple):
@@ -81,16 +81,16 @@ def _wetting(table: Columns) -> Iterator[History]:
     """The front is that bound of a patch's wetted part which moves furthest."""
     wetted = np.isin(table["patch"], table["patch"][table["wetArea"] > 0.0])
     table = {name: values[wetted] for name, values in table.items()}
-    yield History("Spreading", "diameter", 1, _by(table, "patch", "spread"), from_zero=True)
+    yield History("Spreading", "diameter", 1, _by(table, "patch", "spread"), _SIZE, True)
     bounds = {axis + end: _by(table, "patch", axis + end) for axis in "xyz" for end in ("Max", "Min")}
-    fronts = {}
+    fronts: Curves = {}
     for patch in bounds["xMax"]:
         column = max(bounds, key=lambda name: _range_of(bounds[name][patch][1]) * (1.01 if "Max" in name else 1.0))
-        fronts[f"{column} on {patch}"] = bounds[column][patch]
+        fronts |= {f"{column} on {patch}": bounds[column][patch]} if _range_of(bounds[column][patch][1]) else {}
     yield History("Front of the wetted part", "position", 1, fronts, 1e-5)
     yield History("Contact angle at the rim", "angle", "°", _by(table, "patch", "rimAngle"))
-    yield History("Wetted area", "area", 2, _by(table, "patch", "wetArea"), from_zero=True)
-    for name in (name for name in table if name.endswith("Wet")):
+    yield History("Wetted area", "area", 2, _by(table, "patch", "wetArea"), _SIZE, True)
+    for name in _notable("Wet", table):
         yield History(f"{name.removesuffix('Wet')} on the wetted part", name, "", _by(table, "patch", name))
 
 
@@ -104,7 +104,7 @@ def _contact(tables: Mapping[float, Columns]) -> Iterator[History]:
 
 
 def _means_in(kind: str, table: Columns) -> Iterator[History]:
-    for name in _notable([name for name in table if name.endswith("Mean")], table):
+    for name in _notable("Mean", table):
         yield History(f"Mean of {name.removesuffix('Mean')} in the {kind}s", name, "", _by(table, kind, name))
 
 
@@ -129,12 +129,12 @@ def _tracks(kind: str, table: Columns, up: str) -> Iterator[History]:
     for axis in axes:
         yield History(f"Position along {axis} {of}", f"centroid's {axis}", 1, curves(axis), 1e-5)
     yield History(f"Diameter {of}", "diameter", 1, curves("diameter"), _SIZE, True)
-    for name in _notable([name for name in table if name.endswith("Mean") and name[0] != "U"], table):
+    for name in (name for name in _notable("Mean", table) if name[0] != "U"):
         yield History(f"Mean of {name.removesuffix('Mean')} in the {kind}s", name, "", curves(name))
 
 
 def _rates(curves: Curves) -> Curves:
-    return {name: (time, np.gradient(values, time)) for name, (time, values) in curves.items() if len(time) > 1}
+    return {name: (time, np.gradient(values, time)) for name, (time, values) in curves.items() if len(time) > 2}
 
 
 def _totals(table: Columns) -> Iterator[History]:
@@ -148,19 +148,19 @@ def _totals(table: Columns) -> Iterator[History]:
     yield History("Area of the interface", "area", 2, areas, from_zero=True)
     yield History("Volume", "volume", 3, curves(volume=""))
     yield History(f"Number of bodies{some}", "count", "", curves(nDrops="drops", nBubbles="bubbles"), 0.0, True)
-    yield History(f"Sauter mean diameter{some}", "d32", 1, curves(d32="drops", bubbleD32="bubbles"), _SIZE, True)
-    for field in (
-        name.removesuffix("Mean") for name in _notable([own for own in table if own.endswith("Mean")], table)
-    ):
+    sauter = {name: own for name, own in curves(d32="drops", bubbleD32="bubbles").items() if (own[1] > 0.0).any()}
+    yield History(f"Sauter mean diameter{some}", "d32", 1, sauter, _SIZE, True)
+    for field in (name.removesuffix("Mean") for name in _notable("Mean", table)):
         means = {f"{field}Mean": "in the phase", f"{field}Surface": "on the interface"}
         yield History(f"Mean of {field}", field, "", curves(**means))
 
 
-def _notable(names: Sequence[str], table: Columns) -> list[str]:
-    """Some columns of means, without a vector's components that are only round-off beside its others."""
-    size = {name: np.abs(np.nan_to_num(table[name])).max(initial=0.0) for name in names}
-    fellows = {name: [size.get(f"{name[:-5]}{axis}Mean", 0.0) for axis in "xyz" if name[-5] in "xyz"] for name in names}
-    return [name for name in names if size[name] >= 1e-6 * max(fellows[name], default=0.0)]
+def _notable(ending: str, table: Columns) -> list[str]:
+    """The columns of means with an ending, without a vector's components that are only round-off beside its others."""
+    stems = [name.removesuffix(ending) for name in table if name.endswith(ending) and name != ending]
+    size = {stem: np.abs(np.nan_to_num(table[stem + ending])).max(initial=0.0) for stem in stems}
+    fellows = {stem: [size.get(stem[:-1] + axis, 0.0) for axis in "xyz" if stem[-1] in "xyz"] for stem in stems}
+    return [stem + ending for stem in stems if size[stem] >= 1e-6 * max(fellows[stem], default=0.0)]
 
 
 def _range_of(values: np.ndarray) -> float:

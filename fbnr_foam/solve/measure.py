@@ -122,7 +122,7 @@ def contact(work: Work) -> None:
 
     bodies, patches, shown = work.need(drops), work.need(_contact_patches), work.need(_shown)
     found = measure_contact(
-        work.domain, patches, bodies.surfaces, bodies.own, bodies.masses.id, work.options.up, bodies.whole
+        work.domain, patches, bodies.surfaces, bodies.own, bodies.masses, work.options.up, bodies.whole
     )
     means = _over_wetted(work, bodies, patches) if work.others.averaged else {}
     if found:

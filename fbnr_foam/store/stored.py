@@ -71,7 +71,8 @@ class Stored:
     @cached_property
     def places(self) -> dict[str, PlaceTable]:
         """Those of the tables with a row for each time and place that are asked for."""
-        options, asked = self._options, {"wetting": ("patch", list[str]())} if self._options.contact else {}
+        options = self._options
+        asked = {"wetting": ("patch", [f"On {' and '.join(sorted(options.contact))}"])} if options.contact else {}
         if options.has_sections or options.zone:
             from fbnr_foam.solve.places import described, sections_of, zones_of
 

@@ -66,12 +66,12 @@ def write_waves(
 def _cautions(time: Floats, joined: Mask, waves: Sequence[Waves]) -> Iterator[str]:
     if not len(time):
         yield "No time of the gauges is within -waveTimes"
-    if wavy := [own for own in waves if len(own.periods)]:
-        left_out = joined & ~np.all([own.counted for own in wavy], axis=0)
-        ends = np.flatnonzero(np.diff(left_out, prepend=False, append=False)).reshape(-1, 2)
-        if len(ends):
-            spans = _listed(f"from {time[first]:g} to {time[last]:g} s" for first, last in ends)
-            yield f"The writes are too far apart {spans}, so that does not count"
+    wavy = [own for own in waves if len(own.periods)]
+    left_out = joined & ~np.all([own.counted for own in wavy or waves], axis=0)
+    if len(ends := np.flatnonzero(np.diff(left_out, prepend=False, append=False)).reshape(-1, 2)):
+        spans = _listed(f"from {time[first]:g} to {time[last]:g} s" for first, last in ends)
+        yield f"The writes are too far apart {spans}, so that does not count for the waves and their mean"
+    if wavy:
         writes = min(own.periods.mean() / np.median(np.diff(time)[own.counted]) for own in wavy)
         if writes < FEW_WRITES - 1e-6:
             yield f"There are only {writes:.1f} writes to a period, fewer than ten, so the wave heights will read low"

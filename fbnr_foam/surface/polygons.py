@@ -121,8 +121,8 @@ def _caps(subdomain: Subdomain, surfaces: Surfaces, i: int) -> Iterator[BodyPoly
         )
 
 
-def _side_by_side(polygons: BodyPolygons, periods: Floats, centroid: Floats) -> BodyPolygons:
-    """Move each connected piece to its periodic copy that is nearest its body's centroid, and drop caps that meet."""
+def nearest_copies(polygons: BodyPolygons, periods: Floats, centroid: Floats) -> np.ndarray:
+    """For each: which of the periods takes its connected piece nearest to its body's centroid."""
     corner_body = np.repeat(polygons.body, polygons.sizes)
     vertex, first = same_places(polygons.corners, corner_body), offsets_of(polygons.sizes)[:-1]
     piece = components(len(vertex), vertex, np.repeat(vertex[first], polygons.sizes))[vertex[first]]
@@ -130,11 +130,16 @@ def _side_by_side(polygons: BodyPolygons, periods: Floats, centroid: Floats) -> 
     piece = labels(numbers)
     middle = np.stack([np.bincount(piece, column) for column in polygons.hub.T], axis=1) / np.bincount(piece)[:, None]
     away = np.linalg.norm(moved(periods[:, None], middle) - centroid[polygons.body[example]], axis=2)
-    nearest = np.argmax(away <= 1.000001 * away.min(axis=0), axis=0)[piece]
+    return np.argmax(away <= 1.000001 * away.min(axis=0), axis=0)[piece]
+
+
+def _side_by_side(polygons: BodyPolygons, periods: Floats, centroid: Floats) -> BodyPolygons:
+    """Put the pieces of each body together, and drop the caps that meet."""
+    nearest = nearest_copies(polygons, periods, centroid)
     polygons = polygons._replace(
         hub=moved(periods[nearest], polygons.hub),
         corners=moved(periods[np.repeat(nearest, polygons.sizes)], polygons.corners),
     )
     caps = np.flatnonzero(polygons.kind == CYCLIC)
     place = same_places(polygons.hub[caps], polygons.body[caps])
-    return polygons.take(np.delete(np.arange(len(piece)), caps[np.bincount(place)[place] > 1]))
+    return polygons.take(np.delete(np.arange(len(nearest)), caps[np.bincount(place)[place] > 1]))

@@ -228,6 +228,27 @@ def test_only_stretches_with_enough_writes_count(time, counted):
     assert (found.heights, found.periods) == (pytest.approx(0.1, rel=0.02), pytest.approx(2, rel=0.005))
 
 
+def test_gaps_do_not_count_even_if_no_stretch_holds_a_wave():
+    t = np.concatenate([start + np.arange(0, 2.01, 0.1) for start in (0.3, 30.9, 60.1)])
+    found = find_waves(t, wave(t))
+    assert (found.counted.sum(), len(found.periods), found.mean) == (60, 0, pytest.approx(0.4))
+    for stop, count in ((32.01, 0), (40.01, 4)):
+        t = np.r_[0, np.arange(30, stop, 0.1)]
+        found = find_waves(t, np.where(t == 0, 4, wave(t)))
+        assert (found.mean, found.periods.tolist()) == (pytest.approx(0.4), pytest.approx([2] * count))
+
+
+@pytest.mark.parametrize(("ripples", "step"), [(0.02, 0.1), (0.002, 0.25)])
+def test_ripples_that_are_written_finely_do_not_rule_out_the_waves(ripples, step):
+    t = np.r_[np.arange(0, 2, 0.01), np.arange(2, 100, step)]
+    found = find_waves(t, np.where(t < 2, 0.4 + ripples * np.sin(5 * np.pi * t), wave(t)))
+    assert found.counted.all() and np.median(found.periods) == pytest.approx(2, rel=0.01)
+
+
+def test_round_off_about_the_level_zero_is_no_wave():
+    assert not len(find_waves(np.arange(99.0), 1e-16 * np.random.default_rng(0).random(99)).periods)
+
+
 def test_ripples_are_no_waves_and_a_drift_is_noticed():
     t = np.arange(0, 30.01, 0.1)
     found = find_waves(t, 0.4 + 0.05 * np.sin(np.pi * t) * (t > 10) + 2e-3 * np.sin(9.1 * t))

@@ -60,6 +60,29 @@ def test_a_waterline_around_a_tank_is_a_rim():
     assert found["spread"] == pytest.approx(np.sqrt(4 * found["wetArea"] / np.pi))
 
 
+def test_both_waterlines_of_a_flat_tank_are_its_rim_and_a_bubble_in_it_is_not():
+    mesh = meshes.with_patches(block((48, 48, 1), z="empty"), None)
+    pool, bubble = (
+        volume_fractions(mesh, own) for own in (Plane((0, 0, 0), (-0.3, 1, 0)), Cylinder((-0.6, -1.1, 0), 0.25))
+    )
+    found = reconstruct(mesh, pool - bubble, contact="walls").contact
+    assert (found["rimAngle"], found["spread"]) == (pytest.approx([90], abs=0.1), pytest.approx([np.hypot(2, 0.6)]))
+
+
+@pytest.mark.parametrize("flat", [False, True])
+def test_a_cap_across_a_cyclic_is_measured_in_one_piece(flat):
+    mesh, ball = (
+        (block((40, 40, 1), y="cyclic", z="empty"), Cylinder) if flat else (block((30,) * 3, y="cyclic"), Sphere)
+    )
+    alpha = sum(
+        volume_fractions(mesh, ball((-1, y, 0), 0.7)) - volume_fractions(mesh, ball((-1.1, y, 0), 0.3))
+        for y in (-0.9, 1.1)
+    )
+    found = reconstruct(mesh, alpha.clip(0), contact="xMin").contact
+    assert (found["spread"], found["rimAngle"]) == (pytest.approx([1.4], rel=0.005), pytest.approx([90], abs=1))
+    assert [*found["yMin"], *found["yMax"]] == pytest.approx([-1.6, -0.2], abs=0.01)
+
+
 @pytest.fixture
 def advancing(tmp_path):
     """A dam, and a small drop far ahead of it on the floor."""
@@ -79,6 +102,13 @@ def test_the_table_of_wetting_follows_the_body_that_wets_most(advancing):
     assert table["spread"][::2] == pytest.approx([0.48, 0.78, 1.08], abs=0.005)
     assert table["id"].tolist() == [0, -1] * 3 and not table["spread"][1::2].any()
     assert reconstruct_case(advancing, contact="yMin,yMax", drops=True, no_fields=True, new_times=True) == []
+
+
+def test_wetting_is_of_the_listed_bodies_and_of_one_choice_of_patches(advancing):
+    before = (table := advancing / "postProcessing/fbnr/0/wetting.water.dat").read_bytes()
+    reconstruct_case(advancing, contact="yMin", max_diameter=0.5, latest_time=True, no_fields=True)
+    assert Case(advancing).table("wetting")["spread"] == pytest.approx([0.4], abs=0.01)
+    assert table.with_suffix(".dat.1").read_bytes() == before
 
 
 def test_tables_and_results_of_several_times(advancing):
