@@ -1,4 +1,4 @@
-"""The cost and the errors of `init`: the figures of docs/verification.md. Times are CPU time on one thread."""
+"""The cost and the errors of `init`: the figures of docs/performance.md. Times are CPU time on one thread."""
 
 import itertools
 import time

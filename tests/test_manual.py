@@ -104,6 +104,12 @@ def test_the_template_and_the_manual_have_every_option(key):
     assert re.search(rf"`-{key}\b", (ROOT / "docs/usage.md").read_text())
 
 
+def test_the_manual_is_short_and_its_index_has_every_page():
+    assert sum(len(page.read_text().split()) for page in PAGES) < 16_000
+    listed = re.findall(r"\]\((.*)\)", (ROOT / "docs/README.md").read_text())
+    assert {"README.md", *listed} == {page.name for page in PAGES}
+
+
 def test_the_signatures_are_true():
     found = re.findall(r"`(\w+)\(([^`]*)\)`", (ROOT / "docs/python.md").read_text())
     checked = 0

@@ -9,6 +9,7 @@ import re
 import shutil
 import subprocess
 import sys
+import tomllib
 from operator import attrgetter
 from pathlib import Path
 from xml.etree import ElementTree
@@ -26,11 +27,13 @@ KEYWORDS = (
     "scheme=None, stencil=None, start=None, bulk_weight=None, tolerance=None, fields=None, surface=None, "
     "smooth_surface=None, cap=None, sample=None, drops=None, bubbles=None, min_diameter=None, max_diameter=None, "
     "sizes=None, track=None, gauges=None, up=None, moving_gauges=None, contact=None, sharpen=None, band=None, "
-    "threads=None, alpha=None"
+    "mirror=None, wave_cut=None, threads=None, alpha=None"
 )
 SIGNATURES = {
+    "Box": "low, high",
     "Case": "path='.', *, region=None, dictionary=None",
     "Case.reconstruct": f"self, time=None, *, {KEYWORDS}",
+    "Case.report": f"self, path=None, *, time=None, {KEYWORDS}",
     "Case.table": "self, name, time=None, *, alpha=None",
     "Cylinder": "centre, radius, axis=(0.0, 0.0, 1.0)",
     "Drops": "volume, area, centroid, diameter, sphericity, wall_area, velocity, bounds=None, "
@@ -38,17 +41,18 @@ SIGNATURES = {
     "Drops.columns": "self",
     "Ellipsoid": "centre, semi_axes",
     "Mesh": "points, face_offsets, face_points, owner, neighbour, patches=None",
-    "Patch": "name, type, start, size, neighbour_patch=None, neighbour_rank=None, refer_patch=None",
+    "Patch": "name, type, start, size, neighbour_patch=None, neighbour_rank=None, refer_patch=None, groups=()",
     "PerturbedSphere": "centre, radius, order=3, variance=None, seed=0",
     "Plane": "point, normal",
     "Reconstruction": "*, cells, normal, offset, centre, area, curvature, residual, iterations, status, distance, "
     "alpha, polygon_cells, polygon_offsets, polygon_points, drops, bubbles, wisp_volume, smooth_surface=None, "
-    "gauges=None, contact=None",
+    "gauges=None, contact=None, level_set=None, wave_cut=None, time=None",
     "Reconstruction.columns": "self",
     "Reconstruction.to_pyvista": "self",
     "SmoothSurface.to_pyvista": "self",
     "Sphere": "centre, radius",
     "Summary": "*, time, alpha, decomposed, volume, area, n_cells",
+    "Surface": "file, scale=1.0",
     "Union": "*shapes",
     "Verdict": "*, time, alpha, measures, exceeded",
     "init_case": "case='.', *, shape=None, time=0, region=None, dictionary=None",
@@ -63,7 +67,7 @@ SIGNATURES = {
     "write_mesh": "mesh, case, *, binary=True",
 }
 OPTIONAL_FIELDS = {  # their defaults cannot be written in a signature
-    "Reconstruction": "interface_area body subdomain label cell_centres cell_volumes samples",
+    "Reconstruction": "interface_area body subdomain label cell_centres cell_volumes samples volume",
     "Summary": "polygon_area",
 }
 OPTIONS = {
@@ -94,18 +98,21 @@ MEASURING_OPTIONS = {
     "contact": ["walls", "z*"],
 }
 CHOICES = {
-    "scheme": "fbnr paraboloid lse lseStar gaussGreen",
+    "scheme": "auto fbnr paraboloid lse lseStar gaussGreen",
     "stencil": "auto face edge vertex",
     "start": "lse lseStar gaussGreen",
 }
 WHERE, WHEN = "case= region= dict= alpha=", "time= latestTime noZero"
 HOW = "scheme= stencil= start= bulkWeight= tolerance= sharpen"
-MEASURE = "drops bubbles minDiameter= maxDiameter= sizes= track gauges= up= movingGauges contact="
+MEASURE = (
+    "drops bubbles minDiameter= maxDiameter= sizes= track gauges= up= movingGauges contact= mirror mirror= waveCut="
+)
 FLAGS = {  # those with = take a value
     "reconstruct": f"{WHERE} {WHEN} {HOW} newTimes watch wait= parallel fields= band= surface threads= "
     f"noInitialFields smoothSurface smoothSurface= cap sample= {MEASURE}",
     "report": f"{WHERE} {WHEN} {MEASURE} output= sample= cap threads=",
     "clean": f"case= region= alpha= {WHEN}",
+    "compile": "threads=",
     "init": f"{WHERE} time= threads=",
     "verify": f"{WHERE} {WHEN} {HOW} threads=",
     "study": "quick output= shapes= meshes= schemes= stencils= sizes= threads=",
@@ -139,6 +146,12 @@ def stored2(tmp_path):
     return shutil.copytree(STORED / "format2", tmp_path / "case")
 
 
+@pytest.fixture
+def stored3(tmp_path):
+    """That tank, mirrored in xMin. Its level was 6.4 at the times 0, 2 and 4 and 8.4 between. All but 4 are purged."""
+    return shutil.copytree(STORED / "format3", tmp_path / "case")
+
+
 @pytest.fixture(scope="module")
 def redone(tmp_path_factory):
     """The input of format2, with results that are made now."""
@@ -169,7 +182,7 @@ def index_of(case, kind):
 
 
 def run_hook(case):
-    call = re.search(r'"/opt/venv/bin/python3( .*)"', (case / "system/controlDict").read_text())[1].replace('\\"', '"')
+    call = re.search(r'/opt/venv/bin/python3( .*)"', (case / "system/controlDict").read_text())[1].replace('\\"', '"')
     subprocess.run(["sh", "-c", f'FOAM_CASE="$1"; "$0"{call}', sys.executable, case], check=True)
 
 
@@ -432,3 +445,53 @@ def test_a_stored_hook_without_initial_fields_runs_and_can_be_removed(stored2):
     assert not list(stored2.glob("0/plic*"))
     assert main(["hook", "remove", "-case", str(stored2)]) == 0
     assert (stored2 / "system/controlDict").read_bytes() == (stored2 / "controlDict.beforeHook").read_bytes()
+
+
+def test_the_results_and_shapes_of_the_third_release(stored3):
+    result = fbnr_foam.Case(stored3).reconstruct(fields="levelSet", mirror="xMin", wave_cut="(0.2 1 0) (1.8 1 0) 3")
+    assert (result.time, result.volume) == (4, pytest.approx(51.2))
+    assert result.level_set == pytest.approx(files.read(stored3 / "4/plicLevelSet.water"), **LOOSELY)
+    assert_columns_stay(result.wave_cut, table_of(stored3, "waveCut", "4"), **LOOSELY)
+    assert result.smooth_surface.elevation == pytest.approx(6.4, **LOOSELY)
+    mesh = fbnr_foam.read_mesh(stored3)
+    assert [(own.is_wall, own.groups) for own in mesh.patches[:2]] == [(False, ()), (True, ())]
+    fbnr_foam.reconstruct_case(stored3, smooth_surface="stl", cap=True)
+    for shape in (
+        fbnr_foam.Box((0, 0, 0), (2, 2, 6.4)),
+        fbnr_foam.Surface(stored3 / RESULTS / "4/smoothSurface.water.stl"),
+    ):
+        assert fbnr_foam.volume_fractions(mesh, shape) == pytest.approx(result.alpha, abs=1e-4)
+
+
+@pytest.mark.parametrize(("name", "time"), [("waves", "0"), ("gauges", "0"), ("interface", "0"), ("waveCut", "4")])
+def test_the_third_releases_tables_are_read_and_keep_their_columns(stored3, name, time):
+    old = table_of(stored3, name, time)
+    assert_columns_stay(fbnr_foam.Case(stored3).table(name), old, rel=0, abs=0, nan_ok=True)
+    fbnr_foam.reconstruct_case(stored3)
+    assert_columns_stay(table_of(stored3, name, time), old, **LOOSELY)
+
+
+def test_a_stored_record_keeps_its_purged_times_under_its_hook(stored3):
+    add_time(stored3, "5", like="4")
+    run_hook(stored3)
+    assert files.interface_table(stored3)["volume"] == pytest.approx([51.2, 67.2, 51.2, 67.2, 51.2, 51.2])
+    assert table_of(stored3, "gauges")["depth1"] == pytest.approx([6.4, 8.4, 6.4, 8.4, 6.4, 6.4])
+    assert table_of(stored3, "dropTracks")["track"].tolist() == [0, 0]
+    assert not list((stored3 / RESULTS).rglob("*.dat.1"))
+    assert fbnr_foam.reconstruct_case(stored3, new_times=True, initial_fields=False) == []
+    assert main(["hook", "remove", "-case", str(stored3)]) == 0
+    assert (stored3 / "system/controlDict").read_bytes() == (stored3 / "controlDict.beforeHook").read_bytes()
+
+
+def test_what_a_stored_record_lists_is_reported_and_cleaned(stored3):
+    pytest.importorskip("plotly")
+    before = files.snapshot(stored3)
+    assert "Waves at stern: 1 with a mean period of 2 s" in fbnr_foam.Case(stored3).report().read_text()
+    assert main(["clean", "-case", str(stored3)]) == 0
+    given = {path for path in before if not path.is_relative_to(RESULTS) and not path.name.startswith("plic")}
+    assert files.snapshot(stored3) == {path: before[path] for path in given}
+
+
+def test_the_version_is_that_of_the_project():
+    version = tomllib.loads((Path(__file__).parents[1] / "pyproject.toml").read_text())["project"]["version"]
+    assert files.run("-version").stdout == f"fbnr-foam {version}\n"

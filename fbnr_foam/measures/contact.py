@@ -15,7 +15,7 @@ from fbnr_foam.measures.contact_fit import Quadrics, Samples, fit_quadrics, wall
 from fbnr_foam.measures.contact_samples import sample_contact
 from fbnr_foam.measures.drops import Masses
 from fbnr_foam.measures.mirror import Whole, on_planes
-from fbnr_foam.measures.rim import Segments, rims_in_plane, rims_in_space
+from fbnr_foam.measures.rim import Segments, patch_ends, rims_in_plane, rims_in_space
 from fbnr_foam.measures.stepped_wall import Steps, find_steps
 from fbnr_foam.surface.polygons import CYCLIC, INTERFACE, MIRRORED, OPENING, WALL, BodyPolygons, nearest_copies
 from fbnr_foam.surface.surfaces import Surfaces
@@ -136,7 +136,8 @@ def measure_contact(
         lines = lines.moved(there[cap])
     if len(domain.flatness.axes) == 2:
         planes = _planes_of(domain, polygons, ids, drop, whole)
-        rims = rims_in_plane(lines, corners, row.repeat(caps.sizes), planes, domain.flatness)
+        is_border = patch_ends(corners, following(offsets), caps.on_line, row.repeat(caps.sizes), domain.flatness)
+        rims = rims_in_plane(lines, corners, row.repeat(caps.sizes), is_border, planes, domain.flatness)
     else:
         net = np.column_stack([sums_by(row, own * caps.share, count) for own in vectors.T])
         rims = rims_in_space(lines, lengths(net) > 0.99 * sums_by(row, size, count), domain.symmetry_planes)

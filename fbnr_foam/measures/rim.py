@@ -117,10 +117,11 @@ def rims_in_plane(
     lines: Segments,
     corners: Floats,
     corner_row: np.ndarray,
+    is_border: Mask,
     planes: Sequence[Sequence[tuple[SymmetryPlane, bool]]],
     flatness: Flatness,
 ) -> Rims:
-    """Of a 2D case or a wedge. Its width is between the rim's lines, or else between the ends of the wetted part.
+    """Of a 2D case or a wedge. Its width is between the ends of the wetted part: the rim, or the patch's border.
 
     `corners` are those of the wetted parts. Each row has the planes that its body touches, and which are mirrored.
     """
@@ -138,22 +139,28 @@ def rims_in_plane(
             if abs(one.normal @ along) > FACING * np.linalg.norm(along)
         ]
         ways = np.array([unit_rows(np.cross(part.end - part.start, part.wall)), part.wall, part.shift]) @ within
-        middle, share = part.middle @ within, 1.0
+        middle, border, share = part.middle @ within, wetted[is_border[points]], 1.0
         for normal, centre, is_mirrored in images[:1]:
             image, share = mirror(normal, centre), 1.0 if is_mirrored else 0.5
-            middle, wetted = (np.vstack([places, moved(image, places)]) for places in (middle, wetted))
+            middle, border, wetted = (np.vstack([one, moved(image, one)]) for one in (middle, border, wetted))
             ways = np.concatenate([ways, turned(image, ways)], axis=1)
         is_outer = _are_outer(middle, *ways[:2])
         is_rim[own] = is_outer[: len(own)]
-        ends = (middle + ways[2])[is_outer]
-        if len(ends) < 2 or np.ptp(middle[is_outer], axis=0).max() < NEAR * np.linalg.norm(along):
-            is_line = np.linalg.norm(wetted[:, None] - middle[is_outer], axis=2) < NEAR * np.linalg.norm(along)
-            ends = np.vstack([ends, wetted[~is_line.any(axis=1)]])
+        ends = np.vstack([(middle + ways[2])[is_outer], border])
+        ends = ends if len(ends) > 1 else wetted
         width[row] = share * np.linalg.norm(np.subtract(*ends[_furthest_apart(ends)]))
     if not wedge:
         return Rims(is_rim, np.zeros(len(planes)), width)
     foot = lines.middle - np.outer((lines.middle - wedge.origin) @ wedge.radial, wedge.radial)
     return Rims(is_rim, -sums_by(lines.row, lines.swept(foot) * ~is_rim, len(planes)))
+
+
+def patch_ends(corners: Floats, after: Labels, on_line: Mask, row: np.ndarray, flatness: Flatness) -> Mask:
+    """Of some caps' corners: whether the side to the next runs across a 2D case, and has no other cap beyond it."""
+    sides = corners[after] - corners
+    across = np.flatnonzero((lengths(sides @ flatness.axes.T @ flatness.axes) < 1e-3 * lengths(sides)) & ~on_line)
+    place = same_places(corners[across] + 0.5 * sides[across], labels(row[across]))
+    return np.isin(np.arange(len(corners)), across[np.bincount(place)[place] == 1])
 
 
 def _are_outer(middle: Floats, to_dry: Floats, wall: Floats) -> Mask:

@@ -69,6 +69,13 @@ def test_both_waterlines_of_a_flat_tank_are_its_rim_and_a_bubble_in_it_is_not():
     assert (found["rimAngle"], found["spread"]) == (pytest.approx([90], abs=0.1), pytest.approx([np.hypot(2, 0.6)]))
 
 
+def test_a_dam_that_has_passed_an_obstacle_spreads_from_the_wall_behind_it(solver_output):
+    case = solver_output("dam_binary")
+    reconstruct_case(case, contact="lowerWall", no_fields=True)
+    table = Case(case).table("wetting")
+    assert table["spread"] == pytest.approx(table["xMax"], rel=0.02)
+
+
 @pytest.mark.parametrize("flat", [False, True])
 def test_a_cap_across_a_cyclic_is_measured_in_one_piece(flat):
     mesh, ball = (
