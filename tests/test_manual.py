@@ -4,6 +4,7 @@ import inspect
 import os
 import re
 import shlex
+import shutil
 import subprocess
 import sys
 import sysconfig
@@ -81,9 +82,9 @@ def wording(text):
 
 
 def test_the_walkthrough_runs_in_order_and_prints_what_it_shows(solver_output):
-    case = solver_output("dam_binary")
-    openfoam.set_control(case, endTime=1, writeInterval=0.05)
-    openfoam.foam(case, "rm -r 0.[1-9]* && interFoam")
+    case, kept = solver_output("dam_whole"), {f"{step / 20:g}" for step in range(21)}
+    for folder in (own for own in case.glob("[0-9]*") if own.name not in kept):
+        shutil.rmtree(folder)
     steps = re.findall(r"^```(\w+)\n(.*?)^```", WALKTHROUGH.read_text(), re.M | re.S)
     assert {language for language, _ in steps} == {"sh", "python", "text"}
     printed = ""

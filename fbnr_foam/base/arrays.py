@@ -116,7 +116,7 @@ def _packed(table: np.ndarray) -> list[Counts]:
     """Its columns, joined into as few as hold them. They sort alike, and several times as fast."""
     keys: list[Counts] = []
     room = 0
-    for column in np.asarray(table.T, np.int64, order="C"):
+    for column in table.T.astype(np.int64, order="C", casting="safe", copy=False):
         low = int(column.min(initial=0))
         span = int(column.max(initial=0)) - low + 1
         if span <= room:

@@ -97,7 +97,7 @@ def _with_seams_closed(points: Floats, corners: np.ndarray, edges: _Edges) -> np
     loose = np.unique(edges.ends[edges.balance != 0])
     gap = _SEAM * np.median(np.linalg.norm(points[edges.ends[:, 0]] - points[edges.ends[:, 1]], axis=1))
     # Each joins the first point in its cube of a grid, and then its neighbours in the cubes around.
-    first, cube = unique_rows(np.floor(points[loose] / max(gap, 1e-200)))
+    first, cube = unique_rows((np.floor(points[loose] / max(gap, 1e-200)) + 0.0).view(np.int64))
     pairs = KDTree(points[loose[first]]).query_pairs(gap, output_type="ndarray")
     group = components(len(first), pairs[:, 0], pairs[:, 1])
     same = np.arange(len(points))

@@ -49,7 +49,7 @@ numba.version_info = numba.version_info._replace(short=(9, 9))
 sys.modules["fbnr_foam.compiling.kernel_cache"] = sys.modules["fbnr_foam.compiling.pipeline"] = None
 from fbnr_foam import make_mesh, reconstruct
 found = reconstruct(make_mesh("distorted", 8), np.load({!r}))
-print(found.area, *found.normal.ravel())
+print(found.interface_area, *found.normal.ravel())
 """
 
 
@@ -59,7 +59,9 @@ def test_any_other_numba_gives_the_same_planes_through_its_public_interface_and_
     script, usual = WITH_ANOTHER_NUMBA.format(str(tmp_path / "alpha.npy")), reconstruct(mesh, alpha)
     first, kept, second = _python(script, tmp_path), files.snapshot(tmp_path), _python(script, tmp_path)
     assert first.stdout == second.stdout
-    assert np.array(first.stdout.split(), float) == pytest.approx([usual.area, *usual.normal.ravel()], abs=1e-6)
+    assert np.array(first.stdout.split(), float) == pytest.approx(
+        [usual.interface_area, *usual.normal.ravel()], abs=1e-6
+    )
     assert "Compiling" in first.stderr and "take longer" in first.stderr and not second.stderr
     assert len(kept) > 20 and files.snapshot(tmp_path) == kept
 

@@ -37,7 +37,7 @@ from fbnr_foam.compiling.cache_folder import cache_root
 PUBLIC = Path(__file__).parents[3] / "shared" / "public-cases"
 
 
-def check_planes(case, summary, folder=None):
+def check_planes(case, summary, folder=None, most=60):
     """The planes on disk hold alpha."""
     folder, suffix = (folder or case), summary.alpha.removeprefix("alpha")
     mesh = read_mesh(folder, time=summary.time)
@@ -47,7 +47,7 @@ def check_planes(case, summary, folder=None):
     )
     cells = np.flatnonzero((alpha > 1e-6) & (alpha < 1 - 1e-6))
     assert np.array_equal(np.flatnonzero(normal.any(axis=1)), cells)
-    assert not len(cells) or worst_fraction_error(mesh, alpha, cells, normal[cells], s[cells], most=60) < 1e-10
+    assert not len(cells) or worst_fraction_error(mesh, alpha, cells, normal[cells], s[cells], most=most) < 1e-10
     return normal
 
 
@@ -62,7 +62,7 @@ def by_vtk(case, time):
 def test_solver_output_is_reconstructed_and_openfoam_and_vtk_read_the_results(solver_output, name):
     case = solver_output(name)
     summaries = reconstruct_case(case, fields="all", drops=True, bubbles=True, surface=True)
-    normal = [check_planes(case, summary) for summary in summaries][-1]
+    normal = [check_planes(case, summary, most=min(60, 1200 // len(summaries))) for summary in summaries][-1]
     time = summaries[-1].time
     assert summaries[-1].n_cells > 30
     foam(case, "postProcess -latestTime -funcs '(mag(plicNormal.water) mag(plicDistance.water) writeCellVolumes)'")

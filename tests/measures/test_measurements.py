@@ -103,18 +103,8 @@ def test_gauges_and_contact_in_a_decomposed_case(tmp_path, ranks):
     )
     assert np.isnan(row["elevation1"]) and row["depth1"] == 0
     table = files.table(tmp_path / REPORTS / "0/contact.water.dat")
-    assert list(table) == [
-        "id",
-        "patch",
-        "wetArea",
-        "lineLength",
-        "angle",
-        "angleMin",
-        "angleMax",
-        "height",
-        "lowest",
-        "highest",
-    ]
+    names = "id patch wetArea lineLength angle angleMin angleMax height lowest highest spread rimAngle"
+    assert list(table) == [*names.split(), *(axis + end for axis in "xyz" for end in ("Min", "Max"))]
     for column in list(table)[2:]:
         assert table[column] == pytest.approx(whole.contact[column], rel=1e-7)
     line = pyvista.read(tmp_path / REPORTS / "0/contactLine.water.vtp")
@@ -276,7 +266,7 @@ def test_every_table_loads_by_the_manuals_lines(tmp_path):
     reconstruct_case(tmp_path, track=True, sizes=3, contact="walls", gauges="(0 0.1 0)", up="(1 0 0)")
     lines = re.findall(r"^table = (.*)$", (Path(__file__).parents[2] / "docs/output.md").read_text(), re.MULTILINE)
     paths = list(tmp_path.rglob("*.dat"))
-    assert (len(lines), len(paths)) == (2, 11)
+    assert (len(lines), len(paths)) == (2, 12)
     for path in paths:
         for line in lines:
             table = eval(line, {"pandas": pandas, "numpy": np, "path": path})

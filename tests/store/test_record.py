@@ -40,6 +40,7 @@ def case(tmp_path):
 
 
 def test_measurements_of_a_field_that_has_changed_are_left_out_and_made_again(case, caplog):
+    rewrite(case, "1", -0.8)  # only what changes gets a chart
     reconstruct_case(case, track=True, contact="walls", **GAUGES)
     for at in "23":
         rewrite(case, at, -0.3)
@@ -49,7 +50,7 @@ def test_measurements_of_a_field_that_has_changed_are_left_out_and_made_again(ca
     assert "changed at 2 of the times" in notes
     assert [len(curves[title]) for title in ("Volume", "Gauges: elevation", "Wetted area")] == [4, 2, 2]
     assert new_times(case, **GAUGES) == ["2", "3"]
-    assert Case(case).table("gauges")["elevation0"] == pytest.approx([-0.6, -0.6, -0.3, -0.3], abs=0.01)
+    assert Case(case).table("gauges")["elevation0"] == pytest.approx([-0.6, -0.8, -0.3, -0.3], abs=0.01)
 
 
 @pytest.mark.parametrize(
@@ -73,7 +74,7 @@ def test_an_option_that_changes_a_result_makes_it_new(case, first, more):
 
 def test_after_a_kill_only_the_tracks_catch_up(case, monkeypatch):
     with monkeypatch.context() as patch:
-        patch.setattr(Stored, "close", lambda *_: None)
+        patch.setattr(Stored, "close", lambda *_: [])
         reconstruct_case(case, time="0:2", track=True)
     assert new_times(case, track=True) == ["3"]
     assert Case(case).table("dropTracks")["track"].tolist() == [0, 1] * 4
@@ -129,7 +130,9 @@ def test_rows_beyond_the_last_folder_are_set_aside(case):
 
 
 def test_a_damaged_table_of_one_time_does_not_stop_the_report(case):
+    rewrite(case, "3", -0.3)
     reconstruct_case(case, contact="walls")
+    (case / RESULTS / "0/wetting.water.dat").unlink()  # as in results of the third release
     with open(case / RESULTS / "1/contact.water.dat", "a") as file:
         file.write("0\t1")
     notes, curves = files.reported(case)

@@ -13,6 +13,7 @@ ENVIRONMENT = {
     "WM_PROJECT_DIR": "/usr/share/openfoam",
     "OMPI_ALLOW_RUN_AS_ROOT": "1",
     "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1",
+    "OMPI_MCA_pml": "ob1",  # looking for a fast network takes half of mpirun's start
 }
 HEADER = "FoamFile { version 2.0; format ascii; class dictionary; object dictionary; }\n"
 
