@@ -112,10 +112,10 @@ def test_the_manual_is_short_and_its_index_has_every_page():
 
 
 def test_the_signatures_are_true():
-    found = re.findall(r"`(\w+)\(([^`]*)\)`", (ROOT / "docs/python.md").read_text())
+    found = re.findall(r"`(Case\.)?(\w+)\(([^`]*)\)`", (ROOT / "docs/python.md").read_text())
     checked = 0
-    for name, arguments in found:
-        owner = fbnr_foam.Case if name in ("table", "report") or arguments.startswith("time") else fbnr_foam
+    for is_method, name, arguments in found:
+        owner = fbnr_foam.Case if is_method else fbnr_foam
         if hasattr(owner, name):
             real = inspect.signature(getattr(owner, name)).parameters
             for told in inspect.signature(eval(f"lambda {arguments}: None")).parameters.values():

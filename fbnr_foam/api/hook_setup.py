@@ -24,6 +24,8 @@ def install_hook(case: PathLike, region: str | None) -> None:
     log.info("%s", hook.install(case, region, _working_python()))
     if doubt := hook.doubt(case):
         log.warning("%s", doubt)
+    if os.geteuid() == 0 and (solver := hook.other_than_foam_run(case)):
+        log.info("openfoam.com refuses the hook to root, so run %s as another user, or use -watch instead", solver)
     try:
         settings = settings_for(case, region, None, {})
     except FbnrError as error:

@@ -5,6 +5,7 @@ call the kernels that come later, on made-up input. They meet in the cache, wher
 """
 
 import contextlib
+import functools
 import os
 import subprocess
 import sys
@@ -13,10 +14,20 @@ from collections.abc import Callable, Iterator, Sequence
 from fbnr_foam.compiling.cache_folder import cache_root
 
 SLOWEST = ("fit", "planes")
-"""The functions of `miniature` whose kernels take longest. Every run needs them."""
+"""The functions of `miniature` whose kernels take longest. Every run that writes fields needs them."""
 
-on_first_compilation: list[Callable[[], None]] = []
-"""What to call when this process finds that it has to compile."""
+before_compiling: list[Callable[[], None]] = []
+"""What to call whenever this process finds that it has to compile."""
+
+_SCRIPT = """
+import os, sys, threading
+sys.path[:] = {path!r}
+threading.Thread(target=lambda: (os.read(0, 1), os._exit(0)), daemon=True).start()
+from fbnr_foam.compiling import miniature
+for job in {jobs!r}:
+    getattr(miniature, job)()
+"""
+"""Its input ends when the parent does, even if that is killed."""
 
 
 @contextlib.contextmanager
@@ -25,16 +36,17 @@ def helped_if_compiling(cores: int) -> Iterator[None]:
     with processes() as start:
         parent = os.getpid()
 
+        @functools.cache
         def start_all() -> None:
             if cores > 1 and cache_root() and os.getpid() == parent:
                 for job in SLOWEST:
                     start([job])
 
-        on_first_compilation.append(start_all)
+        before_compiling.append(start_all)
         try:
             yield
         finally:
-            on_first_compilation.remove(start_all)
+            before_compiling.remove(start_all)
 
 
 @contextlib.contextmanager
@@ -43,17 +55,14 @@ def processes() -> Iterator[Callable[[Sequence[str]], None]]:
     running: list[subprocess.Popen] = []
 
     def start(jobs: Sequence[str]) -> None:
-        script = f"import sys; sys.path[:] = {sys.path!r}; from fbnr_foam.compiling import miniature"
-        script += "".join(f"; miniature.{job}()" for job in jobs)
-        silent = subprocess.DEVNULL
-        with contextlib.suppress(OSError):
-            running.append(
-                subprocess.Popen([sys.executable, "-P", "-c", script], stdin=silent, stdout=silent, stderr=silent)
-            )
+        script = _SCRIPT.format(path=[*map(str, sys.path)], jobs=[*jobs])
+        command, silent = [sys.executable or "", "-P", "-c", script], subprocess.DEVNULL
+        with contextlib.suppress(OSError):  # as in an embedded Python, which has no executable
+            running.append(subprocess.Popen(command, stdin=subprocess.PIPE, stdout=silent, stderr=silent))
 
     try:
         yield start
     finally:
         for process in running:
-            process.kill()
-            process.wait()
+            with process:
+                process.kill()

@@ -8,6 +8,7 @@ import contextlib
 import functools
 import importlib
 import logging
+import os
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
@@ -18,7 +19,7 @@ import numba
 from numba.core import event
 from numba.extending import register_jitable
 
-from fbnr_foam.compiling.background import on_first_compilation
+from fbnr_foam.compiling.background import before_compiling
 from fbnr_foam.compiling.cache_folder import cache_root, folders_for
 
 log = logging.getLogger("fbnr_foam")
@@ -56,14 +57,14 @@ def _options(pipeline: str) -> dict[str, Any]:
 def _with_own_cache(function: Function, helpers: Helpers, folders: Sequence[Path]) -> Function:
     from fbnr_foam.compiling.kernel_cache import attach
 
-    def before_compiling() -> None:
-        _announce_compilation()
+    def on_miss() -> None:
+        _about_to_compile()
         _teach(helpers)
 
     compiled = numba.njit(nogil=True, **_options("ForKernels"))(function)
-    if folders:
+    if _can_write(folders):
         with _caching_in(folders[-1]):
-            attach(compiled, folders, before_compiling)
+            attach(compiled, folders, on_miss)
             return compiled
     _teach(helpers)
     return compiled
@@ -72,10 +73,18 @@ def _with_own_cache(function: Function, helpers: Helpers, folders: Sequence[Path
 def _with_public_cache(function: Function, helpers: Helpers, folders: Sequence[Path]) -> Function:
     _teach(helpers)
     _listen()
-    if folders:
+    if _can_write(folders):
         with _caching_in(folders[-1]):
             return numba.njit(nogil=True, cache=True, **_options("ForKernels"))(function)
     return numba.njit(nogil=True, **_options("ForKernels"))(function)
+
+
+def _can_write(folders: Sequence[Path]) -> bool:
+    """The last of them. If not, Numba would turn to a folder beside the source, where kernels can go stale."""
+    with contextlib.suppress(OSError, IndexError):
+        folders[-1].mkdir(exist_ok=True)
+        return os.access(folders[-1], os.W_OK | os.X_OK)
+    return False
 
 
 @contextlib.contextmanager
@@ -100,7 +109,7 @@ def _teach(helpers: Helpers) -> None:
 class _Listener(event.Listener):
     def on_start(self, started: Any) -> None:
         if started.data["dispatcher"] in _made.values():
-            _announce_compilation()
+            _about_to_compile()
 
     def on_end(self, ended: Any) -> None:
         """There is nothing to say."""
@@ -111,13 +120,20 @@ def _listen() -> None:
     event.register("numba:compile", _Listener())
 
 
+def _about_to_compile() -> None:
+    _announce_compilation()
+    for call in before_compiling:
+        call()
+
+
 @functools.cache
 def _announce_compilation() -> None:
-    log.info("Compiling the kernels that this needs, once; they are kept in %s", cache_root())
+    if cache_root():
+        log.info("Compiling the kernels that this needs, once; they are kept in %s", cache_root())
+    else:
+        log.info("Compiling the kernels that this needs. To keep them, set FBNR_FOAM_CACHE to a writable folder")
     if not _is_tested():
         log.info("With Numba %s, that and each start take longer than with %d.%d", numba.__version__, *TESTED[-1])
-    for call in on_first_compilation:
-        call()
 
 
 @functools.cache

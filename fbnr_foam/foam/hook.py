@@ -64,11 +64,8 @@ def doubt(case: Path) -> str | None:
     control, target = next(iter(contents)), _target(contents)
     if not _BY_HAND.search(_without_comments(contents[target])):
         return f"{control} calls fbnr-foam, but foamRun ignores its functions when there is a {target}"
-    entries = _entries(control, contents[control])
-    application = word(entries, "application")
-    if application in ("foamRun", "foamMultiRun") or (application is None and {"solver", "regionSolvers"} & {*entries}):
+    if not (solver := other_than_foam_run(case)):
         return None
-    solver = application or "the solver"
     if target != control and not _includes_functions(contents[control]):
         return (
             f"{target}: only OpenFOAM 12 and later of openfoam.org read this file. If {solver} is of another "
@@ -77,6 +74,16 @@ def doubt(case: Path) -> str | None:
     if target.suffix == ".orig":
         return f"{target}: unless {solver} is openfoam.org's, copy this file to {target.stem} before the run"
     return None
+
+
+def other_than_foam_run(case: Path) -> str | None:
+    """What to call the case's solver, unless it is known to be that of openfoam.org's later versions."""
+    control = _files(case)[0]
+    entries = _entries(control, _contents([control])[control])
+    application = word(entries, "application")
+    if application in ("foamRun", "foamMultiRun") or (application is None and {"solver", "regionSolvers"} & {*entries}):
+        return None
+    return application or "the solver"
 
 
 def pythons() -> list[list[str]]:

@@ -85,7 +85,7 @@ class ArrayKeywords(TypedDict, total=False):
         bool | Names | None,
         Option(
             OUTPUT,
-            f"write one closed surface for each body, in any of {', '.join(SURFACE_FORMATS)} (default: vtp)",
+            f"write one smooth surface for each body, in any of {', '.join(SURFACE_FORMATS)} (default: vtp)",
             "LIST",
             values.surface_formats,
             (),

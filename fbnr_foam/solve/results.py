@@ -23,14 +23,14 @@ if TYPE_CHECKING:
 
 ALWAYS = ("Time", "volume", "area", "nCells")
 BODY_COLUMNS = {"drop": ("nDrops", "dropVolume", "d32"), "bubble": ("nBubbles", "bubbleVolume", "bubbleD32")}
-_EXCLUDED = {"drop": "excludedDropVolume", "bubble": "excludedBubbleVolume"}
+EXCLUDED = {"drop": "excludedDropVolume", "bubble": "excludedBubbleVolume"}
 COLUMNS = (
     *ALWAYS,
     *BODY_COLUMNS["drop"],
     *BODY_COLUMNS["bubble"],
     "wispVolume",
     "polygonArea",
-    *_EXCLUDED.values(),
+    *EXCLUDED.values(),
     "unresolvedVolume",
     "thinArea",
 )
@@ -153,7 +153,7 @@ class Totals:
         for kind, drops in self.listed().items():
             row |= zip(BODY_COLUMNS[kind], (len(drops), float(drops.volume.sum()), drops.sauter_diameter), strict=True)
             if drops.excluded_volume is not None:
-                row[_EXCLUDED[kind]] = drops.excluded_volume
+                row[EXCLUDED[kind]] = drops.excluded_volume
         if self.wisp_volume is not None:
             row["wispVolume"] = self.wisp_volume
         return row | self.averages

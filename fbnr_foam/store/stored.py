@@ -14,7 +14,7 @@ from fbnr_foam.base import atomic
 from fbnr_foam.base.checks import spelt
 from fbnr_foam.output import vtp
 from fbnr_foam.output.table import Row
-from fbnr_foam.solve.results import ALWAYS, BODY_COLUMNS, COLUMNS, Totals
+from fbnr_foam.solve.results import ALWAYS, BODY_COLUMNS, COLUMNS, EXCLUDED, Totals
 from fbnr_foam.store.checksums import Checksums
 from fbnr_foam.store.gauge_table import GaugeTable
 from fbnr_foam.store.job import FIELD, Job, stamp
@@ -117,7 +117,8 @@ class Stored:
             if rewritten and origin.field != written.checksums[FIELD] and not is_copy:  # the solver was restarted
                 self._supersede(times, float(job.time))
             title = f"The interface of {self.place.name}"
-            self.interface.add({"Time": job.time} | totals.row(), [title, *written.notes])
+            kept = self._counts_that_hold(before, record, written.checksums[FIELD])
+            self.interface.add({"Time": job.time} | kept | totals.row(), [title, *written.notes])
         if "gauges" in written.results and totals.gauges:
             self._add_readings(job.time, totals.gauges)
         for kind, columns in {"sections": totals.sections, "zones": totals.zones, "wetting": totals.wetting}.items():
@@ -126,6 +127,14 @@ class Stored:
         record.periods = written.periods
         record.finish(job, written.checksums, written.results, has_row and agrees(before, totals))
         return record
+
+    def _counts_that_hold(self, row: Row, record: Record, field: str) -> Row:
+        """The totals of the tables of bodies that only an earlier run asked for. They last as long as those do."""
+        kept: Row = {}
+        for kind in BODY_COLUMNS.keys() - set(self._options.listed):
+            if record.results.get(self.place.file("", f"{kind}s", "dat").name, Origin()).field == field:
+                kept |= {column: row[column] for column in (*BODY_COLUMNS[kind], EXCLUDED[kind]) if column in row}
+        return kept
 
     def _begin_anew(self, changed: str, kinds: Sequence[str]) -> None:
         """Two different quantities, such as the totals of a part and those of the whole, must not share a table."""
@@ -201,6 +210,8 @@ class Stored:
         ranges = options.wave_times or (None if options.gauges else stated)
         if ranges == stated and stamp(waves).changed > stamp(self.gauges.path).changed:
             return []
+        if ranges != stated:
+            log.info("%s now counts %s", waves, f"the times {ranges}" if ranges else "all times")
         return write_waves(self.place, ranges, self.gauges.elevations() if options.gauges else None)
 
     def sweep(self) -> None:

@@ -3,6 +3,8 @@
 import ast
 import graphlib
 import os
+import select
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -89,19 +91,53 @@ def test_a_call_with_nothing_to_do_does_not_import_numba(tmp_path):
     assert _python(script, tmp_path).stdout == "[]\nFalse\n"
 
 
-def test_a_cache_that_is_read_only_is_still_read(tmp_path):
-    script = """
+ONE_KERNEL = """
 import logging, os, numpy as np
 logging.basicConfig(level="INFO"); logging.getLogger("numba").setLevel("ERROR")
 from fbnr_foam.base.arrays import among, labels
 print(among(labels([1, 5]), labels([5])))
 """
-    assert "Compiling" in _python(script, tmp_path).stderr
+
+
+def test_no_kernel_is_kept_beside_the_source_if_its_folder_cannot_be_made(tmp_path):
+    _python(ONE_KERNEL, tmp_path)
+    for folder in (tmp_path / "cache").iterdir():
+        shutil.rmtree(folder)
+        folder.touch()
+    for _ in range(2):
+        again = _python(ONE_KERNEL, tmp_path)
+        assert (again.stdout, "Compiling" in again.stderr) == ("[1]\n", True)
+    assert not list(Path(fbnr_foam.__file__).parent.rglob("*.nbi"))
+
+
+def test_a_process_that_helps_to_compile_takes_any_module_path_and_ends_with_its_parent(tmp_path):
+    """The made-up `miniature` that it finds first says when it is called, and would then never end."""
+    os.mkfifo(pipe := tmp_path / "pipe")
+    (package := tmp_path / "fbnr_foam/compiling").mkdir(parents=True)
+    (package.parent / "__init__.py").touch()
+    say = f"print('called', file=(pipe := open({str(pipe)!r}, 'w')), flush=True)"
+    (package / "miniature.py").write_text(f"import time\ndef fit(): {say}; time.sleep(999)")
+    script = "import sys, pathlib, time; from fbnr_foam.compiling.background import processes\n"
+    script += f"sys.path.insert(0, pathlib.Path({str(tmp_path)!r}))\n"
+    script += "with processes() as start: start(['fit']); time.sleep(999)"
+    with subprocess.Popen([sys.executable, "-c", script]) as parent:
+        heard = os.open(pipe, os.O_RDONLY | os.O_NONBLOCK)
+        said = b""
+        while not said.endswith(b"\n") and select.select([heard], [], [], 60)[0] and (more := os.read(heard, 99)):
+            said += more
+        parent.kill()
+    assert said == b"called\n"
+    assert select.select([heard], [], [], 60)[0] and os.read(heard, 99) == b""
+    os.close(heard)
+
+
+def test_a_cache_that_is_read_only_is_still_read(tmp_path):
+    assert "Compiling" in _python(ONE_KERNEL, tmp_path).stderr
     kept = files.snapshot(tmp_path / "cache")
     # Root may write anywhere, so the answer that others would get is made up.
     read_only = f"import os; os.environ['XDG_CACHE_HOME'] = {str(tmp_path / 'home')!r}; access = os.access\n"
     read_only += "os.access = lambda path, mode: access(path, mode) and 'home' in os.path.basename(path.parent)\n"
-    again = _python(read_only + script, tmp_path)
+    again = _python(read_only + ONE_KERNEL, tmp_path)
     assert (again.stdout, "Compiling" in again.stderr) == ("[1]\n", False)
     assert (tmp_path / "home/fbnr-foam").is_dir()
     assert files.snapshot(tmp_path / "cache") == kept

@@ -50,6 +50,17 @@ def warnings_of_install(monkeypatch, capsys):
     return install
 
 
+@pytest.mark.parametrize(
+    ("user", "application", "is_told"), [(0, "interFoam", True), (0, "foamRun", False), (1000, "interFoam", False)]
+)
+def test_root_is_told_that_its_solver_may_refuse_the_hook(tmp_path, monkeypatch, capsys, user, application, is_told):
+    monkeypatch.setattr(hook_setup, "warm_up", lambda settings: None)
+    monkeypatch.setattr(os, "geteuid", lambda: user)
+    case = with_system(tmp_path, controlDict=f"application {application};")
+    assert main(["hook", "install", "-case", str(case)]) == 0
+    assert ("run interFoam as another user" in capsys.readouterr().out) == is_told
+
+
 def test_a_controldict_that_is_only_there_as_orig(tmp_path):
     before = files.snapshot(with_system(tmp_path, controlDict_orig="application foamRun;"))
     assert hook.install(tmp_path).endswith("controlDict.orig")

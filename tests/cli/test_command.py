@@ -91,6 +91,18 @@ def test_rows_keep_their_columns_when_options_differ(case):
     assert table["nDrops"] == pytest.approx([np.nan, 1], nan_ok=True)
 
 
+def test_the_counts_of_bodies_last_as_long_as_their_table_is_true(case):
+    reconstruct_case(case, time=2, drops=True, bubbles=True, min_diameter=1e-3)
+    counted = {name: own.tolist() for name, own in files.interface_table(case).items()}
+    reconstruct_case(case, time=2)
+    assert {name: own.tolist() for name, own in files.interface_table(case).items()} == counted
+    assert {"nDrops", "bubbleD32", "excludedDropVolume"} <= counted.keys()
+    shutil.copy(case / "0/alpha.water", case / "2/alpha.water")
+    for _ in range(2):
+        reconstruct_case(case, time=2)
+        assert "nDrops" not in files.interface_table(case)
+
+
 def test_the_command_line_wins_over_the_dictionary(case):
     (case / "system/fbnrDict").write_text(
         'wide 0.3; tolerance $wide; fields (area); surface on; band all; alpha "alpha.water";'

@@ -268,7 +268,7 @@ def test_times_are_left_out_of_the_waves_without_measuring_again(tmp_path, caplo
     assert "too far apart from 0 to 20 s" in caplog.text and Case(tmp_path).table("waves")["maxHeight"] > 0.11
     (tmp_path / "system").mkdir()
     (tmp_path / "system/fbnrDict").write_text('waveTimes "22:";')
-    assert reconstruct_case(tmp_path, **options) == []
+    assert reconstruct_case(tmp_path, **options) == [] and "now counts the times 22:" in caplog.text
     assert Case(tmp_path).table("waves")["maxHeight"] == pytest.approx([0.1], rel=0.01)
     assert "Waves at gauge 0: 2 with a mean period of 2 s" in files.reported(tmp_path)[0]
     assert main(["clean", "-case", str(tmp_path), "-time", "0"]) == 0
