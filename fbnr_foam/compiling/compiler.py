@@ -61,13 +61,12 @@ def _with_own_cache(function: Function, helpers: Helpers, folders: Sequence[Path
         _about_to_compile()
         _teach(helpers)
 
-    compiled = numba.njit(nogil=True, **_options("ForKernels"))(function)
     if _can_write(folders):
         with _caching_in(folders[-1]):
+            compiled = numba.njit(nogil=True, **_options("ForKernels"))(function)
             attach(compiled, folders, on_miss)
             return compiled
-    _teach(helpers)
-    return compiled
+    return _with_public_cache(function, helpers, folders=[])
 
 
 def _with_public_cache(function: Function, helpers: Helpers, folders: Sequence[Path]) -> Function:

@@ -136,7 +136,7 @@ def test_a_cache_that_is_read_only_is_still_read(tmp_path):
     kept = files.snapshot(tmp_path / "cache")
     # Root may write anywhere, so the answer that others would get is made up.
     read_only = f"import os; os.environ['XDG_CACHE_HOME'] = {str(tmp_path / 'home')!r}; access = os.access\n"
-    read_only += "os.access = lambda path, mode: access(path, mode) and 'home' in os.path.basename(path.parent)\n"
+    read_only += "os.access = lambda path, mode: access(path, mode) and os.environ['XDG_CACHE_HOME'] in str(path)\n"
     again = _python(read_only + ONE_KERNEL, tmp_path)
     assert (again.stdout, "Compiling" in again.stderr) == ("[1]\n", False)
     assert (tmp_path / "home/fbnr-foam").is_dir()

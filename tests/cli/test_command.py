@@ -97,7 +97,7 @@ def test_the_counts_of_bodies_last_as_long_as_their_table_is_true(case):
     reconstruct_case(case, time=2)
     assert {name: own.tolist() for name, own in files.interface_table(case).items()} == counted
     assert {"nDrops", "bubbleD32", "excludedDropVolume"} <= counted.keys()
-    shutil.copy(case / "0/alpha.water", case / "2/alpha.water")
+    files.write_field(case, "2", volume_fractions(cached("cubes", 6), Sphere((0, 0, 0), 0.6)))
     for _ in range(2):
         reconstruct_case(case, time=2)
         assert "nDrops" not in files.interface_table(case)
