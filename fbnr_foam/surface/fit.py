@@ -35,8 +35,9 @@ from fbnr_foam.surface.smoothing import (
 GAINS = (1.6, 1.6, 1.0)
 """Of the pushes. One goes only part of the way on a short wave, so the first two are overdone; the last settles the
 long waves. Only the first comes with smoothing, except where the neighbourhood is wide."""
-MOST_PUSH = 0.5
-"""In cells. A tiny surface would ask for more than it needs, since its area grows as it moves."""
+MOST_PUSHES = (0.5, 0.25, 0.5)
+"""In cells, before the gain. A tiny surface or a tip asks for more than it needs, since its area grows as it moves.
+No smoothing takes that off after the second push, so that one must not go further than the last can take back."""
 CLEAR = 0.25
 """In cells: how near the surface may come to a point that has only pure cells, or no facet, around it."""
 PRECISION = 2e-7
@@ -74,7 +75,7 @@ class Fit:
         # At a wall the first guess is furthest off, and a push sees only one side.
         at_wall = band.max_at_points(band.at_boundary & (self.cuts.area > 0.0))
         again = np.maximum(wide, band.max_within(1, at_wall)) if band.anywhere(at_wall) else wide
-        for step, gain in enumerate(GAINS):
+        for step, (gain, most) in enumerate(zip(GAINS, MOST_PUSHES, strict=True)):
             area, lacking, way = metric_areas(self.cuts, self.metric), wanted - self.cuts.volume, np.zeros(len(size))
             if step == 0:
                 way = self._way_to_smooth()
@@ -82,8 +83,10 @@ class Fit:
                 way = again * self._way_to_smooth()
                 # By now the values are distances, so this is what the smoothing takes off a small drop.
                 lacking -= (self._rings / SMALL_DROP).clip(0.0, 1.0) ** 2 * area * band.mean_of_corners(way)
-            outwards = np.clip(push(band, lacking, area, self._rings), -MOST_PUSH * size, MOST_PUSH * size)
-            self._move_to(self.level_set.value + way + (gain + wide * (1.0 - gain)) * outwards)
+            # Where the neighbourhood is wide, every push is like the last.
+            furthest = (most + wide * (MOST_PUSHES[-1] - most)) * size
+            outwards = np.clip(push(band, lacking, area, self._rings), -furthest, furthest)
+            self._move_to(self.level_set.value + way + (gain + wide * (GAINS[-1] - gain)) * outwards)
         return wanted
 
     def _way_to_smooth(self) -> Floats:

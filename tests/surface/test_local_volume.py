@@ -201,6 +201,14 @@ def test_a_drop_on_flat_cells(seed):
     assert reconstruct(mesh, alpha, band=0).interface_area == pytest.approx(64 * np.pi, rel=0.006)
 
 
+@pytest.mark.parametrize(("aspect", "seed"), [(10, 14), (10, 31), (10, 37), (30, 4), (30, 34), (30, 35)])
+def test_the_poles_of_a_drop_on_flat_cells_grow_no_knob(aspect, seed):
+    """In cells, they are sharp tips. Here, smoothing leaves so little of one that it asks for a long push."""
+    mesh = block((11, 11 * aspect, 11), (0, 0, 0), (11, 11, 11))
+    alpha = volume_fractions(mesh, Sphere(5 + np.random.default_rng(seed).random(3), 4))
+    assert reconstruct(mesh, alpha, band=0).interface_area == pytest.approx(64 * np.pi, rel=0.01)
+
+
 @pytest.mark.parametrize(("width", "limit"), [(0, 0.2), (0.6, 3)])
 def test_a_cap_on_wall_layers(width, limit):
     x = np.cumsum([0, *np.minimum(0.02 * 1.25 ** np.arange(25), 1)])
