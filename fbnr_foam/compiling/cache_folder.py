@@ -24,17 +24,22 @@ def _chosen() -> Path | None:
     return Path(name).absolute() if name else None
 
 
+def _made_for_writing(folder: Path, *, parents: bool = False) -> bool:
+    """Makes the folder if it is missing, and tells whether it can be written."""
+    with contextlib.suppress(OSError):
+        folder.mkdir(parents=parents, exist_ok=True)
+        return os.access(folder, os.W_OK | os.X_OK)
+    return False
+
+
 @functools.cache
 def cache_root() -> Path | None:
     """The first that can be written of the chosen folder, the user's cache folder and a private temporary one."""
     chosen = _chosen()
     usual = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"), "fbnr-foam")
     for folder in (chosen, usual) if chosen else (usual,):
-        with contextlib.suppress(OSError):
-            if folder.is_absolute():
-                folder.mkdir(parents=True, exist_ok=True)
-                if os.access(folder, os.W_OK | os.X_OK):
-                    return folder
+        if folder.is_absolute() and _made_for_writing(folder, parents=True):
+            return folder
     with contextlib.suppress(OSError):
         folder = Path(tempfile.gettempdir(), f"fbnr-foam-{os.getuid()}")
         folder.mkdir(mode=0o700, exist_ok=True)
@@ -48,11 +53,13 @@ def folders_for(module: str, target: str) -> list[Path]:
     """For the kernels of a module, when they are compiled for this target. Only ours are kept.
 
     New ones go into the last folder. A chosen folder that is read-only, as in a container, comes before it.
+    There are none if the last cannot be written: Numba would turn to one beside the source, where kernels go stale.
     """
     if not (sources := digest_of_sources(module)):
         return []
     name = hashlib.sha256(target.encode() + sources).hexdigest()[:16]
-    return [root / name for root in dict.fromkeys((_chosen(), cache_root())) if root]
+    folders = [root / name for root in dict.fromkeys((_chosen(), cache_root())) if root]
+    return folders if folders and _made_for_writing(folders[-1]) else []
 
 
 @functools.cache

@@ -8,7 +8,6 @@ import contextlib
 import functools
 import importlib
 import logging
-import os
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
@@ -61,7 +60,7 @@ def _with_own_cache(function: Function, helpers: Helpers, folders: Sequence[Path
         _about_to_compile()
         _teach(helpers)
 
-    if _can_write(folders):
+    if folders:
         with _caching_in(folders[-1]):
             compiled = numba.njit(nogil=True, **_options("ForKernels"))(function)
             attach(compiled, folders, on_miss)
@@ -72,18 +71,10 @@ def _with_own_cache(function: Function, helpers: Helpers, folders: Sequence[Path
 def _with_public_cache(function: Function, helpers: Helpers, folders: Sequence[Path]) -> Function:
     _teach(helpers)
     _listen()
-    if _can_write(folders):
+    if folders:
         with _caching_in(folders[-1]):
             return numba.njit(nogil=True, cache=True, **_options("ForKernels"))(function)
     return numba.njit(nogil=True, **_options("ForKernels"))(function)
-
-
-def _can_write(folders: Sequence[Path]) -> bool:
-    """The last of them. If not, Numba would turn to a folder beside the source, where kernels can go stale."""
-    with contextlib.suppress(OSError, IndexError):
-        folders[-1].mkdir(exist_ok=True)
-        return os.access(folders[-1], os.W_OK | os.X_OK)
-    return False
 
 
 @contextlib.contextmanager

@@ -73,9 +73,7 @@ class BorrowedTables:
         if not self._may_differ:
             return False
         results = Record(self._place, time).results
-        origins = (
-            results.get(self._place.file(time, f"{kind}s", "dat").name, Origin()) for kind in self._options.listed
-        )
+        origins = (results.get(self._place.name_in_record(f"{kind}s"), Origin()) for kind in self._options.listed)
         return any(origin.options != options_digest(self._options, "drops") for origin in origins)
 
     def have(self, job: Job) -> bool:
@@ -104,11 +102,13 @@ class BorrowedTables:
         unfit = {time: self._unfit(row["Time"]) | stale[time] for time, row in rows.items()}
         tables = {kind: self._at_times(kind, rows, unfit) for kind in TABLES if not kind.endswith(("drops", "bubbles"))}
         over_time = {"interface": _as_columns([self._row(time, stale[time]) for time in rows])}
-        changed = {time for time in self._earlier if stale.get(time, set()) & {"row", *map(self._name, TABLES)}}
+        changed = {
+            time for time in self._earlier if stale.get(time, set()) & {"row", *map(self._place.name_in_record, TABLES)}
+        }
         for kind, source in _SOURCES.items():
             if (path := self._place.history(kind)).exists():
                 columns = read_columns(path)
-                kept = [time for time in rows if self._name(source) not in unfit[time]]
+                kept = [time for time in rows if self._place.name_in_record(source) not in unfit[time]]
                 if source != kind:
                     kept = [time for time in kept if self._tracks_fit(columns, source, rows[time]["Time"])]
                 over_time[kind] = {name: own[np.isin(columns["Time"], kept)] for name, own in columns.items()}
@@ -144,10 +144,6 @@ class BorrowedTables:
             return []
         return [tuple(map(float, own[2].split())) for own in self._gauge_lines()]
 
-    def _name(self, kind: str) -> str:
-        """In the record."""
-        return kind if kind in HISTORIES else self._place.file("", kind, "dat").name
-
     def _unfit(self, time: str) -> set[str]:
         """The results that were made with other options, and could not be made again."""
         results = Record(self._place, time).results
@@ -157,7 +153,7 @@ class BorrowedTables:
             for name, own in made_with.items()
             if own not in ("", options_digest(self._options, self._wanted[name]))
         }
-        return unfit | (set(map(self._name, _OF_BODIES)) if self._has_other_bodies(time) else set())
+        return unfit | (set(map(self._place.name_in_record, _OF_BODIES)) if self._has_other_bodies(time) else set())
 
     def _row(self, time: float, stale: set[str]) -> Row:
         """With the columns that only an earlier run asked for, if they are still true."""

@@ -76,6 +76,9 @@ class PostProcessing:
         rows = {kind: kind for kind in asked if asked[kind]}
         return rows | {path.name: path.name.partition(".")[0] for path in self.files("").values()}
 
+    def name_in_record(self, table: str) -> str:
+        return table if table in HISTORIES else self.file("", table, "dat").name
+
     def file(self, time: str, kind: str, extension: str) -> Path:
         name = f"{kind}{suffix_of(self.name)}.{extension}"
         return self.folder / time / (vtp.as_unicode(name) if extension in ("vtp", "pvd") else name)

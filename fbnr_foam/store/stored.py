@@ -132,7 +132,7 @@ class Stored:
         """The totals of the tables of bodies that only an earlier run asked for. They last as long as those do."""
         kept: Row = {}
         for kind in BODY_COLUMNS.keys() - set(self._options.listed):
-            if record.results.get(self.place.file("", f"{kind}s", "dat").name, Origin()).field == field:
+            if record.results.get(self.place.name_in_record(f"{kind}s"), Origin()).field == field:
                 kept |= {column: row[column] for column in (*BODY_COLUMNS[kind], EXCLUDED[kind]) if column in row}
         return kept
 

@@ -194,19 +194,22 @@ def test_air_at_one_end_of_a_tank_leaves_the_level_at_the_other(extent):
     assert levels(mesh, soft(y - 20.3, 0.8) * (1 - air), [60]) == pytest.approx([20.3], abs=0.02)
 
 
+def area_on_flat_cells(aspect, seed):
+    """Of a sphere of radius 4, at a random place."""
+    mesh = block((11, 11 * aspect, 11), (0, 0, 0), (11, 11, 11))
+    alpha = volume_fractions(mesh, Sphere(5 + np.random.default_rng(seed).random(3), 4))
+    return reconstruct(mesh, alpha, band=0).interface_area
+
+
 @pytest.mark.parametrize("seed", range(3))
 def test_a_drop_on_flat_cells(seed):
-    mesh = block((11, 330, 11), (0, 0, 0), (11, 11, 11))
-    alpha = volume_fractions(mesh, Sphere(5 + np.random.default_rng(seed).random(3), 4))
-    assert reconstruct(mesh, alpha, band=0).interface_area == pytest.approx(64 * np.pi, rel=0.006)
+    assert area_on_flat_cells(30, seed) == pytest.approx(64 * np.pi, rel=0.006)
 
 
 @pytest.mark.parametrize(("aspect", "seed"), [(10, 14), (10, 31), (10, 37), (30, 4), (30, 34), (30, 35)])
 def test_the_poles_of_a_drop_on_flat_cells_grow_no_knob(aspect, seed):
     """In cells, they are sharp tips. Here, smoothing leaves so little of one that it asks for a long push."""
-    mesh = block((11, 11 * aspect, 11), (0, 0, 0), (11, 11, 11))
-    alpha = volume_fractions(mesh, Sphere(5 + np.random.default_rng(seed).random(3), 4))
-    assert reconstruct(mesh, alpha, band=0).interface_area == pytest.approx(64 * np.pi, rel=0.01)
+    assert area_on_flat_cells(aspect, seed) == pytest.approx(64 * np.pi, rel=0.01)
 
 
 @pytest.mark.parametrize(("width", "limit"), [(0, 0.2), (0.6, 3)])
